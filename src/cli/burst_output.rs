@@ -1,0 +1,1 @@
+//! A burst as a line of text or of JSON.

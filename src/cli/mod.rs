@@ -1,0 +1,104 @@
+//! The command line: one file for each command, and the flags and output that they share.
+
+mod analyze;
+mod burst_output;
+mod completions;
+mod demo;
+mod link_options;
+#[cfg(feature = "audio")]
+mod live;
+mod logging;
+mod receiver_options;
+mod rx;
+mod send_options;
+mod simulate;
+mod study;
+mod tx;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// A software-defined underwater acoustic modem
+#[derive(Parser)]
+#[command(name = "undertone", version, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    logging: logging::Args,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Send a message through a simulated sea, with no hardware
+    Demo(demo::Args),
+    /// Turn bytes into bursts in a WAV file
+    Tx(tx::Args),
+    /// Find and decode the bursts in recordings
+    Rx(rx::Args),
+    #[cfg(feature = "audio")]
+    #[command(flatten)]
+    Live(live::Command),
+    /// Put a WAV file through a simulated channel
+    Simulate(simulate::Args),
+    /// Equalize a recording of another modem's BPSK
+    Analyze(analyze::Args),
+    /// Run experiments on the equalizers and the receiver
+    Study(study::Args),
+    /// Print a shell's completion script
+    Completions(completions::Args),
+    /// Print the man page
+    Man,
+}
+
+/// How a command that ran to its end went. An error is the third way, and exits with 2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Outcome {
+    /// Exit 0.
+    Done,
+    /// Exit 1: nothing was delivered, or the message asked for is incomplete.
+    Undelivered,
+}
+
+impl Command {
+    fn run(self) -> anyhow::Result<Outcome> {
+        match self {
+            Self::Demo(args) => demo::run(&args),
+            Self::Tx(args) => tx::run(&args),
+            Self::Rx(args) => rx::run(&args),
+            #[cfg(feature = "audio")]
+            Self::Live(command) => command.run(),
+            Self::Simulate(args) => simulate::run(&args),
+            Self::Analyze(args) => analyze::run(&args),
+            Self::Study(args) => study::run(&args),
+            Self::Completions(args) => {
+                completions::run(&args, <Cli as clap::CommandFactory>::command())
+            }
+            Self::Man => completions::man(<Cli as clap::CommandFactory>::command()),
+        }
+    }
+}
+
+/// The `undertone` binary's entry point. Not part of the library's interface.
+pub fn run_command_line() -> ExitCode {
+    let cli = Cli::parse();
+    cli.logging.start();
+    match cli.command.run() {
+        Ok(Outcome::Done) => ExitCode::SUCCESS,
+        Ok(Outcome::Undelivered) => ExitCode::from(1),
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            tracing::error!("{error:#}");
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error
+        .chain()
+        .filter_map(|cause| cause.downcast_ref::<io::Error>())
+        .any(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+}

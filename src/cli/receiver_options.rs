@@ -1,0 +1,83 @@
+//! The flags of every command that receives.
+
+use super::link_options::Link;
+use crate::equalizer::Rule;
+use crate::receive::{EqualizerOverrides, ReceiverSettings};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Receiver")]
+pub(super) struct ReceiverOptions {
+    /// Input channels to use, counted from 1, as in 1,3 [default: all]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = clap::value_parser!(u16).range(1..))]
+    pub channels: Vec<u16>,
+    /// Largest closing or opening speed to search for [default: 5]
+    #[arg(long, value_name = "M/S")]
+    max_speed: Option<f64>,
+    /// Speed of sound; air has 343 [default: 1500]
+    #[arg(long, value_name = "M/S")]
+    sound_speed: Option<f64>,
+    /// Most times that one burst is equalized; 1 turns iteration off
+    #[arg(long, value_name = "N", default_value_t = ReceiverSettings::default().max_passes)]
+    passes: u32,
+    #[command(flatten)]
+    equalizer: EqualizerOptions,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Equalizer (chosen for each burst unless set)")]
+struct EqualizerOptions {
+    /// Update rule [default: lclma]
+    #[arg(long)]
+    rule: Option<Rule>,
+    /// Use the rule's plain form, not the normalized one
+    #[arg(long)]
+    plain: bool,
+    /// The logarithmic rules' parameter a
+    #[arg(long, value_name = "A")]
+    a: Option<f32>,
+    /// Feed-forward step
+    #[arg(long, value_name = "MU")]
+    ff_step: Option<f32>,
+    /// Feedback step
+    #[arg(long, value_name = "MU")]
+    fb_step: Option<f32>,
+    /// Feed-forward taps for each hydrophone
+    #[arg(long, value_name = "N")]
+    ff_taps: Option<usize>,
+    /// Feedback taps
+    #[arg(long, value_name = "N")]
+    fb_taps: Option<usize>,
+}
+
+impl ReceiverOptions {
+    pub(super) fn settings(&self, link: &Link) -> ReceiverSettings {
+        let default = ReceiverSettings::default();
+        ReceiverSettings {
+            band: link.band,
+            channels: self
+                .channels
+                .iter()
+                .map(|&channel| usize::from(channel) - 1)
+                .collect(),
+            max_speed_mps: self
+                .max_speed
+                .or(link.max_speed_mps)
+                .unwrap_or(default.max_speed_mps),
+            sound_speed_mps: self
+                .sound_speed
+                .or(link.sound_speed_mps)
+                .unwrap_or(default.sound_speed_mps),
+            max_passes: self.passes,
+            equalizer: EqualizerOverrides {
+                rule: self.equalizer.rule,
+                normalized: self.equalizer.plain.then_some(false),
+                a: self.equalizer.a,
+                feedforward_step: self.equalizer.ff_step,
+                feedback_step: self.equalizer.fb_step,
+                feedforward_taps: self.equalizer.ff_taps,
+                feedback_taps: self.equalizer.fb_taps,
+            },
+            ..default
+        }
+    }
+}

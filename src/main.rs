@@ -1,0 +1,5 @@
+//! The `undertone` command.
+
+fn main() -> std::process::ExitCode {
+    undertone::run_command_line()
+}

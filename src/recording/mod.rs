@@ -1,1 +1,19 @@
-//! The recording module.
+//! Audio files: reading them as recorders leave them, and writing WAV.
+
+mod clock;
+mod encoding;
+mod error;
+mod flac;
+mod header;
+mod input;
+mod overwrite;
+mod pcm;
+mod reader;
+mod writer;
+
+pub(crate) use encoding::Encoding;
+pub(crate) use error::{ReadError, Warning};
+pub(crate) use header::Format;
+pub(crate) use overwrite::ensure_not_input;
+pub(crate) use reader::Recording;
+pub(crate) use writer::{Depth, WavSpec, WavWriter};

@@ -1,1 +1,256 @@
-//! A burst as a line of text or of JSON.
+//! A burst as a line of text, JSON or CSV.
+
+use std::fmt::Write as _;
+use std::io::{self, Write};
+
+use jiff::civil::DateTime;
+use serde_json::Value;
+
+use crate::receive::Burst;
+use crate::waveform::{Kind, Packet};
+
+/// The bytes of a binary payload that a readable line shows.
+const SHOWN_BYTES: usize = 16;
+
+/// How bursts are printed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum LineFormat {
+    Text,
+    Json,
+    Csv,
+}
+
+impl LineFormat {
+    pub(super) fn json_if(json: bool) -> Self {
+        if json { Self::Json } else { Self::Text }
+    }
+}
+
+/// One burst's line of output. Start from [`new`](Self::new), add what is known, and print.
+pub(super) struct BurstLine<'a> {
+    burst: &'a Burst,
+    file: Option<&'a str>,
+    clock: Option<DateTime>,
+    extra_fields: Vec<(&'static str, Value)>,
+    notes: Vec<String>,
+}
+
+impl<'a> BurstLine<'a> {
+    pub(super) fn new(burst: &'a Burst) -> Self {
+        Self {
+            burst,
+            file: None,
+            clock: None,
+            extra_fields: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
+
+    /// The recording that holds the burst. Without one, `file` is null.
+    pub(super) fn file(mut self, file: &'a str) -> Self {
+        self.file = Some(file);
+        self
+    }
+
+    /// The clock time of the burst's start.
+    pub(super) fn clock(mut self, clock: Option<DateTime>) -> Self {
+        self.clock = clock;
+        self
+    }
+
+    /// Adds a field to the JSON and CSV forms.
+    pub(super) fn field(mut self, name: &'static str, value: impl Into<Value>) -> Self {
+        self.extra_fields.push((name, value.into()));
+        self
+    }
+
+    /// Adds words to the end of the readable form.
+    pub(super) fn note(mut self, note: impl Into<String>) -> Self {
+        self.notes.push(note.into());
+        self
+    }
+
+    /// Writes the line to stdout, and flushes it.
+    pub(super) fn print(&self, format: LineFormat) -> io::Result<()> {
+        let mut out = io::stdout().lock();
+        writeln!(out, "{}", self.render(format))?;
+        out.flush()
+    }
+
+    /// The line, without its end.
+    pub(super) fn render(&self, format: LineFormat) -> String {
+        match format {
+            LineFormat::Text => self.text(),
+            LineFormat::Json => {
+                let member = |(name, value)| format!("\"{name}\":{value}");
+                let members: Vec<_> = self.fields().into_iter().map(member).collect();
+                format!("{{{}}}", members.join(","))
+            }
+            LineFormat::Csv => {
+                let mut cells: Vec<_> = self.fields().iter().map(|(_, v)| csv_cell(v)).collect();
+                let packet = self.burst.packet.as_ref().ok();
+                cells.push(csv_cell(&packet.and_then(payload_text).into()));
+                cells.join(",")
+            }
+        }
+    }
+
+    /// The names of the CSV form's columns.
+    pub(super) fn csv_header(&self) -> String {
+        let names: Vec<_> = self.fields().iter().map(|&(name, _)| name).collect();
+        names.join(",") + ",payload_text"
+    }
+
+    fn fields(&self) -> Vec<(&'static str, Value)> {
+        let (burst, quality) = (self.burst, &self.burst.quality);
+        let packet = burst.packet.as_ref().ok();
+        let failure = burst.packet.as_ref().err();
+        let mut fields = vec![
+            ("file", self.file.into()),
+            ("time_s", rounded(burst.time_s, 6)),
+            ("ok", packet.is_some().into()),
+            ("payload_hex", packet.map(|p| hex(&p.payload)).into()),
+            ("failure", failure.map(|failure| failure.name()).into()),
+            ("mode", burst.mode.map(|mode| mode.to_string()).into()),
+            ("snr_in_db", rounded(quality.snr_in_db, 2)),
+            ("snr_out_db", rounded(quality.snr_out_db, 2)),
+            ("mse_db", rounded(quality.mse_db, 2)),
+            ("doppler_mps", rounded(quality.doppler_mps, 4)),
+            ("delay_spread_ms", rounded(quality.delay_spread_ms, 3)),
+            ("raw_ber", rounded(quality.raw_ber, 6)),
+            ("impulse_share", rounded(quality.impulse_share, 6)),
+            ("clipped_share", rounded(quality.clipped_share, 6)),
+            ("passes", quality.passes.into()),
+            ("duration_s", rounded(burst.duration_s, 6)),
+            ("clock", self.clock.map(clock_text).into()),
+            ("kind", packet.map(kind_name).into()),
+            ("message_id", packet.map(|p| p.message_id).into()),
+            ("message_offset", packet.map(|p| p.offset).into()),
+            ("message_bytes", packet.map(|p| p.message_len).into()),
+        ];
+        fields.extend(self.extra_fields.iter().cloned());
+        fields
+    }
+
+    fn text(&self) -> String {
+        let (burst, quality) = (self.burst, &self.burst.quality);
+        let mut parts = Vec::from_iter(self.file.map(printable));
+        parts.push(format!("{:8.3} s", burst.time_s));
+        parts.extend(self.clock.map(clock_text));
+        parts.push(
+            if burst.packet.is_ok() {
+                "ok    "
+            } else {
+                "FAILED"
+            }
+            .into(),
+        );
+        parts.push(format!("SNR {:4.1} dB", quality.snr_in_db));
+        if let Some(mode) = burst.mode {
+            parts.push(format!("out {:4.1} dB", quality.snr_out_db));
+            parts.push(format!("{:+.2} m/s", quality.doppler_mps));
+            parts.push(format!("spread {:4.1} ms", quality.delay_spread_ms));
+            parts.push(mode.to_string());
+        }
+        parts.push(content(burst));
+        parts.extend(self.notes.iter().cloned());
+        parts.join("  ")
+    }
+}
+
+/// What a burst carried, or why it carried nothing, in words that are safe to show.
+pub(super) fn content(burst: &Burst) -> String {
+    let packet = match &burst.packet {
+        Ok(packet) => packet,
+        Err(failure) => return failure.to_string(),
+    };
+    let len = packet.payload.len();
+    if packet.kind != Kind::DATA {
+        return format!("{len} B {} packet", kind_name(packet));
+    }
+    let place = if len == packet.message_len {
+        format!("{len} B")
+    } else {
+        let last = packet.offset + len - 1;
+        format!("bytes {}-{last} of {}", packet.offset, packet.message_len)
+    };
+    match payload_text(packet) {
+        Some(text) => format!("{place}  \"{text}\""),
+        None if len <= SHOWN_BYTES => format!("{place}  hex {}", hex(&packet.payload)),
+        None => format!("{place}  hex {}...", hex(&packet.payload[..SHOWN_BYTES])),
+    }
+}
+
+fn kind_name(packet: &Packet) -> &'static str {
+    match packet.kind {
+        Kind::DATA => "data",
+        Kind::TEST => "test",
+        _ => "reserved",
+    }
+}
+
+/// The payload, escaped, if it is text. A piece of a message may start or end within a character.
+fn payload_text(packet: &Packet) -> Option<String> {
+    let text = String::from_utf8_lossy(&packet.payload);
+    let is_piece = packet.payload.len() < packet.message_len;
+    let inner = text.trim_matches(|c| is_piece && c == char::REPLACEMENT_CHARACTER);
+    let is_text = !inner.is_empty() && !inner.contains([char::REPLACEMENT_CHARACTER, '\0']);
+    is_text.then(|| escaped(&packet.payload))
+}
+
+/// Bytes as text that cannot act on a terminal: control, bidirectional and other invisible
+/// characters become `\n` or `\u{202e}`, and bytes that are not UTF-8 become `\xff`.
+pub(super) fn escaped(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    for chunk in bytes.utf8_chunks() {
+        text += &chunk.valid().escape_debug().to_string().replace("\\'", "'");
+        text.extend(chunk.invalid().escape_ascii().map(char::from));
+    }
+    text
+}
+
+/// A name, escaped like received bytes, but with its quotes and backslashes as they are.
+pub(super) fn printable(name: &str) -> String {
+    let pieces = name.split_inclusive(['\\', '"']).map(|piece| {
+        let plain = piece.trim_end_matches(['\\', '"']);
+        escaped(plain.as_bytes()) + &piece[plain.len()..]
+    });
+    pieces.collect()
+}
+
+/// Lower-case hexadecimal, two digits to a byte.
+pub(super) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().fold(String::new(), |mut text, byte| {
+        let _ = write!(text, "{byte:02x}");
+        text
+    })
+}
+
+/// ISO 8601 to the millisecond, without a time zone.
+pub(super) fn clock_text(clock: DateTime) -> String {
+    format!("{clock:.3}")
+}
+
+fn rounded(value: impl Into<f64>, decimals: i32) -> Value {
+    let scale = 10_f64.powi(decimals);
+    // Adding zero turns −0 into 0.
+    ((value.into() * scale).round() / scale + 0.0).into()
+}
+
+/// Text is quoted, and gets an apostrophe where a spreadsheet would take it for a formula. That
+/// includes after a semicolon, at which spreadsheets in many countries split a line.
+fn csv_cell(value: &Value) -> String {
+    let text = match value {
+        Value::Null => return String::new(),
+        Value::String(text) => printable(text),
+        other => return other.to_string(),
+    };
+    let disarm = |part: &str| {
+        let is_formula = part
+            .trim_start_matches([' ', '"'])
+            .starts_with(['=', '+', '-', '@']);
+        format!("{}{part}", if is_formula { "'" } else { "" })
+    };
+    let text: String = text.split_inclusive(';').map(disarm).collect();
+    format!("\"{}\"", text.replace('"', "\"\""))
+}

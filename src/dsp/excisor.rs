@@ -1,0 +1,159 @@
+//! Removal of tones from the baseband: ships, pingers and switching supplies.
+
+use std::f32::consts::PI;
+
+use num_complex::Complex32;
+
+use super::Fft;
+use super::vector::{self, sum_of, vectorized};
+
+/// A longer frame cuts narrower notches and adds delay.
+const FRAME: usize = 512;
+const HOP: usize = FRAME / 2;
+/// A bin is a tone when it stays this many times above the band's level. Lower would also flatten
+/// the peaks of a multipath spectrum.
+const TONE_RATIO: f32 = 8.0;
+/// The weight of the newest frame in a bin's average.
+const MEMORY: f32 = 0.2;
+/// A notch closes at once when its bin falls this many times below its average.
+const RELEASE: f32 = 4.0;
+
+/// Finds bins that stand out for several frames and subtracts them by overlap-add. Without tones,
+/// the output equals the input. It is aligned with the input, and lags it by up to one frame.
+#[derive(Clone)]
+pub(crate) struct Excisor {
+    fft: Fft,
+    window: Vec<Complex32>,
+    /// The input from the start of the next frame.
+    input: Vec<Complex32>,
+    spectrum: Vec<Complex32>,
+    /// Each bin's average power over the band's level.
+    average: [f32; FRAME],
+    /// The tones in the second half of the last frame. `None` before the first frame.
+    overlap: Option<[Complex32; HOP]>,
+}
+
+impl Excisor {
+    pub(crate) fn new() -> Self {
+        let hann = |n: usize| Complex32::from((PI * n as f32 / FRAME as f32).sin().powi(2));
+        Self {
+            fft: Fft::at_least(FRAME),
+            window: (0..FRAME).map(hann).collect(),
+            input: vec![Complex32::ZERO; HOP],
+            spectrum: vec![Complex32::ZERO; FRAME],
+            average: [1.0; FRAME],
+            overlap: None,
+        }
+    }
+
+    /// Appends to `output` every sample that `input` completes.
+    pub(crate) fn push(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
+        self.input.extend_from_slice(input);
+        let mut spent = 0;
+        while let Some(frame) = self.input.get(spent..spent + FRAME) {
+            self.spectrum.copy_from_slice(frame);
+            vector::multiply(&mut self.spectrum, &self.window);
+            self.fft.forward(&mut self.spectrum);
+            if keep_tones(&mut self.spectrum, &mut self.average) {
+                self.fft.inverse(&mut self.spectrum);
+            }
+            let (early, late) = self.spectrum.split_at(HOP);
+            if let Some(overlap) = &self.overlap {
+                output.extend(
+                    frame
+                        .iter()
+                        .zip(early)
+                        .zip(overlap)
+                        .map(|((x, a), b)| x - a - b),
+                );
+            }
+            self.overlap = late.first_chunk().copied();
+            spent += HOP;
+        }
+        self.input.drain(..spent);
+    }
+}
+
+vectorized! {
+    /// Leaves in `spectrum` the part to subtract, scaled for the inverse FFT. False if that is nothing.
+    fn keep_tones(spectrum: &mut [Complex32], average: &mut [f32; FRAME]) -> bool {
+        let mut power = [0.0; FRAME];
+        power.iter_mut().zip(&*spectrum).for_each(|(power, bin)| *power = bin.norm_sqr());
+        let scale = 1.0 / band_level(&power).max(f32::MIN_POSITIVE);
+        let mut any = false;
+        for ((bin, power), average) in spectrum.iter_mut().zip(power).zip(average) {
+            let ratio = (power * scale).min(1e9);
+            let standing = average.min(RELEASE * ratio);
+            *bin *= (1.0 - TONE_RATIO / standing).max(0.0) / FRAME as f32;
+            any |= standing > TONE_RATIO;
+            *average += MEMORY * (ratio.max(1e-3) - *average);
+        }
+        any
+    }
+}
+
+/// The mean power of the bins within half the symbol rate of the carrier, tones left out.
+#[inline(always)]
+fn band_level(power: &[f32; FRAME]) -> f32 {
+    let halves = [&power[..FRAME / 4], &power[3 * FRAME / 4..]];
+    let mut level = f32::INFINITY;
+    loop {
+        let ordinary = |half| {
+            sum_of(half, |power| {
+                if power < TONE_RATIO * level {
+                    power
+                } else {
+                    0.0
+                }
+            })
+        };
+        let next = (ordinary(halves[0]) + ordinary(halves[1])) / HOP as f32;
+        if next >= 0.8 * level {
+            return next;
+        }
+        level = next;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::phasor;
+    use rand::{RngExt, SeedableRng};
+
+    fn error_after_excision(tone_amplitude: f32) -> f32 {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(2);
+        let signal: Vec<_> = (0..16_000).map(|_| phasor(rng.random())).collect();
+        let tone = |n: usize| tone_amplitude * phasor(0.1234 * n as f64);
+        let input: Vec<_> = signal
+            .iter()
+            .enumerate()
+            .map(|(n, x)| x + tone(n))
+            .collect();
+        let (mut excisor, mut output) = (Excisor::new(), Vec::new());
+        input
+            .chunks(77)
+            .for_each(|block| excisor.push(block, &mut output));
+        let error: Vec<_> = output
+            .iter()
+            .zip(&signal)
+            .skip(2000)
+            .map(|(a, b)| a - b)
+            .collect();
+        vector::power(&error)
+    }
+
+    #[test]
+    fn a_tone_30_db_up_is_brought_below_the_signal() {
+        assert!(
+            error_after_excision(31.6) < 0.1,
+            "{}",
+            error_after_excision(31.6)
+        );
+    }
+
+    #[test]
+    fn without_a_tone_nothing_changes() {
+        assert_eq!(error_after_excision(0.0), 0.0);
+    }
+}

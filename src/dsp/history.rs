@@ -1,0 +1,66 @@
+//! The recent past of a stream, addressed by the stream's own indices.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+/// Samples `start..end()` of a stream that began at index 0. All others read as zero.
+#[derive(Clone, Default)]
+pub(crate) struct History {
+    samples: Vec<Complex32>,
+    start: i64,
+}
+
+impl History {
+    /// The index of the next sample to come.
+    pub(crate) fn end(&self) -> i64 {
+        self.start + self.samples.len() as i64
+    }
+
+    /// Where a block appends its output.
+    pub(crate) fn sink(&mut self) -> &mut Vec<Complex32> {
+        &mut self.samples
+    }
+
+    pub(crate) fn get(&self, range: Range<i64>) -> Cow<'_, [Complex32]> {
+        let index = |at: i64| (at.clamp(self.start, self.end()) - self.start) as usize;
+        let held = &self.samples[index(range.start)..index(range.end)];
+        let len = (range.end - range.start) as usize;
+        if held.len() == len {
+            return Cow::Borrowed(held);
+        }
+        let mut padded = vec![Complex32::ZERO; len.min((self.start - range.start).max(0) as usize)];
+        padded.extend_from_slice(held);
+        padded.resize(len, Complex32::ZERO);
+        Cow::Owned(padded)
+    }
+
+    /// Lets go of the samples before `index`, once they are enough to be worth a move.
+    pub(crate) fn release(&mut self, index: i64) {
+        let spent = (index.min(self.end()) - self.start).max(0) as usize;
+        if 4 * spent > 3 * self.samples.len() {
+            self.samples.drain(..spent);
+            self.start += spent as i64;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #[test]
+        fn reads_what_was_written_and_zero_beyond(first in -30i64..130, len in 0i64..150) {
+            let mut history = History::default();
+            history.sink().extend((1..=100).map(|n| Complex32::from(n as f32)));
+            history.release(first);
+            let expected: Vec<_> = (first..first + len)
+                .map(|at| Complex32::from(if (0..100).contains(&at) { at as f32 + 1.0 } else { 0.0 }))
+                .collect();
+            prop_assert_eq!(history.get(first..first + len).to_vec(), expected);
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Loops over slices, compiled for the widest SIMD that the processor has.
+
+use num_complex::Complex32;
+
+/// Compiles a free function once for each instruction set and picks one at run time.
+macro_rules! vectorized {
+    ($function:item) => {
+        #[multiversion::multiversion(targets("x86_64+avx2+fma"))]
+        $function
+    };
+}
+pub(crate) use vectorized;
+
+/// Partial sums kept side by side. Floating-point sums vectorize only when written this way.
+pub(crate) const LANES: usize = 16;
+
+/// The sum of the lanes, by halves.
+#[inline(always)]
+pub(crate) fn total(lanes: [f32; LANES]) -> f32 {
+    let eight: [f32; 8] = std::array::from_fn(|i| lanes[i] + lanes[i + 8]);
+    let four: [f32; 4] = std::array::from_fn(|i| eight[i] + eight[i + 4]);
+    (four[0] + four[2]) + (four[1] + four[3])
+}
+
+/// Σ `term(x)`.
+#[inline(always)]
+pub(crate) fn sum_of<T: Copy>(values: &[T], term: impl Fn(T) -> f32) -> f32 {
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let mut lanes = [0.0; LANES];
+    for chunk in chunks {
+        for (lane, &x) in lanes.iter_mut().zip(chunk) {
+            *lane += term(x);
+        }
+    }
+    total(lanes) + rest.iter().map(|&x| term(x)).sum::<f32>()
+}
+
+vectorized! {
+    /// Σ |x|².
+    pub(crate) fn energy(x: &[Complex32]) -> f32 {
+        sum_of(bytemuck::cast_slice(x), |part: f32| part * part)
+    }
+}
+
+/// The mean of |x|², or 0 for no samples.
+pub(crate) fn power(x: &[Complex32]) -> f32 {
+    energy(x) / x.len().max(1) as f32
+}
+
+vectorized! {
+    /// Σ x·conj(y).
+    pub(crate) fn inner(x: &[Complex32], y: &[Complex32]) -> Complex32 {
+        x.iter().zip(y).map(|(x, y)| x * y.conj()).sum()
+    }
+}
+
+vectorized! {
+    /// x ← x·y.
+    pub(crate) fn multiply(x: &mut [Complex32], y: &[Complex32]) {
+        for (x, y) in x.iter_mut().zip(y) {
+            *x *= y;
+        }
+    }
+}
+
+vectorized! {
+    /// x ← x·conj(y).
+    pub(crate) fn multiply_conjugate(x: &mut [Complex32], y: &[Complex32]) {
+        for (x, y) in x.iter_mut().zip(y) {
+            *x *= y.conj();
+        }
+    }
+}
+
+vectorized! {
+    /// x ← x + gain·y.
+    pub(crate) fn add_scaled(x: &mut [Complex32], gain: f32, y: &[Complex32]) {
+        for (x, y) in x.iter_mut().zip(y) {
+            *x += gain * y;
+        }
+    }
+}
+
+/// The energy of each run of `len` samples, in order.
+pub(crate) fn sliding_energy(x: &[Complex32], len: usize) -> impl Iterator<Item = f32> {
+    // Double precision, so that a loud passage leaves no residue in the quiet after it.
+    let square = |x: &Complex32| f64::from(x.norm_sqr());
+    let mut sum: f64 = x[..len - 1].iter().map(square).sum();
+    x.iter().zip(&x[len - 1..]).map(move |(oldest, newest)| {
+        let energy = sum + square(newest);
+        sum += square(newest) - square(oldest);
+        energy as f32
+    })
+}

@@ -1,7 +1,12 @@
 //! Bytes to passband samples.
 
-use crate::error::SettingsError;
-use crate::waveform::{Band, Kind, MAX_BURST_BYTES, Mode, Packet};
+use crate::dsp::Upconverter;
+use crate::error::{SettingsError, require};
+use crate::waveform::{self, Band, Kind, Layout, MAX_BURST_BYTES, Mode, PULSE, Packet, Preamble};
+
+const MIN_LEVEL_DB: f64 = -80.0;
+/// The longest burst, in samples: 512 MiB. Only a very slow band at a very high rate reaches it.
+const MAX_BURST_SAMPLES: usize = 1 << 27;
 
 /// How a [`Transmitter`] sends. Start from `default()` and change fields.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,36 +35,184 @@ impl Default for TransmitterSettings {
 
 /// Turns messages into bursts of mono samples.
 pub struct Transmitter {
-    settings: TransmitterSettings,
+    mode: Mode,
+    burst_bytes: usize,
+    preamble: Preamble,
+    upconverter: Upconverter,
+    gain: f32,
 }
 
 impl Transmitter {
     /// A transmitter that makes samples at `sample_rate_hz`.
+    ///
+    /// # Errors
+    /// If the rate cannot hold the band, or a setting is out of its range.
     pub fn new(settings: &TransmitterSettings, sample_rate_hz: u32) -> Result<Self, SettingsError> {
-        settings.band.check_sample_rate(sample_rate_hz.into())?;
-        Ok(Self {
-            settings: settings.clone(),
-        })
+        let &TransmitterSettings {
+            band,
+            mode,
+            level_db,
+            burst_bytes,
+        } = settings;
+        band.check_sample_rate(sample_rate_hz.into())?;
+        require!(
+            (MIN_LEVEL_DB..=0.0).contains(&level_db),
+            "a level of {level_db} dB is out of range: choose {MIN_LEVEL_DB} to 0 dB of full scale"
+        );
+        require!(
+            (1..=MAX_BURST_BYTES).contains(&burst_bytes),
+            "a burst cannot carry {burst_bytes} bytes: choose 1 to {MAX_BURST_BYTES}"
+        );
+        let upconverter =
+            Upconverter::new(sample_rate_hz.into(), band.carrier_hz(), band.baud(), PULSE);
+        let gain = 10f64.powf(level_db / 20.0) as f32 / upconverter.peak();
+        let transmitter = Self {
+            mode,
+            burst_bytes,
+            preamble: Preamble::new(band),
+            upconverter,
+            gain,
+        };
+        require!(
+            transmitter.burst_samples(burst_bytes) <= MAX_BURST_SAMPLES,
+            "a burst of {burst_bytes} bytes would pass the limit of {MAX_BURST_SAMPLES} samples: use fewer bytes in a burst, or a lower sample rate"
+        );
+        Ok(transmitter)
     }
 
     /// The message's bursts, each made when it is asked for. They may be played back to back.
+    ///
+    /// # Errors
+    /// If the message is empty or longer than [`MAX_MESSAGE_BYTES`](crate::MAX_MESSAGE_BYTES).
     pub fn bursts(
         &self,
         message: &[u8],
     ) -> Result<impl ExactSizeIterator<Item = Vec<f32>>, SettingsError> {
-        Ok(
-            Packet::split(message, self.settings.burst_bytes, Kind::DATA)?
-                .map(|packet| self.modulate(&packet)),
-        )
+        Ok(Packet::split(message, self.burst_bytes, Kind::DATA)?
+            .map(|packet| self.modulate(&packet)))
     }
 
     /// The samples in all the bursts of a message of `message_len` bytes.
-    pub(crate) fn sample_count(&self, _message_len: usize) -> u64 {
-        todo!()
+    pub(crate) fn sample_count(&self, message_len: usize) -> u64 {
+        let (full, rest) = (
+            message_len / self.burst_bytes,
+            message_len % self.burst_bytes,
+        );
+        let last = if rest > 0 {
+            self.burst_samples(rest)
+        } else {
+            0
+        };
+        full as u64 * self.burst_samples(self.burst_bytes) as u64 + last as u64
     }
 
     /// One packet's burst.
-    pub(crate) fn modulate(&self, _packet: &Packet) -> Vec<f32> {
-        todo!()
+    pub(crate) fn modulate(&self, packet: &Packet) -> Vec<f32> {
+        self.upconverter.modulate(
+            &waveform::burst_symbols(&self.preamble, self.mode, packet),
+            self.gain,
+        )
+    }
+
+    fn burst_samples(&self, payload_len: usize) -> usize {
+        self.upconverter.sample_count(
+            Layout {
+                mode: self.mode,
+                payload_len,
+            }
+            .symbol_count(),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bursts(settings: &TransmitterSettings, message: &[u8]) -> Vec<Vec<f32>> {
+        Transmitter::new(settings, 48_000)
+            .unwrap()
+            .bursts(message)
+            .unwrap()
+            .collect()
+    }
+
+    #[test]
+    fn no_sample_passes_the_level_and_both_ends_are_quiet() {
+        for mode in [Mode::Standard, Mode::Robust, Mode::Fast] {
+            let burst = &bursts(
+                &TransmitterSettings {
+                    mode,
+                    level_db: 0.0,
+                    ..Default::default()
+                },
+                &[0; 200],
+            )[0];
+            let peak = burst.iter().fold(0f32, |peak, x| peak.max(x.abs()));
+            assert!((0.8..=1.0).contains(&peak), "{mode}: {peak}");
+            assert!(
+                burst[..3]
+                    .iter()
+                    .chain(&burst[burst.len() - 3..])
+                    .all(|x| x.abs() < 1e-3)
+            );
+        }
+    }
+
+    #[test]
+    fn the_sample_count_is_known_ahead() {
+        let settings = TransmitterSettings {
+            burst_bytes: 100,
+            ..Default::default()
+        };
+        for len in [1, 100, 251] {
+            let made = bursts(&settings, &vec![7; len]).concat().len() as u64;
+            assert_eq!(
+                Transmitter::new(&settings, 48_000)
+                    .unwrap()
+                    .sample_count(len),
+                made
+            );
+        }
+    }
+
+    #[test]
+    fn each_mode_reaches_its_net_rate() {
+        for (mode, bytes, floor) in [
+            (Mode::Standard, 256, 1300),
+            (Mode::Robust, 64, 150),
+            (Mode::Fast, 1024, 4000),
+        ] {
+            let samples = bursts(
+                &TransmitterSettings {
+                    mode,
+                    ..Default::default()
+                },
+                &vec![1; bytes],
+            )[0]
+            .len();
+            assert!(
+                8 * bytes * 48_000 / samples >= floor,
+                "{mode}: {samples} samples"
+            );
+        }
+    }
+
+    #[test]
+    fn an_empty_or_oversized_message_is_refused() {
+        let transmitter = Transmitter::new(&TransmitterSettings::default(), 48_000).unwrap();
+        assert!(transmitter.bursts(&[]).is_err());
+        assert!(
+            transmitter
+                .bursts(&vec![0; crate::MAX_MESSAGE_BYTES + 1])
+                .is_err()
+        );
+        assert_eq!(
+            transmitter
+                .bursts(&vec![0; crate::MAX_MESSAGE_BYTES])
+                .unwrap()
+                .len(),
+            16_384
+        );
     }
 }

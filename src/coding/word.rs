@@ -1,0 +1,87 @@
+//! A code for one 16-bit word, of any length, decoded by maximum likelihood.
+//!
+//! Each coded bit is the parity of the word under a mask. The correlation of the soft values with
+//! all 65,536 code words is then one Walsh-Hadamard transform.
+
+use crate::dsp::vector::vectorized;
+
+#[derive(Clone)]
+pub(crate) struct WordCode {
+    pub masks: Vec<u16>,
+}
+
+/// The most likely word.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct WordGuess {
+    pub word: u16,
+    /// Its correlation with the soft values, in standard deviations of an unrelated word's.
+    pub score: f32,
+}
+
+impl WordCode {
+    pub(crate) fn encode(&self, word: u16) -> impl Iterator<Item = bool> {
+        self.masks
+            .iter()
+            .map(move |mask| (mask & word).count_ones() % 2 == 1)
+    }
+
+    /// Decodes from the soft values of the first coded bits, however many those are.
+    pub(crate) fn decode(&self, soft: &[f32]) -> WordGuess {
+        let mut correlation = vec![0.0; 1 << u16::BITS];
+        let mut energy = f32::MIN_POSITIVE;
+        for (&mask, value) in self.masks.iter().zip(soft).filter(|(mask, _)| **mask != 0) {
+            correlation[usize::from(mask)] += value;
+            energy += value * value;
+        }
+        let (word, best) = best_after_transform(&mut correlation);
+        WordGuess {
+            word: word as u16,
+            score: best / energy.sqrt(),
+        }
+    }
+}
+
+vectorized! {
+    fn best_after_transform(values: &mut [f32]) -> (usize, f32) {
+        // The shortest butterflies are written out, so that the loops below fill a vector.
+        for x in values.as_chunks_mut::<8>().0 {
+            for half in [1, 2, 4] {
+                *x = std::array::from_fn(|i| if i & half == 0 { x[i] + x[i ^ half] } else { x[i ^ half] - x[i] });
+            }
+        }
+        for half in (3..values.len().ilog2()).map(|stage| 1 << stage) {
+            for pair in values.chunks_exact_mut(2 * half) {
+                let (low, high) = pair.split_at_mut(half);
+                for (low, high) in low.as_chunks_mut::<8>().0.iter_mut().zip(high.as_chunks_mut::<8>().0) {
+                    (*low, *high) = (std::array::from_fn(|i| low[i] + high[i]), std::array::from_fn(|i| low[i] - high[i]));
+                }
+            }
+        }
+        let best = values.iter().copied().fold(0.0, f32::max);
+        (values.iter().position(|&value| value == best).unwrap_or(0), best)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::{Sequence, sign_of};
+
+    #[test]
+    fn corrects_one_error_in_five() {
+        let mut sequence = Sequence::new(9);
+        let code = WordCode {
+            masks: (0..160).map(|_| sequence.below(1 << 16) as u16).collect(),
+        };
+        for word in [0, 1, 0xBEEF, 0xFFFF] {
+            let soft: Vec<_> = code
+                .encode(word)
+                .enumerate()
+                .map(|(i, bit)| sign_of(bit ^ (i % 5 == 0)))
+                .collect();
+            let guess = code.decode(&soft);
+            assert_eq!(guess.word, word);
+            assert!((guess.score - 0.6 * 160f32.sqrt()).abs() < 0.01);
+        }
+    }
+}

@@ -14,6 +14,6 @@ mod writer;
 pub(crate) use encoding::Encoding;
 pub(crate) use error::{ReadError, Warning};
 pub(crate) use header::Format;
-pub(crate) use overwrite::ensure_not_input;
+pub(crate) use overwrite::{ensure_not_input, ensure_writable};
 pub(crate) use reader::Recording;
 pub(crate) use writer::{Depth, WavSpec, WavWriter};

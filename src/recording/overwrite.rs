@@ -1,8 +1,9 @@
-//! Keeping an output off an input.
+//! Checks on an output's name, made before any work is done.
 
+use std::fs::File;
 use std::path::Path;
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use same_file::Handle;
 
 /// Fails if `output` is one of `inputs` under any name or link. An input `-` is whichever file
@@ -30,4 +31,31 @@ pub(crate) fn ensure_not_input(
         );
     }
     Ok(())
+}
+
+/// Fails if `output` could not be written, without creating or changing it.
+pub(crate) fn ensure_writable(output: &Path) -> anyhow::Result<()> {
+    let name = output.display();
+    let ends_in_separator = name.to_string().ends_with(std::path::is_separator);
+    ensure!(
+        !output.is_dir() && !ends_in_separator,
+        "{name} is a folder: name a file in it"
+    );
+    let trial = if output.is_file() {
+        File::options().write(true).open(output)
+    } else if output.exists() {
+        return Ok(());
+    } else {
+        let folder = output.parent().filter(|folder| *folder != "");
+        let folder = folder.unwrap_or(".".as_ref());
+        ensure!(
+            folder.is_dir(),
+            "cannot write {name}: there is no folder {}",
+            folder.display()
+        );
+        tempfile::tempfile_in(folder)
+    };
+    trial
+        .map(drop)
+        .with_context(|| format!("cannot write {name}"))
 }

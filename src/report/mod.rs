@@ -1,1 +1,15 @@
-//! The report module.
+//! What a run saw, for people: the HTML page, and the reasons why nothing was decoded.
+
+mod diagnosis;
+mod image;
+mod page;
+mod periodogram;
+mod plateau;
+mod plots;
+mod spectrogram;
+mod survey;
+
+pub(crate) use page::{Entry, Report};
+pub(crate) use plots::Plots;
+pub(crate) use spectrogram::{Overview, Spectrogram};
+pub(crate) use survey::Survey;

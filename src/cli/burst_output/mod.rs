@@ -1,10 +1,16 @@
-//! A burst as a line of text, JSON or CSV.
+//! What becomes of a received burst: a line of text, JSON or CSV, and a part of a message.
 
-use std::fmt::Write as _;
+mod escape;
+mod messages;
+
 use std::io::{self, Write};
 
 use jiff::civil::DateTime;
 use serde_json::Value;
+
+use escape::csv_cell;
+pub(super) use escape::{escaped, hex, printable};
+pub(super) use messages::MessageOutput;
 
 use crate::receive::Burst;
 use crate::waveform::{Kind, Packet};
@@ -198,34 +204,6 @@ fn payload_text(packet: &Packet) -> Option<String> {
     is_text.then(|| escaped(&packet.payload))
 }
 
-/// Bytes as text that cannot act on a terminal: control, bidirectional and other invisible
-/// characters become `\n` or `\u{202e}`, and bytes that are not UTF-8 become `\xff`.
-pub(super) fn escaped(bytes: &[u8]) -> String {
-    let mut text = String::new();
-    for chunk in bytes.utf8_chunks() {
-        text += &chunk.valid().escape_debug().to_string().replace("\\'", "'");
-        text.extend(chunk.invalid().escape_ascii().map(char::from));
-    }
-    text
-}
-
-/// A name, escaped like received bytes, but with its quotes and backslashes as they are.
-pub(super) fn printable(name: &str) -> String {
-    let pieces = name.split_inclusive(['\\', '"']).map(|piece| {
-        let plain = piece.trim_end_matches(['\\', '"']);
-        escaped(plain.as_bytes()) + &piece[plain.len()..]
-    });
-    pieces.collect()
-}
-
-/// Lower-case hexadecimal, two digits to a byte.
-pub(super) fn hex(bytes: &[u8]) -> String {
-    bytes.iter().fold(String::new(), |mut text, byte| {
-        let _ = write!(text, "{byte:02x}");
-        text
-    })
-}
-
 /// ISO 8601 to the millisecond, without a time zone.
 pub(super) fn clock_text(clock: DateTime) -> String {
     format!("{clock:.3}")
@@ -235,22 +213,4 @@ fn rounded(value: impl Into<f64>, decimals: i32) -> Value {
     let scale = 10_f64.powi(decimals);
     // Adding zero turns −0 into 0.
     ((value.into() * scale).round() / scale + 0.0).into()
-}
-
-/// Text is quoted, and gets an apostrophe where a spreadsheet would take it for a formula. That
-/// includes after a semicolon, at which spreadsheets in many countries split a line.
-fn csv_cell(value: &Value) -> String {
-    let text = match value {
-        Value::Null => return String::new(),
-        Value::String(text) => printable(text),
-        other => return other.to_string(),
-    };
-    let disarm = |part: &str| {
-        let is_formula = part
-            .trim_start_matches([' ', '"'])
-            .starts_with(['=', '+', '-', '@']);
-        format!("{}{part}", if is_formula { "'" } else { "" })
-    };
-    let text: String = text.split_inclusive(';').map(disarm).collect();
-    format!("\"{}\"", text.replace('"', "\"\""))
 }

@@ -1,18 +1,21 @@
-//! Adaptive equalizers.
+//! Adaptive equalizers: the modem's own, for use on any samples.
+//!
+//! [`Equalizer`] is linear or decision-feedback, on one hydrophone or many, and adapts by any
+//! [`Rule`]. The logarithmic-cost rules are those of Kari, Sayin and Kozat, "A new robust adaptive
+//! algorithm for underwater acoustic channel equalization".
 
-/// The tap update.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-#[non_exhaustive]
-pub enum Rule {
-    /// Sign algorithm.
-    Sa,
-    /// Least mean squares.
-    Lms,
-    /// Logarithmic-cost least mean squares.
-    Lclms,
-    /// Logarithmic-cost least mean absolute.
-    #[default]
-    Lclma,
-    /// Recursive least squares.
-    Rls,
-}
+mod adaptive;
+mod kernel;
+#[cfg(test)]
+mod literal;
+mod pll;
+mod rls;
+mod rule;
+mod section;
+mod settings;
+#[cfg(test)]
+mod tests;
+
+pub use adaptive::Equalizer;
+pub use rule::Rule;
+pub use settings::Settings;

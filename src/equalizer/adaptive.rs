@@ -1,0 +1,230 @@
+//! The equalizer itself: branches, phases and feedback under one update.
+
+use num_complex::Complex32;
+use pulp::{Arch, Simd, WithSimd};
+
+use super::pll::{LoopFilter, Phase};
+use super::rls::Rls;
+use super::section::Section;
+use super::{Rule, Settings};
+use crate::error::SettingsError;
+
+/// The least ‖u‖² that an update is divided by, so that silence changes nothing.
+const MIN_ENERGY: f32 = 1e-24;
+
+/// An adaptive linear or decision-feedback equalizer with complex taps, all 0 at the start.
+///
+/// Its output is `Σₖ exp(-jθₖ)·Σᵢ wₖᵢ·rₖ(n-i) + Σᵢ fᵢ·b(n-1-i)`, over branches `k` with samples
+/// `r`, and past symbols `b`. For each symbol:
+///
+/// 1. [`push`](Self::push) its samples: once, or twice for half-symbol spacing.
+/// 2. Take the [`output`](Self::output).
+/// 3. [`update`](Self::update) with the error against the known or the decided symbol.
+/// 4. [`feed_back`](Self::feed_back) that symbol, or a soft estimate of it.
+///
+/// None of these allocates. Scale samples and symbols to about unit power. A sample that is not
+/// finite, or a step so large that the taps diverge, makes the output infinite or NaN from then
+/// on; nothing panics.
+///
+/// ```
+/// use num_complex::Complex32;
+/// use undertone::equalizer::{Equalizer, Settings};
+///
+/// let mut equalizer = Equalizer::new(&Settings::default())?;
+/// let (mut echo, mut error) = (Complex32::ZERO, Complex32::ZERO);
+/// for n in 0..5000_u32 {
+///     let symbol = Complex32::from(if n.pow(2) % 1009 % 2 == 0 { 1.0 } else { -1.0 });
+///     equalizer.push(&[symbol + echo]);
+///     echo = symbol * Complex32::new(0.3, 0.6);
+///
+///     error = symbol - equalizer.output();
+///     equalizer.update(error);
+///     equalizer.feed_back(symbol);
+/// }
+/// assert!(error.norm() < 0.01);
+/// # Ok::<(), undertone::SettingsError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Equalizer {
+    settings: Settings,
+    arch: Arch,
+    branches: Vec<Section>,
+    phases: Vec<Phase>,
+    feedback: Section,
+    loop_filter: Option<LoopFilter>,
+    rls: Option<Rls>,
+    /// ‖u‖² at the last output, or 1 if the update is not normalized.
+    energy: f32,
+}
+
+impl Equalizer {
+    /// Builds an equalizer that runs on the widest SIMD instructions of this processor.
+    ///
+    /// # Errors
+    /// If a setting is outside the limits that [`Settings`] states.
+    pub fn new(settings: &Settings) -> Result<Self, SettingsError> {
+        Self::on(Arch::new(), settings)
+    }
+
+    pub(super) fn on(arch: Arch, settings: &Settings) -> Result<Self, SettingsError> {
+        settings.validate()?;
+        Ok(Self {
+            settings: settings.clone(),
+            arch,
+            branches: vec![Section::new(settings.feedforward_taps); settings.branches],
+            phases: vec![Phase::new(settings.branches); settings.branches],
+            feedback: Section::new(settings.feedback_taps),
+            loop_filter: (settings.pll_bandwidth > 0.0)
+                .then(|| LoopFilter::new(settings.pll_bandwidth)),
+            rls: (settings.rule == Rule::Rls)
+                .then(|| Rls::new(settings.total_taps(), settings.forgetting)),
+            energy: 1.0,
+        })
+    }
+
+    /// Shifts one new sample into each branch.
+    ///
+    /// # Panics
+    /// If there is not exactly one sample for each branch.
+    #[inline]
+    pub fn push(&mut self, samples: &[Complex32]) {
+        assert_eq!(samples.len(), self.branches.len(), "one sample a branch");
+        for (branch, &sample) in self.branches.iter_mut().zip(samples) {
+            branch.push(sample);
+        }
+    }
+
+    /// The estimate of the current symbol.
+    #[inline]
+    pub fn output(&mut self) -> Complex32 {
+        self.arch.dispatch(Output(self))
+    }
+
+    /// Adapts taps and phases to `error`: the wanted symbol less the last [`output`](Self::output).
+    ///
+    /// Call it before the next `push`. The caller may shape the error: for BPSK its real part
+    /// alone leaves all the taps' freedom to the part that is decided on. An error of 0 holds the
+    /// taps and lets the phases coast.
+    #[inline]
+    pub fn update(&mut self, error: Complex32) {
+        self.update_taps(error);
+        self.update_phases(error);
+    }
+
+    /// The first half of [`update`](Self::update).
+    #[inline]
+    pub(crate) fn update_taps(&mut self, error: Complex32) {
+        if self.rls.is_some() {
+            return self.update_by_rls(error);
+        }
+        let Settings { rule, a, .. } = self.settings;
+        let gain = error * rule.error_weight(a, error.norm_sqr(), self.energy);
+        for (branch, phase) in self.branches.iter_mut().zip(&self.phases) {
+            branch.adapt(gain * (phase.rotor().conj() * self.settings.feedforward_step));
+        }
+        self.feedback.adapt(gain * self.settings.feedback_step);
+    }
+
+    /// The second half of [`update`](Self::update), for loops that follow another error than the
+    /// taps do.
+    #[inline]
+    pub(crate) fn update_phases(&mut self, error: Complex32) {
+        if let Some(loop_filter) = self.loop_filter {
+            loop_filter.advance(&mut self.phases, error);
+        }
+    }
+
+    /// Shifts a symbol into the feedback section. A linear equalizer ignores it.
+    #[inline]
+    pub fn feed_back(&mut self, symbol: Complex32) {
+        self.feedback.push(symbol);
+    }
+
+    /// Changes the steps μ, for instance from training to tracking. They are not checked.
+    #[inline]
+    pub fn set_steps(&mut self, feedforward: f32, feedback: f32) {
+        self.settings.feedforward_step = feedforward;
+        self.settings.feedback_step = feedback;
+    }
+
+    /// Changes the parameter `a`, for instance to follow the error's level. It is not checked.
+    #[inline]
+    pub fn set_a(&mut self, a: f32) {
+        self.settings.a = a;
+    }
+
+    /// A branch's taps. Tap 0 weighs the newest sample.
+    ///
+    /// # Panics
+    /// If there is no such branch.
+    pub fn feedforward_taps(&self, branch: usize) -> Vec<Complex32> {
+        self.branches[branch].taps()
+    }
+
+    /// The feedback taps. Tap 0 weighs the last symbol, and is added: an echo `h` gives `-h`.
+    pub fn feedback_taps(&self) -> Vec<Complex32> {
+        self.feedback.taps()
+    }
+
+    /// Sets one of a branch's taps.
+    ///
+    /// # Panics
+    /// If there is no such branch or tap.
+    pub fn set_feedforward_tap(&mut self, branch: usize, tap: usize, value: Complex32) {
+        self.branches[branch].set_tap(tap, value);
+    }
+
+    /// Sets one of the feedback taps.
+    ///
+    /// # Panics
+    /// If there is no such tap.
+    pub fn set_feedback_tap(&mut self, tap: usize, value: Complex32) {
+        self.feedback.set_tap(tap, value);
+    }
+
+    /// A branch's phase θ, not wrapped. It rises when the input's frequency is too high.
+    ///
+    /// # Panics
+    /// If there is no such branch.
+    pub fn phase_rad(&self, branch: usize) -> f64 {
+        self.phases[branch].angle_rad()
+    }
+
+    fn update_by_rls(&mut self, error: Complex32) {
+        let Some(rls) = &mut self.rls else { return };
+        let rotors = self.phases.iter().map(Phase::rotor).chain([Complex32::ONE]);
+        let sections = self.branches.iter().chain([&self.feedback]);
+        rls.regressor.clear();
+        for (section, rotor) in sections.zip(rotors) {
+            let samples = (0..section.len()).map(|age| section.regressor(age) * rotor);
+            rls.regressor.extend(samples);
+        }
+        let mut changes = rls.step(self.arch, error);
+        for section in self.branches.iter_mut().chain([&mut self.feedback]) {
+            for (age, change) in (0..section.len()).zip(&mut changes) {
+                section.set_tap(age, section.tap(age) + change);
+            }
+        }
+    }
+}
+
+/// The body of [`Equalizer::output`], compiled once for each instruction set.
+struct Output<'a>(&'a mut Equalizer);
+
+impl WithSimd for Output<'_> {
+    type Output = Complex32;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Complex32 {
+        let equalizer = self.0;
+        let (mut sum, mut energy) = (Complex32::ZERO, equalizer.feedback.energy());
+        for (branch, phase) in equalizer.branches.iter_mut().zip(&mut equalizer.phases) {
+            sum += phase.derotate(branch.filter(simd));
+            energy += branch.energy();
+        }
+        if equalizer.settings.normalized {
+            equalizer.energy = (energy as f32).max(MIN_ENERGY);
+        }
+        sum + equalizer.feedback.filter(simd)
+    }
+}

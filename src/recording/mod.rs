@@ -12,7 +12,7 @@ mod reader;
 mod writer;
 
 pub(crate) use encoding::Encoding;
-pub(crate) use error::{ReadError, Warning};
+pub(crate) use error::ReadError;
 pub(crate) use header::Format;
 pub(crate) use overwrite::{ensure_not_input, ensure_writable};
 pub(crate) use reader::Recording;

@@ -15,6 +15,30 @@ pub(super) use messages::MessageOutput;
 use crate::receive::Burst;
 use crate::waveform::{Kind, Packet};
 
+/// The fields of every JSON line and CSV row, in order.
+const FIELDS: [&str; 21] = [
+    "file",
+    "time_s",
+    "ok",
+    "payload_hex",
+    "failure",
+    "mode",
+    "snr_in_db",
+    "snr_out_db",
+    "mse_db",
+    "doppler_mps",
+    "delay_spread_ms",
+    "raw_ber",
+    "impulse_share",
+    "clipped_share",
+    "passes",
+    "duration_s",
+    "clock",
+    "kind",
+    "message_id",
+    "message_offset",
+    "message_bytes",
+];
 /// The bytes of a binary payload that a readable line shows.
 const SHOWN_BYTES: usize = 16;
 
@@ -101,41 +125,35 @@ impl<'a> BurstLine<'a> {
         }
     }
 
-    /// The names of the CSV form's columns.
-    pub(super) fn csv_header(&self) -> String {
-        let names: Vec<_> = self.fields().iter().map(|&(name, _)| name).collect();
-        names.join(",") + ",payload_text"
-    }
-
     fn fields(&self) -> Vec<(&'static str, Value)> {
         let (burst, quality) = (self.burst, &self.burst.quality);
         let packet = burst.packet.as_ref().ok();
         let failure = burst.packet.as_ref().err();
-        let mut fields = vec![
-            ("file", self.file.into()),
-            ("time_s", rounded(burst.time_s, 6)),
-            ("ok", packet.is_some().into()),
-            ("payload_hex", packet.map(|p| hex(&p.payload)).into()),
-            ("failure", failure.map(|failure| failure.name()).into()),
-            ("mode", burst.mode.map(|mode| mode.to_string()).into()),
-            ("snr_in_db", rounded(quality.snr_in_db, 2)),
-            ("snr_out_db", rounded(quality.snr_out_db, 2)),
-            ("mse_db", rounded(quality.mse_db, 2)),
-            ("doppler_mps", rounded(quality.doppler_mps, 4)),
-            ("delay_spread_ms", rounded(quality.delay_spread_ms, 3)),
-            ("raw_ber", rounded(quality.raw_ber, 6)),
-            ("impulse_share", rounded(quality.impulse_share, 6)),
-            ("clipped_share", rounded(quality.clipped_share, 6)),
-            ("passes", quality.passes.into()),
-            ("duration_s", rounded(burst.duration_s, 6)),
-            ("clock", self.clock.map(clock_text).into()),
-            ("kind", packet.map(kind_name).into()),
-            ("message_id", packet.map(|p| p.message_id).into()),
-            ("message_offset", packet.map(|p| p.offset).into()),
-            ("message_bytes", packet.map(|p| p.message_len).into()),
+        let values: [Value; FIELDS.len()] = [
+            self.file.into(),
+            rounded(burst.time_s, 6),
+            packet.is_some().into(),
+            packet.map(|p| hex(&p.payload)).into(),
+            failure.map(|failure| failure.name()).into(),
+            burst.mode.map(|mode| mode.to_string()).into(),
+            rounded(quality.snr_in_db, 2),
+            rounded(quality.snr_out_db, 2),
+            rounded(quality.mse_db, 2),
+            rounded(quality.doppler_mps, 4),
+            rounded(quality.delay_spread_ms, 3),
+            rounded(quality.raw_ber, 6),
+            rounded(quality.impulse_share, 6),
+            rounded(quality.clipped_share, 6),
+            quality.passes.into(),
+            rounded(burst.duration_s, 6),
+            self.clock.map(clock_text).into(),
+            packet.map(kind_name).into(),
+            packet.map(|p| p.message_id).into(),
+            packet.map(|p| p.offset).into(),
+            packet.map(|p| p.message_len).into(),
         ];
-        fields.extend(self.extra_fields.iter().cloned());
-        fields
+        let extra = self.extra_fields.iter().cloned();
+        FIELDS.into_iter().zip(values).chain(extra).collect()
     }
 
     fn text(&self) -> String {
@@ -162,6 +180,12 @@ impl<'a> BurstLine<'a> {
         parts.extend(self.notes.iter().cloned());
         parts.join("  ")
     }
+}
+
+/// The names of the CSV columns, for lines that are given these extra fields.
+pub(super) fn csv_header(extra: impl Iterator<Item = &'static str>) -> String {
+    let names: Vec<_> = FIELDS.into_iter().chain(extra).collect();
+    names.join(",") + ",payload_text"
 }
 
 /// What a burst carried, or why it carried nothing, in words that are safe to show.

@@ -1,0 +1,85 @@
+//! The files that the arguments name, in a stable order.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use anyhow::ensure;
+use walkdir::{DirEntry, WalkDir};
+
+const ENDINGS: &[&str] = &["wav", "wave", "bwf", "rf64", "bw64", "w64", "flac"];
+const RAW_ENDINGS: &[&str] = &["raw", "pcm", "bin", "dat"];
+
+/// Files stay in the order given. A folder gives the recordings at any depth in it, by name.
+pub(super) fn find(arguments: &[PathBuf], raw: bool) -> anyhow::Result<Vec<PathBuf>> {
+    let stdin_uses = arguments
+        .iter()
+        .filter(|path| path.as_os_str() == "-")
+        .count();
+    ensure!(stdin_uses <= 1, "stdin can be read only once: give - once");
+    ensure!(
+        stdin_uses == 0 || !io::stdin().is_terminal(),
+        "stdin is a terminal, not audio: pipe a recording in, or name a file"
+    );
+    let endings = if raw { RAW_ENDINGS } else { ENDINGS };
+    let mut files = Vec::new();
+    for argument in arguments {
+        if !argument.is_dir() {
+            files.push(argument.clone());
+            continue;
+        }
+        let found = recordings_in(argument, endings);
+        if found.is_empty() {
+            let (name, endings) = (argument.display(), endings.join(", ."));
+            tracing::warn!("no file in {name} ends in .{endings}");
+        }
+        files.extend(found);
+    }
+    ensure!(
+        !files.is_empty(),
+        "there is nothing to read: name the recordings themselves"
+    );
+    Ok(files)
+}
+
+/// What cannot be looked into is listed too, so that it is reported like any bad file.
+fn recordings_in(folder: &Path, endings: &[&str]) -> Vec<PathBuf> {
+    // These include the `._name.wav` files that macOS leaves on memory cards.
+    let is_hidden = |entry: &DirEntry| entry.file_name().as_encoded_bytes().starts_with(b".");
+    let has_ending = |path: &Path| {
+        let ending = path.extension().unwrap_or_default();
+        endings
+            .iter()
+            .any(|known| ending.eq_ignore_ascii_case(known))
+    };
+    WalkDir::new(folder)
+        .follow_links(true)
+        .sort_by_key(|entry| natural_key(entry.file_name().as_encoded_bytes()))
+        .into_iter()
+        .filter_entry(|entry| entry.depth() == 0 || !is_hidden(entry))
+        .filter_map(|entry| match entry {
+            Ok(entry) => {
+                (entry.file_type().is_file() && has_ending(entry.path())).then(|| entry.into_path())
+            }
+            Err(error) => (error.path())
+                .filter(|path| {
+                    error.loop_ancestor().is_none() && (has_ending(path) || path.is_dir())
+                })
+                .map(Path::to_path_buf),
+        })
+        .collect()
+}
+
+/// Sorts `rec2` ahead of `rec10`, by padding numbers with zeros. The name itself breaks ties.
+fn natural_key(name: &[u8]) -> (Vec<u8>, Vec<u8>) {
+    const DIGITS: usize = 24;
+    let runs = name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
+    let padded = runs.flat_map(|run| {
+        let zeros = if run[0].is_ascii_digit() {
+            DIGITS.saturating_sub(run.len())
+        } else {
+            0
+        };
+        std::iter::repeat_n(b'0', zeros).chain(run.iter().copied())
+    });
+    (padded.collect(), name.to_vec())
+}

@@ -1,0 +1,61 @@
+//! The flags that describe samples without a header.
+
+use crate::recording::{Encoding, Format};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Raw PCM")]
+pub(super) struct RawOptions {
+    /// Read samples that have no header, stored this way
+    #[arg(long, value_name = "ENCODING", requires = "rate", ignore_case = true)]
+    raw: Option<RawEncoding>,
+    /// Their sample rate
+    #[arg(long, alias = "sample-rate", value_name = "HZ", requires = "raw")]
+    rate: Option<u32>,
+    /// The number of channels interleaved in them [default: 1]
+    #[arg(long, value_name = "N", requires = "raw")]
+    raw_channels: Option<usize>,
+    /// They are big-endian, not little-endian
+    #[arg(long, requires = "raw")]
+    big_endian: bool,
+}
+
+/// The aliases are the names that ffmpeg uses.
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum RawEncoding {
+    U8,
+    S8,
+    #[value(alias = "s16le")]
+    S16,
+    #[value(alias = "s24le")]
+    S24,
+    #[value(alias = "s32le")]
+    S32,
+    #[value(alias = "f32le")]
+    F32,
+    #[value(alias = "f64le")]
+    F64,
+    #[value(alias = "mulaw")]
+    Ulaw,
+    Alaw,
+}
+
+impl RawOptions {
+    pub(super) fn format(&self) -> Option<Format> {
+        Some(Format {
+            sample_rate_hz: self.rate?,
+            channels: self.raw_channels.unwrap_or(1),
+            big_endian: self.big_endian,
+            encoding: match self.raw? {
+                RawEncoding::U8 => Encoding::Unsigned8,
+                RawEncoding::S8 => Encoding::Signed(1),
+                RawEncoding::S16 => Encoding::Signed(2),
+                RawEncoding::S24 => Encoding::Signed(3),
+                RawEncoding::S32 => Encoding::Signed(4),
+                RawEncoding::F32 => Encoding::Float32,
+                RawEncoding::F64 => Encoding::Float64,
+                RawEncoding::Ulaw => Encoding::MuLaw,
+                RawEncoding::Alaw => Encoding::ALaw,
+            },
+        })
+    }
+}

@@ -1,0 +1,213 @@
+//! Where the jobs' events go: lines, messages, the report, and the closing summary.
+
+use std::io::{self, Write};
+
+use anyhow::bail;
+
+use super::job::{Event, Found};
+use super::table;
+use crate::cli::Outcome;
+use crate::cli::burst_output::{BurstLine, LineFormat, MessageOutput, csv_header, escaped, hex};
+use crate::link::{TestTally, test_number};
+use crate::report::Report;
+
+/// The fields that `rx` adds to every line, and the one that `--best-guess` adds.
+const TEST_FIELDS: [&str; 3] = ["test_number", "test_ber_before", "test_ber_after"];
+const GUESS_FIELD: &str = "unverified_hex";
+/// The bad files that the closing error names. Each has had an error of its own.
+const NAMED_BAD_FILES: usize = 10;
+
+/// How bursts are printed.
+pub(super) struct Lines {
+    pub format: LineFormat,
+    /// Set when stdout carries the message.
+    pub to_stderr: bool,
+    pub name_files: bool,
+    pub best_guess: bool,
+}
+
+pub(super) struct Results {
+    lines: Lines,
+    messages: Option<MessageOutput>,
+    report: Option<Report>,
+    /// The warnings on the recording under way, for the report.
+    notes: Vec<String>,
+    tests: TestTally,
+    delivered: u64,
+    failed: u64,
+    recordings: u64,
+    audio_s: f64,
+    bad_files: Vec<String>,
+}
+
+impl Results {
+    pub(super) fn new(
+        lines: Lines,
+        messages: Option<MessageOutput>,
+        report: Option<Report>,
+    ) -> anyhow::Result<Self> {
+        if lines.format == LineFormat::Csv {
+            let extra = TEST_FIELDS
+                .into_iter()
+                .chain(lines.best_guess.then_some(GUESS_FIELD));
+            lines.write(&csv_header(extra))?;
+        }
+        Ok(Self {
+            lines,
+            messages,
+            report,
+            notes: Vec::new(),
+            tests: TestTally::default(),
+            delivered: 0,
+            failed: 0,
+            recordings: 0,
+            audio_s: 0.0,
+            bad_files: Vec::new(),
+        })
+    }
+
+    pub(super) fn take(&mut self, event: Event) -> anyhow::Result<()> {
+        let (name, overview) = match event {
+            Event::Burst(found) => return self.take_burst(*found),
+            Event::Warning(text) => {
+                self.warn(text);
+                return Ok(());
+            }
+            Event::Ended {
+                name,
+                duration_s,
+                overview,
+                findings,
+            } => {
+                for finding in findings {
+                    self.warn(format!("{name}: nothing decoded: {finding}"));
+                }
+                self.recordings += 1;
+                self.audio_s += duration_s;
+                (name, overview)
+            }
+            Event::BadFile { name, cause } => {
+                let text = format!("cannot read {name}: {cause}");
+                tracing::error!("{text}");
+                self.notes.push(text);
+                self.bad_files.push(name.clone());
+                (name, None)
+            }
+        };
+        let notes = std::mem::take(&mut self.notes);
+        let add = |report: &mut Report| report.add_recording(&name, overview.as_ref(), &notes);
+        self.report.as_mut().map_or(Ok(()), add)
+    }
+
+    fn warn(&mut self, text: String) {
+        tracing::warn!("{text}");
+        self.notes.push(text);
+    }
+
+    fn take_burst(&mut self, found: Found) -> anyhow::Result<()> {
+        match found.burst.packet {
+            Ok(_) => self.delivered += 1,
+            Err(_) => self.failed += 1,
+        }
+        self.tests.add(&found.burst);
+        // A message is saved even if its line cannot be printed.
+        let printed = self.lines.write(&self.lines.render(&found));
+        if let Some(messages) = &mut self.messages {
+            messages.push(&found.burst)?;
+        }
+        if let Some(report) = &mut self.report {
+            report.add_entry(&table::entry(found))?;
+        }
+        Ok(printed?)
+    }
+
+    /// Saves what arrived of unfinished messages, when the run cannot go on.
+    pub(super) fn abandon(self) -> anyhow::Result<()> {
+        self.messages
+            .map(MessageOutput::finish)
+            .transpose()
+            .map(drop)
+    }
+
+    pub(super) fn finish(mut self) -> anyhow::Result<Outcome> {
+        let messages = self.messages.take().map(MessageOutput::finish).transpose();
+        self.report.take().map(Report::finish).transpose()?;
+        let messages = messages?;
+        self.summarize()?;
+        if let count @ 1.. = self.bad_files.len() {
+            let names = self.bad_files[..count.min(NAMED_BAD_FILES)].join(", ");
+            let more = if count > NAMED_BAD_FILES { ", ..." } else { "" };
+            bail!(
+                "{} could not be read: {names}{more}",
+                counted(count as u64, "file")
+            );
+        }
+        let any = if self.delivered > 0 {
+            Outcome::Done
+        } else {
+            Outcome::Undelivered
+        };
+        Ok(messages.unwrap_or(any))
+    }
+
+    fn summarize(&self) -> io::Result<()> {
+        if self.recordings > 0 {
+            tracing::info!(
+                "{} delivered and {} failed, in {} of {:.1} s",
+                counted(self.delivered, "burst"),
+                self.failed,
+                counted(self.recordings, "recording"),
+                self.audio_s
+            );
+        }
+        match self.tests.summary() {
+            Some(summary) if self.lines.format == LineFormat::Text => {
+                self.lines.write(&summary.to_string())?
+            }
+            Some(summary) => tracing::info!("{summary}"),
+            None => {}
+        }
+        Ok(())
+    }
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+impl Lines {
+    fn write(&self, line: &str) -> io::Result<()> {
+        if self.to_stderr {
+            tracing::info!("{line}");
+            return Ok(());
+        }
+        let mut out = io::stdout().lock();
+        writeln!(out, "{line}")?;
+        out.flush()
+    }
+
+    fn render(&self, found: &Found) -> String {
+        let burst = &found.burst;
+        let mut alone = TestTally::default();
+        alone.add(burst);
+        let test = alone.summary();
+        let [number, before, after] = TEST_FIELDS;
+        let mut line = BurstLine::new(burst)
+            .clock(found.clock)
+            .field(number, burst.packet.as_ref().ok().and_then(test_number))
+            .field(before, test.as_ref().map(|test| test.ber_before_decoding))
+            .field(after, test.as_ref().map(|test| test.ber_after_decoding));
+        if self.name_files {
+            line = line.file(&found.file);
+        }
+        if self.best_guess {
+            let guess = burst.guess.as_ref().filter(|_| burst.packet.is_err());
+            let bytes = guess.map(|guess| guess.after_decoding.as_slice());
+            line = line.field(GUESS_FIELD, bytes.map(hex));
+            if let Some(bytes) = bytes {
+                line = line.note(format!("UNVERIFIED best guess \"{}\"", escaped(bytes)));
+            }
+        }
+        line.render(self.format)
+    }
+}

@@ -1,0 +1,55 @@
+//! The named channels, from `assets/channels`.
+
+use super::Channel;
+use crate::error::SettingsError;
+use crate::text;
+
+macro_rules! presets {
+    ($($name:literal),+ $(,)?) => {
+        &[$(($name, include_str!(concat!("../../assets/channels/", $name, ".toml")))),+]
+    };
+}
+
+const PRESETS: &[(&str, &str)] = presets![
+    "ideal",
+    "cable",
+    "cable-impulsive",
+    "tank",
+    "room",
+    "shelf",
+    "shelf-impulsive",
+    "harbour",
+    "harbour-shrimp",
+    "moving",
+    "array",
+    "paper",
+];
+
+pub(crate) fn preset_names() -> impl Iterator<Item = &'static str> {
+    PRESETS.iter().map(|&(name, _)| name)
+}
+
+impl Channel {
+    /// A named channel: `ideal`, `cable`, `cable-impulsive`, `tank`, `room`, `shelf`,
+    /// `shelf-impulsive`, `harbour`, `harbour-shrimp`, `moving`, `array` or `paper`. Each is set
+    /// for a 12 kHz carrier. The SNR is 20 dB, but 30 dB in `paper`, and `ideal` has no noise.
+    ///
+    /// # Errors
+    /// If there is no preset of that name.
+    pub fn preset(name: &str) -> Result<Self, SettingsError> {
+        text::parse_toml(Self::preset_text(name)?).map_err(|error| SettingsError(error.to_string()))
+    }
+
+    /// A preset's commented TOML.
+    pub(crate) fn preset_text(name: &str) -> Result<&'static str, SettingsError> {
+        let found = PRESETS.iter().find(|&&(known, _)| known == name);
+        found.map(|&(_, text)| text).ok_or_else(|| {
+            SettingsError(format!(
+                "no channel is named `{}`: did you mean `{}`? The presets are {}",
+                text::excerpt(name),
+                text::nearest(name, preset_names()).unwrap_or_default(),
+                preset_names().collect::<Vec<_>>().join(", ")
+            ))
+        })
+    }
+}

@@ -1,0 +1,194 @@
+//! A channel's settings, as a TOML file gives them.
+
+use std::ops::RangeInclusive;
+
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use serde::Deserialize;
+
+use super::motion::Motion;
+use super::noise::Noise;
+use super::rays::Sea;
+use super::sound::SoundFile;
+use crate::error::{SettingsError, require};
+use crate::waveform::Band;
+
+/// The longest echo.
+pub(super) const MAX_DELAY_S: f64 = 10.0;
+const MAX_HYDROPHONES: usize = 64;
+const MAX_PATHS: usize = 1000;
+
+/// A simulated channel. Start from [`preset`](Self::preset).
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Channel {
+    /// Signal power over the Gaussian noise power in `snr_bandwidth_hz`. `None` adds no noise.
+    pub(crate) snr_db: Option<f64>,
+    pub(crate) snr_bandwidth_hz: f64,
+    /// Where the transducer and the shrimp ring, and where the rays' losses are evaluated.
+    pub(crate) carrier_hz: f64,
+    pub(crate) sound_speed_mps: f64,
+    /// `None` is one for each channel of a measured response, and otherwise one.
+    pub(crate) hydrophones: Option<usize>,
+    /// How much faster the transmitter's clock runs than the recorder's.
+    pub(crate) clock_error_ppm: Drawn,
+    pub(crate) polarity: Polarity,
+    /// The carrier over the width of the transducer's resonance. `None` is a flat transducer.
+    pub(crate) transducer_q: Option<f64>,
+    /// A measured impulse response.
+    pub(crate) response: Option<SoundFile>,
+    pub(crate) sea: Option<Sea>,
+    pub(crate) enclosure: Option<Enclosure>,
+    #[serde(rename = "path")]
+    pub(crate) paths: Vec<Path>,
+    pub(crate) motion: Motion,
+    pub(crate) noise: Noise,
+}
+
+/// One perfect path to one hydrophone, without noise.
+impl Default for Channel {
+    fn default() -> Self {
+        Self {
+            snr_db: None,
+            snr_bandwidth_hz: 4000.0,
+            carrier_hz: Band::default().carrier_hz(),
+            sound_speed_mps: 1500.0,
+            hydrophones: None,
+            clock_error_ppm: Drawn::Fixed(0.0),
+            polarity: Polarity::Normal,
+            transducer_q: None,
+            response: None,
+            sea: None,
+            enclosure: None,
+            paths: Vec::new(),
+            motion: Motion::default(),
+            noise: Noise::default(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Polarity {
+    Normal,
+    Inverted,
+    Random,
+}
+
+/// A tank or a room: a direct path, then a dense tail that decays exponentially.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Enclosure {
+    /// The time in which the tail falls by 60 dB.
+    pub t60_s: f64,
+    /// The direct path's energy over the whole tail's.
+    pub direct_db: f64,
+}
+
+/// One arrival, the same at every hydrophone.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Path {
+    pub delay_ms: f64,
+    pub gain: f64,
+    /// The gain at the end of the input, reached along a straight line. `None` is no fading.
+    pub end_gain: Option<f64>,
+}
+
+/// A setting that is fixed, or that each seed draws from a range.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(untagged, expecting = "expected a number, or a range such as [1, 2]")]
+pub(crate) enum Drawn {
+    Fixed(f64),
+    Between([f64; 2]),
+}
+
+impl Drawn {
+    fn ends(self) -> [f64; 2] {
+        match self {
+            Self::Fixed(value) => [value; 2],
+            Self::Between(ends) => ends,
+        }
+    }
+
+    pub(super) fn draw(self, rng: &mut ChaCha8Rng) -> f64 {
+        let [low, high] = self.ends();
+        low + (high - low) * rng.random::<f64>()
+    }
+
+    pub(super) fn check(self, key: &str, range: RangeInclusive<f64>) -> Result<(), SettingsError> {
+        let ends = self.ends();
+        ends.iter()
+            .try_for_each(|&end| check(key, end, range.clone()))
+    }
+}
+
+/// Fails unless the value of `key` lies in `range`.
+pub(super) fn check(
+    key: &str,
+    value: f64,
+    range: RangeInclusive<f64>,
+) -> Result<(), SettingsError> {
+    require!(
+        range.contains(&value),
+        "{key} = {value} is out of range: choose {} to {}",
+        range.start(),
+        range.end()
+    );
+    Ok(())
+}
+
+impl Channel {
+    /// Checks every setting against its range.
+    pub(crate) fn check(&self) -> Result<(), SettingsError> {
+        check("snr_db", self.snr_db.unwrap_or(0.0), -100.0..=200.0)?;
+        check("snr_bandwidth_hz", self.snr_bandwidth_hz, 1.0..=1e6)?;
+        check("carrier_hz", self.carrier_hz, 10.0..=1e6)?;
+        check("sound_speed_mps", self.sound_speed_mps, 100.0..=10_000.0)?;
+        let hydrophones = self.hydrophones() as f64;
+        check("hydrophones", hydrophones, 1.0..=MAX_HYDROPHONES as f64)?;
+        self.clock_error_ppm.check("clock_error_ppm", -1e4..=1e4)?;
+        let q = self.transducer_q.unwrap_or(1.0);
+        check("transducer_q", q, 1.0..=100.0)?;
+        self.check_medium()?;
+        self.motion.check()?;
+        self.noise.check()
+    }
+
+    fn check_medium(&self) -> Result<(), SettingsError> {
+        let media = [
+            self.sea.is_some(),
+            self.enclosure.is_some(),
+            self.response.is_some(),
+            !self.paths.is_empty(),
+        ];
+        require!(
+            media.iter().filter(|&&given| given).count() <= 1,
+            "a channel has one of [sea], [enclosure], [[path]] and response: remove the others"
+        );
+        if let Some(enclosure) = self.enclosure {
+            check("t60_s", enclosure.t60_s, 0.002..=MAX_DELAY_S)?;
+            check("direct_db", enclosure.direct_db, -60.0..=60.0)?;
+        }
+        require!(
+            self.paths.len() <= MAX_PATHS,
+            "a channel has at most {MAX_PATHS} paths: give more as a measured response"
+        );
+        for path in &self.paths {
+            check("delay_ms", path.delay_ms, 0.0..=1000.0 * MAX_DELAY_S)?;
+            check("gain", path.gain, -1000.0..=1000.0)?;
+            check("end_gain", path.end_gain.unwrap_or(0.0), -1000.0..=1000.0)?;
+        }
+        self.sea.as_ref().map_or(Ok(()), Sea::check)
+    }
+
+    /// Fails if a part that depends on the carrier is used at a rate that cannot hold it.
+    pub(super) fn check_carrier(&self, sample_rate_hz: f64) -> Result<(), SettingsError> {
+        require!(
+            2.0 * self.carrier_hz < sample_rate_hz,
+            "the channel is set for a carrier of {} Hz, which {sample_rate_hz} samples a second cannot hold: give the signal's own with --carrier or carrier_hz",
+            self.carrier_hz
+        );
+        Ok(())
+    }
+}

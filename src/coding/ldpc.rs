@@ -9,9 +9,9 @@ use super::Sequence;
 /// Bits in a column, and checks in a row, of the base matrix. The decoder works on all at once.
 pub(crate) const CIRCULANT: usize = 16;
 
-/// Every fourth data column is in this many rows. More lowers the threshold of long codes, and
+/// Every third data column is in this many rows. More lowers the threshold of long codes, and
 /// slows the start of turbo equalization.
-const HEAVY_DEGREE: usize = 9;
+const HEAVY_DEGREE: usize = 10;
 const LIGHT_DEGREE: usize = 3;
 const SEQUENCE_STREAM: u32 = 1;
 
@@ -46,7 +46,7 @@ impl Code {
         let mut sequence = Sequence::new(SEQUENCE_STREAM);
         let mut deck = Vec::new();
         for column in 0..data_columns {
-            let degree = if column % 4 == 0 {
+            let degree = if column % 3 == 0 {
                 HEAVY_DEGREE.min(rows / 2).max(LIGHT_DEGREE)
             } else {
                 LIGHT_DEGREE
@@ -111,9 +111,13 @@ impl Graph {
         self.columns[column].push((row, shift));
     }
 
-    /// The first shift from `drawn` on that closes no cycle of length 4, or else `drawn`.
+    /// The first shift from `drawn` on that closes no short cycle, or else `drawn`. Those are the
+    /// cycles of length 4, and those along the parity chain that a shift used twice in a column makes.
     fn shift_without_short_cycle(&self, row: usize, column: usize, drawn: usize) -> usize {
         let mut closes = [false; CIRCULANT];
+        for &(_, own_shift) in &self.columns[column] {
+            closes[own_shift] = true;
+        }
         for neighbour in &self.rows[row] {
             for &(shared_row, neighbours_shift) in &self.columns[neighbour.column] {
                 for (_, own_shift) in self.columns[column]

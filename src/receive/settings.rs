@@ -1,5 +1,6 @@
 //! What a user can set in the receiver.
 
+use super::Stage;
 use crate::equalizer::Rule;
 use crate::waveform::Band;
 
@@ -21,6 +22,8 @@ pub struct ReceiverSettings {
     pub equalizer: EqualizerOverrides,
     /// Whether bursts come with the data for plots.
     pub(crate) detail: bool,
+    /// A stage to leave out.
+    pub(crate) without: Option<Stage>,
 }
 
 impl Default for ReceiverSettings {
@@ -33,6 +36,7 @@ impl Default for ReceiverSettings {
             max_passes: 12,
             equalizer: EqualizerOverrides::default(),
             detail: false,
+            without: None,
         }
     }
 }

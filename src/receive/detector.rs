@@ -1,0 +1,110 @@
+//! Constant-false-alarm detection of the chirp.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::front_end::Input;
+use crate::dsp::vector::{self, vectorized};
+use crate::dsp::{Correlator, History, SAMPLES_PER_SYMBOL};
+use crate::waveform::Preamble;
+
+/// A lag's strength counts towards a trigger by what it has above this.
+const RAY_FLOOR: f32 = 6.0;
+/// The evidence that triggers. Lower finds weaker bursts, and spends more time on checking noise
+/// against the training; at this level noise triggers about once in ten seconds at 4000 Bd.
+const TRIGGER: f32 = 9.0;
+/// Evidence leaks away at this rate for each lag and hydrophone: some times what noise brings.
+const LEAK: f32 = 0.015;
+
+/// Sums the evidence of nearby lags and of all hydrophones, so that many weak rays trigger as one
+/// strong ray does.
+#[derive(Clone)]
+pub(super) struct Detector {
+    correlator: Correlator,
+    template_len: usize,
+    correlation: Vec<Complex32>,
+    strength: Vec<f32>,
+    /// The first lag not yet looked at.
+    cursor: i64,
+    evidence: f32,
+}
+
+impl Detector {
+    pub(super) fn new(preamble: &Preamble) -> Self {
+        // The matched filter has already correlated with the pulse, so the template is the symbols.
+        let template: Vec<_> = preamble
+            .chirp()
+            .iter()
+            .flat_map(|&symbol| [symbol, Complex32::ZERO])
+            .collect();
+        Self {
+            correlator: Correlator::new(&template),
+            template_len: template.len(),
+            correlation: Vec::new(),
+            strength: Vec::new(),
+            // A recording may start on the burst's first sample, or a little after it.
+            cursor: -(template.len() as i64) / 2,
+            evidence: 0.0,
+        }
+    }
+
+    pub(super) fn cursor(&self) -> i64 {
+        self.cursor
+    }
+
+    pub(super) fn resume_at(&mut self, lag: i64) {
+        (self.cursor, self.evidence) = (lag, 0.0);
+    }
+
+    /// Looks on until the evidence triggers, and returns that lag; or until the input runs out.
+    pub(super) fn search(&mut self, input: Input<'_>) -> Option<i64> {
+        let hop = self.correlator.hop() as i64;
+        let leak = LEAK * input.front_ends.len() as f32;
+        while input.reaches(self.cursor + hop + self.template_len as i64)
+            && input.end.is_none_or(|end| self.cursor < end)
+        {
+            let lags = self.cursor..self.cursor + hop;
+            let mut excess = vec![-leak; hop as usize];
+            for front_end in input.front_ends {
+                let strength = self.strength(front_end.baseband(), lags.clone());
+                excess
+                    .iter_mut()
+                    .zip(strength)
+                    .for_each(|(excess, strength)| *excess += (strength - RAY_FLOOR).max(0.0));
+            }
+            for (lag, excess) in lags.zip(excess) {
+                self.evidence += excess;
+                if self.evidence < 0.0 {
+                    self.evidence = 0.0;
+                } else if self.evidence > TRIGGER {
+                    return Some(lag);
+                }
+            }
+            self.cursor += hop;
+        }
+        None
+    }
+
+    /// The squared correlation with the chirp at each lag, over what noise of the same energy gives.
+    /// Whatever the level, it is exponential with mean 1 on noise, and at most the chirp's symbols.
+    pub(super) fn strength(&mut self, baseband: &History, lags: Range<i64>) -> &[f32] {
+        let samples = baseband.get(lags.start..lags.end + self.template_len as i64 - 1);
+        self.correlator.correlate(&samples, &mut self.correlation);
+        self.strength.clear();
+        self.strength
+            .extend(vector::sliding_energy(&samples, self.template_len));
+        // The FFT's rounding error follows the loudest part of the block, even where it is silent.
+        let floor = 1e-9 * vector::energy(&samples) + f32::MIN_POSITIVE;
+        normalize(&self.correlation, &mut self.strength, floor);
+        &self.strength
+    }
+}
+
+vectorized! {
+    fn normalize(correlation: &[Complex32], energy: &mut [f32], floor: f32) {
+        for (energy, correlation) in energy.iter_mut().zip(correlation) {
+            *energy = SAMPLES_PER_SYMBOL as f32 * correlation.norm_sqr() / (*energy + floor);
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Carrier and timing recovery as one quantity: the delay that all arrivals have in common.
+//!
+//! Motion and clock error stretch time, which turns the carrier and slides the symbols together.
+//! A Kalman filter on delay, speed and acceleration follows the carrier's phase once a block: a
+//! third-order loop whose bandwidth suits the SNR. Delays are in baseband samples, and time is in
+//! symbols of the burst.
+
+use std::array::from_fn;
+use std::f64::consts::TAU;
+
+use super::setup::Setup;
+use crate::dsp::SAMPLES_PER_SYMBOL;
+
+/// How uncertain the motion is at the start. The frequency's figure is the acquisition's error, in
+/// turns over a thousand symbols.
+const START_PHASE_RAD: f64 = 0.2;
+const START_TURNS_PER_KILOSYMBOL: f64 = 0.15;
+const START_ACCELERATION_MPS2: f64 = 0.25;
+/// How far phase and acceleration wander in a second. More follows rougher motion, with more jitter.
+const PHASE_WANDER_RAD: f64 = 0.2;
+const ACCELERATION_WANDER_MPS2: f64 = 0.25;
+
+/// Delay, and its first and second derivatives by blocks.
+type State = [f64; 3];
+type Matrix = [State; 3];
+
+const TRANSITION: Matrix = [[1.0, 1.0, 0.5], [0.0, 1.0, 1.0], [0.0, 0.0, 1.0]];
+
+/// The filter at the middle of one block, before and after its measurement.
+#[derive(Clone)]
+struct Step {
+    predicted: State,
+    covariance: Matrix,
+    gain: State,
+    /// The innovation over its variance.
+    surprise: f64,
+}
+
+#[derive(Clone)]
+pub(super) struct Motion {
+    block: f64,
+    /// The middle of the first block.
+    first_time: f64,
+    radians_per_sample: f64,
+    process_noise: State,
+    /// The prediction for the next block to be measured.
+    state: State,
+    covariance: Matrix,
+    steps: Vec<Step>,
+    /// The best estimate for each block measured.
+    track: Vec<State>,
+}
+
+impl Motion {
+    /// A steady `stretch` of time, with no delay at `zero_time`. The first block to be measured
+    /// starts at `first_symbol`.
+    pub(super) fn new(setup: &Setup, stretch: f64, zero_time: f64, first_symbol: usize) -> Self {
+        let block = setup.block as f64;
+        let block_s = block / setup.baud();
+        let first_time = first_symbol as f64 + block / 2.0;
+        let radians_per_sample = TAU * setup.turns_per_sample();
+        let per_mps2 =
+            setup.baseband_rate_hz() / setup.settings.sound_speed_mps * block_s * block_s;
+        let slope = SAMPLES_PER_SYMBOL as f64 * stretch;
+        let deviation = [
+            START_PHASE_RAD / radians_per_sample,
+            START_TURNS_PER_KILOSYMBOL * block / 1000.0 / setup.turns_per_sample(),
+            START_ACCELERATION_MPS2 * per_mps2,
+        ];
+        let wander = [
+            PHASE_WANDER_RAD / radians_per_sample,
+            0.0,
+            ACCELERATION_WANDER_MPS2 * per_mps2,
+        ];
+        Self {
+            block,
+            first_time,
+            radians_per_sample,
+            process_noise: wander.map(|wander| wander * wander * block_s),
+            state: [slope * (first_time - zero_time), slope * block, 0.0],
+            covariance: from_fn(|i| from_fn(|j| if i == j { deviation[i].powi(2) } else { 0.0 })),
+            steps: Vec::new(),
+            track: Vec::new(),
+        }
+    }
+
+    /// The delay at any time, from the nearest block that has an estimate.
+    pub(super) fn delay(&self, time: f64) -> f64 {
+        let blocks = (time - self.first_time) / self.block;
+        let nearest = (blocks.round() as usize).min(self.track.len());
+        let [delay, slope, curvature] = *self.track.get(nearest).unwrap_or(&self.state);
+        let ahead = blocks - nearest as f64;
+        delay + ahead * (slope + 0.5 * ahead * curvature)
+    }
+
+    /// The carrier phase that a delay causes.
+    pub(super) fn phase_rad(&self, delay: f64) -> f64 {
+        -delay * self.radians_per_sample
+    }
+
+    /// Takes the next block's phase error, as read at the predicted delay, and its inverse variance.
+    pub(super) fn measure(&mut self, phase_rad: f64, precision: f64) {
+        let noise = 1.0 / (precision.max(1e-6) * self.radians_per_sample.powi(2));
+        let (predicted, covariance) = (self.state, self.covariance);
+        let innovation = -phase_rad / self.radians_per_sample;
+        let variance = covariance[0][0] + noise;
+        let gain = covariance[0].map(|entry| entry / variance);
+        let updated = from_fn(|i| predicted[i] + gain[i] * innovation);
+        self.steps.push(Step {
+            predicted,
+            covariance,
+            gain,
+            surprise: innovation / variance,
+        });
+        self.track.push(updated);
+
+        let remaining: Matrix =
+            from_fn(|i| from_fn(|j| covariance[i][j] - gain[i] * covariance[0][j]));
+        let half = remaining.map(|row| apply(&TRANSITION, &row));
+        self.state = apply(&TRANSITION, &updated);
+        self.covariance = from_fn(|i| apply(&TRANSITION, &half.map(|row| row[i])));
+        (0..3).for_each(|i| self.covariance[i][i] += self.process_noise[i]);
+    }
+
+    /// Lets every block's estimate profit from the later ones (the Bryson-Frazier smoother).
+    pub(super) fn smooth(&mut self) {
+        let mut adjoint = [0.0; 3];
+        for (step, estimate) in self.steps.iter().zip(&mut self.track).rev() {
+            adjoint = from_fn(|i| dot(&TRANSITION.map(|row| row[i]), &adjoint));
+            adjoint[0] += step.surprise - dot(&step.gain, &adjoint);
+            let correction = apply(&step.covariance, &adjoint);
+            *estimate = from_fn(|i| step.predicted[i] + correction[i]);
+        }
+    }
+}
+
+fn dot(a: &State, b: &State) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+fn apply(matrix: &Matrix, state: &State) -> State {
+    matrix.map(|row| dot(&row, state))
+}

@@ -1,0 +1,167 @@
+//! The channel over the whole burst at once, by Wiener filtering in delay and Doppler.
+//!
+//! Each block gives a noisy look at every tap. A cosine transform along time gathers a steady tap
+//! into one coefficient and a fading ray into a few, while noise stays spread over all. Each
+//! coefficient is kept as far as its neighbourhood stands above the noise, so every ray gets the
+//! bandwidth that it needs and no more.
+
+use std::f32::consts::PI;
+
+use num_complex::Complex32;
+
+use super::channel::{Convolver, Response};
+use super::knob;
+use super::sampler::Branches;
+use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
+
+/// Blocks that are filtered together. The work for each block grows with this.
+const MAX_SEGMENT: usize = 64;
+/// Coefficients are kept up to this share of the highest Doppler that the blocks can show.
+const DOPPLER_SHARE: f32 = 0.5;
+/// A coefficient is dropped if its neighbourhood has less than this many times the noise.
+const THRESHOLD: f32 = 2.0;
+/// A block's look is scaled up as if it held at least this share of known symbols.
+const MIN_EXCITATION: f32 = 0.4;
+
+/// Taps or coefficients by delay, for each block or each Doppler.
+type Plane = Vec<Vec<Complex32>>;
+
+/// Improves `track`, the responses of each block, given the symbols' means.
+pub(super) fn refine(
+    track: &mut [Vec<Response>],
+    received: &Branches,
+    means: &[Complex32],
+    block: usize,
+) {
+    let mut convolver = Convolver::new(track[0][0].taps.len(), block, 0);
+    let segment_len = track.len().div_ceil(track.len().div_ceil(MAX_SEGMENT));
+    for (segment, first) in track
+        .chunks_mut(segment_len)
+        .zip((0..).step_by(segment_len))
+    {
+        // Each block's taps become its own noisy look, and `noise` sums the looks' variances.
+        let mut noise = vec![0.0; received.len()];
+        for (responses, start) in segment.iter_mut().zip((first * block..).step_by(block)) {
+            convolver.load(means, start);
+            let steps: Vec<f32> = convolver
+                .excitation
+                .iter()
+                .map(|energy| {
+                    energy
+                        .max(knob("MINEX", MIN_EXCITATION) * block as f32)
+                        .recip()
+                })
+                .collect();
+            let spread = steps
+                .iter()
+                .zip(&convolver.excitation)
+                .map(|(step, energy)| step * step * energy)
+                .sum::<f32>()
+                / steps.len() as f32;
+            for ((response, branch), noise) in responses.iter_mut().zip(received).zip(&mut noise) {
+                let fit = convolver.fit(&response.taps, &branch[start..start + block]);
+                response
+                    .taps
+                    .iter_mut()
+                    .zip(&fit.gradient)
+                    .zip(&steps)
+                    .for_each(|((tap, gradient), step)| *tap += gradient * step);
+                response.noise = fit.noise;
+                *noise += fit.noise * spread;
+            }
+        }
+        let basis = cosine_basis(segment.len());
+        for (hydrophone, noise) in noise.chunks(SAMPLES_PER_SYMBOL).enumerate() {
+            let noise = noise.iter().sum::<f32>() / (noise.len() * segment.len()) as f32;
+            denoise(segment, SAMPLES_PER_SYMBOL * hydrophone, &basis, noise);
+        }
+    }
+}
+
+/// The slowest rows of the orthonormal DCT-II.
+fn cosine_basis(len: usize) -> Vec<Vec<f32>> {
+    let row = |k: usize| {
+        let scale = (if k == 0 { 1.0 } else { 2.0 } / len as f32).sqrt();
+        (0..len)
+            .map(|n| scale * (PI * k as f32 * (n as f32 + 0.5) / len as f32).cos())
+            .collect()
+    };
+    (0..(knob("DSHARE", DOPPLER_SHARE) * len as f32).ceil() as usize)
+        .map(row)
+        .collect()
+}
+
+/// Filters one hydrophone, whose branches start at `first_branch`.
+fn denoise(segment: &mut [Vec<Response>], first_branch: usize, basis: &[Vec<f32>], noise: f32) {
+    let branches = first_branch..first_branch + SAMPLES_PER_SYMBOL;
+    let taps = segment[0][0].taps.len();
+    let transform = |branch: usize| -> Plane {
+        let coefficients = |row: &Vec<f32>| {
+            let mut sum = vec![Complex32::ZERO; taps];
+            segment.iter().zip(row).for_each(|(responses, &weight)| {
+                vector::add_scaled(&mut sum, weight, &responses[branch].taps)
+            });
+            sum
+        };
+        basis.iter().map(coefficients).collect()
+    };
+    let mut planes: Vec<Plane> = branches.clone().map(transform).collect();
+    let gains = wiener_gains(&planes, noise);
+    for (branch, plane) in branches.zip(&mut planes) {
+        plane
+            .iter_mut()
+            .flatten()
+            .zip(gains.iter().flatten())
+            .for_each(|(coefficient, gain)| *coefficient *= gain);
+        for (block, responses) in segment.iter_mut().enumerate() {
+            let taps = &mut responses[branch].taps;
+            taps.fill(Complex32::ZERO);
+            plane
+                .iter()
+                .zip(basis)
+                .for_each(|(coefficients, row)| vector::add_scaled(taps, row[block], coefficients));
+        }
+    }
+}
+
+fn wiener_gains(planes: &[Plane], noise: f32) -> Vec<Vec<f32>> {
+    let scale = 1.0 / (planes.len() as f32 * noise + f32::MIN_POSITIVE);
+    let snr_row = |k: usize| {
+        let mut row = vec![0.0; planes[0][k].len()];
+        for plane in planes {
+            row.iter_mut()
+                .zip(&plane[k])
+                .for_each(|(power, coefficient)| *power += scale * coefficient.norm_sqr());
+        }
+        blurred(&row)
+    };
+    let snr: Vec<Vec<f32>> = (0..planes[0].len()).map(snr_row).collect();
+    let (threshold, threshold0) = (knob("THR", THRESHOLD), knob("THR0", 1.2));
+    (0..snr.len())
+        .map(|k| {
+            // The steady part stands alone: in a still channel it is all there is.
+            let around = if k == 0 {
+                &snr[..1]
+            } else {
+                &snr[k.saturating_sub(knob("KW", 1.0) as usize).max(1)
+                    ..snr.len().min(k + 1 + knob("KW", 1.0) as usize)]
+            };
+            let threshold = if k == 0 { threshold0 } else { threshold };
+            let gain = |tap: usize| {
+                let mean = around.iter().map(|row| row[tap]).sum::<f32>() / around.len() as f32;
+                (1.0 - threshold / mean).max(0.0)
+            };
+            (0..snr[k].len()).map(gain).collect()
+        })
+        .collect()
+}
+
+/// Averages each delay with its neighbours, over which a ray's pulse spreads.
+fn blurred(row: &[f32]) -> Vec<f32> {
+    let mut blurred = row.to_vec();
+    let side = knob("BLUR", 0.25);
+    for (middle, [before, own, after]) in blurred[1..].iter_mut().zip(row.array_windows()) {
+        *middle = (1.0 - 2.0 * side) * own + side * (before + after);
+    }
+    blurred
+}

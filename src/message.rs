@@ -135,3 +135,112 @@ impl Reassembler {
         self.open.len() > MAX_OPEN_MESSAGES || bytes > MAX_OPEN_BYTES
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    fn packets(message: &[u8], burst_bytes: usize) -> Vec<Packet> {
+        Packet::split(message, burst_bytes, Kind::DATA)
+            .unwrap()
+            .collect()
+    }
+
+    fn push_all<'a>(
+        to: &mut Reassembler,
+        packets: impl IntoIterator<Item = &'a Packet>,
+    ) -> Vec<Message> {
+        packets
+            .into_iter()
+            .flat_map(|packet| to.push(packet))
+            .collect()
+    }
+
+    #[test]
+    fn interleaved_messages_come_out_whole() {
+        let (a, b) = (packets(b"first message", 5), packets(b"other message", 7));
+        let mut reassembler = Reassembler::new();
+        let done = push_all(&mut reassembler, [&a[2], &b[1], &a[0], &a[0], &b[0], &a[1]]);
+        let bytes: Vec<_> = done.iter().map(Message::bytes).collect();
+        assert_eq!(bytes, [b"other message", b"first message"]);
+        assert!(done.iter().all(Message::is_complete));
+        assert_eq!(reassembler.finish(), []);
+    }
+
+    #[test]
+    fn a_message_sent_twice_comes_out_twice() {
+        let sent = packets(b"ping ping", 4);
+        assert_eq!(
+            push_all(&mut Reassembler::new(), sent.iter().chain(&sent)).len(),
+            2
+        );
+    }
+
+    #[test]
+    fn pieces_of_two_messages_under_one_id_are_never_called_complete() {
+        let (a, mut b) = (packets(b"aaaaaaaa", 4), packets(b"bbbbbbbb", 4));
+        b.iter_mut()
+            .for_each(|packet| packet.message_id = a[0].message_id);
+        let mixed = push_all(&mut Reassembler::new(), [&a[0], &b[1]]);
+        assert!(!mixed[0].is_complete());
+
+        let mut reassembler = Reassembler::new();
+        assert_eq!(push_all(&mut reassembler, [&a[0], &b[0]]), []);
+        assert_eq!(reassembler.finish().len(), 2);
+    }
+
+    #[test]
+    fn test_packets_and_impossible_ones_are_ignored() {
+        let test = Packet::split(b"pattern", 4, Kind::TEST)
+            .unwrap()
+            .next()
+            .unwrap();
+        let mut outside = packets(b"data", 4).remove(0);
+        outside.offset = usize::MAX;
+        let mut reassembler = Reassembler::new();
+        assert_eq!(push_all(&mut reassembler, [&test, &outside]), []);
+        assert_eq!(reassembler.finish(), []);
+    }
+
+    #[test]
+    fn the_longest_waiting_message_is_handed_over_to_make_room() {
+        for (message_len, room) in [(2, MAX_OPEN_MESSAGES), (MAX_MESSAGE_BYTES, 2)] {
+            let mut packet = packets(b"x", 1).remove(0);
+            packet.message_len = message_len;
+            let mut reassembler = Reassembler::new();
+            let evicted: Vec<_> = (0..=room as u32)
+                .flat_map(|id| {
+                    packet.message_id = id;
+                    reassembler.push(&packet)
+                })
+                .map(|message| (message.id(), message.bytes()[0]))
+                .collect();
+            assert_eq!(evicted, [(0, b'x')]);
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn the_gaps_are_exactly_the_bytes_that_did_not_arrive(
+            picks in prop::collection::vec((1..30_usize, any::<prop::sample::Index>()), 1..12),
+        ) {
+            let sent: Vec<u8> = (1..=250).chain(1..=250).collect();
+            let mut expected = vec![0; sent.len()];
+            let mut reassembler = Reassembler::new();
+            for (burst_bytes, index) in picks {
+                let packet = index.get(&packets(&sent, burst_bytes)).clone();
+                expected[place_of(&packet)].copy_from_slice(&packet.payload);
+                prop_assert_eq!(reassembler.push(&packet), []);
+            }
+            let message = reassembler.finish().remove(0);
+            prop_assert_eq!(message.bytes(), &expected);
+            let missing = (0..sent.len()).filter(|&at| expected[at] == 0);
+            prop_assert!(message.gaps().flatten().eq(missing) && !message.is_complete());
+        }
+    }
+}

@@ -9,6 +9,8 @@ mod input;
 mod overwrite;
 mod pcm;
 mod reader;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 pub(crate) use encoding::Encoding;

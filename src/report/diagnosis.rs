@@ -26,6 +26,13 @@ pub(super) enum Finding {
     Failed(FailureCount),
 }
 
+impl Finding {
+    pub(super) fn tone(near_hz: f64, bin_hz: f64) -> Self {
+        let frequency_hz = roundest(near_hz, bin_hz / 2.0);
+        Self::Tone { frequency_hz }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct FailureCount {
     failure: Failure,
@@ -68,8 +75,7 @@ impl Failures {
 /// What a signal of this centre and width is to a receiver tuned to `band`.
 pub(super) fn classify_signal(centre_hz: f64, width_hz: f64, bin_hz: f64, band: Band) -> Finding {
     if width_hz < TONE_BINS * bin_hz {
-        let frequency_hz = roundest(centre_hz, bin_hz / 4.0);
-        return Finding::Tone { frequency_hz };
+        return Finding::tone(centre_hz, bin_hz);
     }
     let settle = |estimate: f64, tolerance: f64, current: f64| {
         if (estimate - current).abs() <= tolerance {

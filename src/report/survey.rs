@@ -33,8 +33,8 @@ struct Seen {
     windows: u64,
     samples: u64,
     clipped: u64,
-    /// The sum over windows of the power, DC aside.
-    power: f64,
+    /// The sum of all spectra.
+    total: Vec<f32>,
     /// The summed spectra since the last search.
     recent: Vec<f32>,
     plateau: Option<Plateau>,
@@ -49,6 +49,7 @@ impl Survey {
             window_frames,
             sample_rate_hz,
             seen: Seen {
+                total: vec![0.0; window_frames / 2],
                 recent: vec![0.0; window_frames / 2],
                 ..Seen::default()
             },
@@ -86,13 +87,13 @@ impl Survey {
         let mut findings = self.failures.findings();
         let share = self.seen.clipped as f64 / self.seen.samples as f64;
         findings.extend((share >= NOTABLE_CLIPPED_SHARE).then_some(Finding::Clipping { share }));
+        let bin_hz = f64::from(self.sample_rate_hz) / self.window_frames as f64;
         let signal = self.seen.plateau_so_far().map(|plateau| {
-            let bin_hz = f64::from(self.sample_rate_hz) / self.window_frames as f64;
             let (centre, width) = plateau.extent();
             classify_signal(centre * bin_hz, width * bin_hz, bin_hz, band)
         });
         if self.failures.is_empty() {
-            findings.push(signal.unwrap_or_else(|| self.seen.background()));
+            findings.push(signal.unwrap_or_else(|| self.seen.background(bin_hz)));
         } else if self.failures.no_header_was_read() {
             // A band that is a little off still lets preambles through.
             findings.extend(signal.filter(|signal| matches!(signal, Finding::OtherBand { .. })));
@@ -103,12 +104,10 @@ impl Survey {
 
 impl Seen {
     fn add(&mut self, window: &Window<'_>) {
-        /// The bins into which the window spreads DC.
-        const DC_BINS: usize = 2;
         let is_clipped = |sample: &&f32| CLIPPED.contains(&sample.abs());
         self.clipped += window.samples.iter().filter(is_clipped).count() as u64;
         self.samples += window.samples.len() as u64;
-        self.power += f64::from(window.power[DC_BINS..].iter().sum::<f32>());
+        accumulate(&mut self.total, window.power);
         accumulate(&mut self.recent, window.power);
         self.windows += 1;
         if self.windows.is_multiple_of(WINDOWS_PER_SEARCH) {
@@ -135,17 +134,118 @@ impl Seen {
         }
     }
 
-    /// What there is to say of a stream in which nothing stands out.
-    fn background(&self) -> Finding {
-        let level_db = decibels((self.power / self.windows as f64) as f32);
+    /// What there is to say of a stream without a plateau.
+    fn background(&self, bin_hz: f64) -> Finding {
+        /// The bins into which the window spreads DC.
+        const DC_BINS: usize = 2;
+        let power: f32 = self.total[DC_BINS..].iter().sum();
+        let level_db = decibels(power / self.windows as f32);
+        // Three bins hold a tone's power. Rumble falls from the first bin, and has no such peak.
+        let is_tone = |bins: &[f32]| {
+            bins[1] >= bins[0].max(bins[2]) && bins.iter().sum::<f32>() > power / 2.0
+        };
+        let tone_bin = self.total[DC_BINS..].windows(3).position(is_tone);
         if self.windows == 0 {
             Finding::TooShort
-        } else if self.power == 0.0 {
+        } else if power == 0.0 {
             Finding::Silence
         } else if level_db < DEAD_INPUT_DB {
             Finding::DeadInput { level_db }
+        } else if let Some(bin) = tone_bin {
+            Finding::tone((DC_BINS + bin + 1) as f64 * bin_hz, bin_hz)
         } else {
             Finding::Noise { level_db }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand_chacha::ChaCha8Rng;
+    use rand_distr::{Distribution, Normal};
+
+    use super::*;
+    use crate::{Transmitter, TransmitterSettings};
+
+    const RATE_HZ: u32 = 48_000;
+
+    fn noise(seconds: usize, deviation: f32) -> Vec<f32> {
+        let values = Normal::new(0.0, deviation)
+            .unwrap()
+            .sample_iter(ChaCha8Rng::seed_from_u64(1));
+        values.take(seconds * RATE_HZ as usize).collect()
+    }
+
+    /// A minute of noise, with one burst near its end.
+    fn burst_in_noise(band: Band) -> Vec<f32> {
+        let settings = TransmitterSettings {
+            band,
+            level_db: -20.0,
+            ..Default::default()
+        };
+        let transmitter = Transmitter::new(&settings, RATE_HZ).unwrap();
+        let burst = transmitter.bursts(&[7; 200]).unwrap().next().unwrap();
+        let mut samples = noise(60, 0.01);
+        accumulate(&mut samples[45 * RATE_HZ as usize..], &burst);
+        samples
+    }
+
+    #[track_caller]
+    fn assert_says(samples: &[f32], words: &str) {
+        let mut survey = Survey::new(RATE_HZ, 1, &[]);
+        samples.chunks(1000).for_each(|block| survey.push(block));
+        let said = survey.findings(Band::default()).join("\n");
+        assert!(said.contains(words), "{said}");
+    }
+
+    #[test]
+    fn the_kinds_of_nothing_are_told_apart() {
+        assert_says(&[], "too little audio");
+        assert_says(&[0.0; 48_000], "digital silence");
+        assert_says(&[f32::NAN; 48_000], "digital silence");
+        assert_says(&noise(2, 1e-5), "only -100 dBFS");
+        assert_says(&noise(60, 0.01), "the noise at -40 dBFS");
+    }
+
+    #[test]
+    fn a_sloping_floor_is_not_taken_for_a_signal() {
+        let rumble = noise(20, 0.001).into_iter().scan(0.0, |state, white| {
+            *state = 0.99 * *state + white;
+            Some(*state)
+        });
+        assert_says(&rumble.collect::<Vec<_>>(), "no signal stands out");
+    }
+
+    #[test]
+    fn clipping_is_reported_with_its_share() {
+        let clipped: Vec<_> = noise(5, 0.608).iter().map(|x| x.clamp(-1.0, 1.0)).collect();
+        assert_says(&clipped, "clipping: 10.");
+    }
+
+    #[test]
+    fn a_tone_is_not_offered_as_a_band() {
+        let mut samples = noise(3, 0.001);
+        for (n, sample) in samples.iter_mut().enumerate() {
+            *sample += 0.5 * (std::f32::consts::TAU * (n % 8) as f32 / 8.0).sin();
+        }
+        assert_says(&samples, "near 6000 Hz");
+    }
+
+    #[test]
+    fn one_burst_in_a_minute_gives_the_flags_that_would_receive_it() {
+        for (carrier_hz, baud) in [
+            (3000.0, 500.0),
+            (18_000.0, 4000.0),
+            (7500.0, 2000.0),
+            (12_000.0, 1000.0),
+        ] {
+            let samples = burst_in_noise(Band::new(carrier_hz, baud).unwrap());
+            assert_says(&samples, &format!("--carrier {carrier_hz} --baud {baud}"));
+        }
+        assert_says(
+            &burst_in_noise(Band::default()),
+            "in the band, but no preamble",
+        );
     }
 }

@@ -49,3 +49,38 @@ pub(super) fn csv_cell(value: &Value) -> String {
     let text: String = text.split_inclusive(';').map(disarm).collect();
     format!("\"{}\"", text.replace('"', "\"\""))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_that_acts_on_a_terminal_gets_through() {
+        let acting = ('\0'..' ')
+            .chain('\u{7f}'..'\u{a0}')
+            .chain('\u{2028}'..='\u{202e}');
+        for c in acting
+            .chain('\u{2066}'..='\u{2069}')
+            .chain(['\u{61c}', '\u{200e}', '\u{200f}'])
+        {
+            let text = format!("a{c}b");
+            assert!(!escaped(text.as_bytes()).contains(c) && !printable(&text).contains(c));
+        }
+        assert_eq!(escaped(b"\x1b[2J\x9b\"\\'"), r#"\u{1b}[2J\x9b\"\\'"#);
+    }
+
+    #[test]
+    fn ordinary_text_and_names_stay_as_they_are() {
+        assert_eq!(escaped("Prøve 3 – it's 海".as_bytes()), "Prøve 3 – it's 海");
+        assert_eq!(printable(r#"C:\sea\"a".wav"#), r#"C:\sea\"a".wav"#);
+    }
+
+    #[test]
+    fn a_spreadsheet_finds_no_formula() {
+        let cell = |text: &str| csv_cell(&text.into());
+        assert_eq!(cell("=1+1"), "\"'=1+1\"");
+        assert_eq!(cell(" @a;-b,\"c\""), "\"' @a;'-b,\"\"c\"\"\"");
+        assert_eq!(cell("\t=1"), "\"\\t=1\"");
+        assert_eq!(csv_cell(&(-1.5).into()), "-1.5");
+    }
+}

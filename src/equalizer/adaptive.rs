@@ -102,7 +102,7 @@ impl Equalizer {
 
     /// Adapts taps and phases to `error`: the wanted symbol less the last [`output`](Self::output).
     ///
-    /// Call it before the next `push`. The caller may shape the error: for BPSK its real part
+    /// Call it once, before the next `push`. The caller may shape the error: for BPSK its real part
     /// alone leaves all the taps' freedom to the part that is decided on. An error of 0 holds the
     /// taps and lets the phases coast.
     #[inline]
@@ -118,11 +118,13 @@ impl Equalizer {
             return self.update_by_rls(error);
         }
         let Settings { rule, a, .. } = self.settings;
-        let gain = error * rule.error_weight(a, error.norm_sqr(), self.energy);
+        // The next output waits for the weight's root and division, so it is multiplied in last.
+        let weight = rule.error_weight(a, error.norm_sqr(), self.energy);
         for (branch, phase) in self.branches.iter_mut().zip(&self.phases) {
-            branch.adapt(gain * (phase.rotor().conj() * self.settings.feedforward_step));
+            branch.adapt(error * (phase.rotor().conj() * self.settings.feedforward_step) * weight);
         }
-        self.feedback.adapt(gain * self.settings.feedback_step);
+        self.feedback
+            .adapt(error * self.settings.feedback_step * weight);
     }
 
     /// The second half of [`update`](Self::update), for loops that follow another error than the
@@ -219,7 +221,11 @@ impl WithSimd for Output<'_> {
         let equalizer = self.0;
         let (mut sum, mut energy) = (Complex32::ZERO, equalizer.feedback.energy());
         for (branch, phase) in equalizer.branches.iter_mut().zip(&mut equalizer.phases) {
-            sum += phase.derotate(branch.filter(simd));
+            let filtered = branch.filter(simd);
+            sum += match equalizer.loop_filter {
+                Some(_) => phase.derotate(filtered),
+                None => filtered,
+            };
             energy += branch.energy();
         }
         if equalizer.settings.normalized {

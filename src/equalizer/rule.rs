@@ -36,11 +36,10 @@ impl Rule {
     #[inline]
     pub(crate) fn error_weight(self, a: f32, error_power: f32, energy: f32) -> f32 {
         match self {
-            Self::Sa if error_power == 0.0 => 0.0,
-            Self::Sa => 1.0 / (error_power.sqrt() * energy.sqrt()),
+            Self::Sa => 1.0 / (error_power * energy + f32::MIN_POSITIVE).sqrt(),
             Self::Lms | Self::Rls => 1.0 / energy,
             Self::Lclms => a * error_power / (energy + a * error_power) / energy,
-            Self::Lclma => a / (energy + a * energy.sqrt() * error_power.sqrt()),
+            Self::Lclma => 1.0 / (energy / a + (error_power * energy).sqrt()),
         }
     }
 }

@@ -81,10 +81,10 @@ impl Section {
         kernel::update_and_filter(simd, &mut self.taps, &self.live, gain, old, new)
     }
 
-    /// `w += gain·conj(u)`, for the `u` of the last `filter`.
+    /// Notes `w += gain·conj(u)`, once for the `u` of each `filter`.
     #[inline]
     pub fn adapt(&mut self, gain: Complex32) {
-        self.pending_gain += gain;
+        self.pending_gain = gain;
     }
 
     /// The sample that the last `filter` had under a tap. Age 0 is the newest.

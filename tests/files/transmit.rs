@@ -1,0 +1,56 @@
+use super::*;
+
+#[test]
+fn a_pipe_gets_the_same_wav_as_a_file_and_rx_reads_it() {
+    let folder = Folder::new();
+    let flags = "--burst-bytes 4 --gap 0.25 --rate 44100 --encoding s24";
+    folder
+        .run(&format!("tx --text ahoy-there --output a.wav {flags}"))
+        .expect(0, "3 standard bursts");
+    let piped = folder.pipe(b"ahoy-there", &format!("tx --input - --output - {flags}"));
+    assert!(piped.stdout == folder.read("a.wav"));
+
+    let received = folder.pipe(&piped.stdout, "rx - --json").expect(0, "");
+    assert_eq!(received.payloads(), ["ahoy", "-the", "re"]);
+    let lines = received.bursts();
+    let seconds = |index: usize, field: &str| lines[index][field].as_f64().unwrap();
+    let gap_s = seconds(1, "time_s") - seconds(0, "time_s") - seconds(0, "duration_s");
+    assert!((gap_s - 0.25).abs() < 0.01, "{gap_s}");
+}
+
+#[test]
+fn what_cannot_be_sent_is_refused_before_the_output_is_touched() {
+    let folder = Folder::new();
+    folder.write("big", &vec![1; 16 << 20]);
+    folder.write("empty", b"");
+    folder.write("out.wav", b"precious");
+    for (flags, cause) in [
+        ("--input big", "4 GiB"),
+        ("--input empty", "empty"),
+        ("--input ./out.wav", "is an input"),
+        ("--input missing", "missing"),
+        ("--text a --rate 16000", "too low"),
+        ("--text a --gap -1", "gap"),
+    ] {
+        folder
+            .run(&format!("tx --output out.wav {flags}"))
+            .expect(2, cause);
+        assert_eq!(folder.read("out.wav"), b"precious");
+    }
+}
+
+#[test]
+fn a_closed_pipe_ends_tx_and_rx_quietly() {
+    let folder = Folder::new();
+    let recording = wav(RATE_HZ, &[], &burst("unheard"));
+    for (words, input) in [("tx -i - -o -", &b"unheard"[..]), ("rx -", &recording)] {
+        let mut child = folder.command(words).spawn().unwrap();
+        drop(child.stdout.take());
+        child.stdin.take().unwrap().write_all(input).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert!(
+            output.status.success() && output.stderr.is_empty(),
+            "{output:?}"
+        );
+    }
+}

@@ -1,7 +1,9 @@
 //! A link between two modems: measuring it, and running it on a sound card.
 
+#[cfg(feature = "audio")]
+pub(crate) mod live;
 mod test_pattern;
 
-#[cfg(any(feature = "audio", test))]
-pub(crate) use test_pattern::test_packet;
-pub(crate) use test_pattern::{TestSummary, TestTally, test_number};
+#[cfg(feature = "audio")]
+pub(crate) use test_pattern::{MIN_TEST_BYTES, test_packet};
+pub(crate) use test_pattern::{TestTally, test_number};

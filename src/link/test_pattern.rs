@@ -9,6 +9,9 @@ use crate::receive::Burst;
 use crate::waveform::{Kind, Packet};
 
 const NUMBER_BYTES: usize = 4;
+/// The shortest test payload that is still recognised when it fails to decode.
+#[cfg(feature = "audio")]
+pub(crate) const MIN_TEST_BYTES: usize = 16;
 /// How far below one half, in standard deviations, a failed burst's error share must lie for it
 /// to count as a test burst. Lower scores worse bursts, but may take other traffic for a test.
 const RECOGNITION_SIGMAS: f64 = 4.5;

@@ -1,0 +1,232 @@
+//! The `loopback` command.
+
+use std::collections::HashSet;
+use std::io::{self, Write};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{anyhow, ensure};
+
+use super::device_options::{DeviceOptions, InputOptions, OutputOptions};
+use super::reception::{self, Counts};
+use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
+use super::{seconds, stop_on_signal};
+use crate::cli::Outcome;
+use crate::cli::burst_output::LineFormat;
+use crate::cli::link_options::LinkOptions;
+use crate::cli::receiver_options::ReceiverOptions;
+use crate::cli::send_options::TransmitterOptions;
+use crate::link::live::{Event, Heard, Listener, ListenerOptions, Player, RigCheck, Stop};
+use crate::link::test_number;
+use crate::receive::Burst;
+use crate::waveform::Mode;
+
+/// How long to listen for missing bursts after the last has left the card: 3 km of water.
+const LATE_BURST_S: f64 = 2.0;
+const LOOK_INTERVAL: Duration = Duration::from_millis(50);
+
+#[derive(clap::Args)]
+pub(in crate::cli) struct Args {
+    /// Test bursts to send
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    bursts: u32,
+    #[command(flatten)]
+    test: TestOptions,
+    /// Silence between bursts
+    #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_GAP_S, value_parser = seconds)]
+    gap: f64,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    device: DeviceOptions,
+    #[command(flatten)]
+    input: InputOptions,
+    #[command(flatten)]
+    output: OutputOptions,
+    #[command(flatten)]
+    transmitter: TransmitterOptions,
+    #[command(flatten)]
+    link: LinkOptions,
+    #[command(flatten)]
+    receiver: ReceiverOptions,
+}
+
+#[derive(serde::Serialize)]
+struct Summary {
+    sent: u64,
+    delivered: u64,
+    raw_ber: Option<f64>,
+    latency_ms: Option<f64>,
+    overruns: u64,
+    underruns: u64,
+    peak_db: f32,
+    snr_in_db: Option<f32>,
+    snr_out_db: Option<f32>,
+    delay_spread_ms: Option<f32>,
+    best_mode: Option<Mode>,
+    advice: Vec<String>,
+}
+
+pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
+    let link = args.link.resolve()?;
+    let output = args.output.open(&args.device, &link)?;
+    let (input, settings) = args.input.open(&args.device, &args.receiver, &link)?;
+    let stop = stop_on_signal()?;
+    let mut player = Player::new(output, stop.clone());
+    let transmitter = args.transmitter.settings(&link);
+    let mut series = args
+        .test
+        .series(&transmitter, &player, args.bursts, args.gap)?;
+    let listener = Listener::start(input, &settings, ListenerOptions::default())?;
+
+    let sender = thread::spawn(move || {
+        series
+            .play(&mut player)
+            .map(|()| (series.sent, player.underruns()))
+    });
+    let mut received = Received::default();
+    received.gather(args, &listener, &stop, || sender.is_finished())?;
+    let (sent, underruns) = sender
+        .join()
+        .map_err(|_| anyhow!("the transmit thread failed"))??;
+
+    let shared = listener.shared.clone();
+    let findings = listener.finish()?.findings(settings.band);
+    let mut status = shared.status();
+    ensure!(
+        !status.device_away,
+        "the input device stopped: check its cable and the sound server"
+    );
+    let mut levels: Vec<_> = (1..).zip(status.meter.take_levels()).collect();
+    levels.retain(|(number, _)| {
+        settings.channels.is_empty() || settings.channels.contains(&(number - 1))
+    });
+    let check = RigCheck {
+        sent: sent.into(),
+        delivered: received.numbers.len() as u64,
+        bursts: &received.bursts,
+        levels: &levels,
+        baud: settings.band.baud(),
+        dropouts: status.faults.overruns + underruns,
+    };
+    let summary = Summary {
+        sent: check.sent,
+        delivered: check.delivered,
+        raw_ber: received
+            .counts
+            .tests
+            .summary()
+            .map(|tests| tests.ber_before_decoding),
+        latency_ms: received.median_latency_ms(),
+        overruns: status.faults.overruns,
+        underruns,
+        peak_db: hundredths(check.peak_db()),
+        snr_in_db: check.median(|quality| hundredths(quality.snr_in_db)),
+        snr_out_db: check.median(|quality| hundredths(quality.snr_out_db)),
+        delay_spread_ms: check.median(|quality| hundredths(quality.delay_spread_ms)),
+        best_mode: check.best_mode(),
+        advice: check.advice(),
+    };
+    findings
+        .iter()
+        .for_each(|finding| tracing::warn!("{finding}"));
+    summary.print(args.json)?;
+    Ok(if summary.delivered > 0 {
+        Outcome::Done
+    } else {
+        Outcome::Undelivered
+    })
+}
+
+fn hundredths(value: f32) -> f32 {
+    (value * 100.0).round() / 100.0
+}
+
+#[derive(Default)]
+struct Received {
+    counts: Counts,
+    bursts: Vec<Burst>,
+    /// Of the test bursts that were delivered.
+    numbers: HashSet<u32>,
+    latencies: Vec<Duration>,
+}
+
+impl Received {
+    /// Takes events until the sender is done and its last burst has had time to arrive.
+    fn gather(
+        &mut self,
+        args: &Args,
+        listener: &Listener,
+        stop: &Stop,
+        is_sent: impl Fn() -> bool,
+    ) -> io::Result<()> {
+        let mut deadline_s = None;
+        loop {
+            match listener.events.recv_timeout(LOOK_INTERVAL) {
+                Ok(Event::Burst(heard)) => self.add(args, *heard)?,
+                Ok(Event::Notice(notice)) => reception::log(&notice),
+                Err(error) if error.is_disconnected() => return Ok(()),
+                Err(_) => {}
+            }
+            if is_sent() {
+                let time_s = listener.shared.status().time_s;
+                let is_late = time_s >= *deadline_s.get_or_insert(time_s + LATE_BURST_S);
+                if is_late || self.numbers.len() == args.bursts as usize || stop.is_requested() {
+                    listener.stop();
+                }
+            }
+        }
+    }
+
+    fn add(&mut self, args: &Args, heard: Heard) -> io::Result<()> {
+        if !args.json {
+            reception::line(&heard)
+                .clock(None)
+                .print(LineFormat::Text)?;
+        }
+        let number = heard.burst.packet.as_ref().ok().and_then(test_number);
+        if number.is_some_and(|number| number < args.bursts && self.numbers.insert(number)) {
+            self.latencies.push(heard.latency);
+        }
+        self.counts.add(&heard.burst);
+        self.bursts.push(heard.burst);
+        Ok(())
+    }
+
+    fn median_latency_ms(&self) -> Option<f64> {
+        let mut latencies = self.latencies.clone();
+        latencies.sort();
+        let median = latencies.get(latencies.len() / 2)?;
+        Some((median.as_secs_f64() * 1e4).round() / 10.0)
+    }
+}
+
+impl Summary {
+    fn print(&self, json: bool) -> anyhow::Result<()> {
+        let mut out = io::stdout().lock();
+        if json {
+            return Ok(writeln!(out, "{}", serde_json::to_string(self)?)?);
+        }
+        write!(
+            out,
+            "\n{} of {} bursts delivered",
+            self.delivered, self.sent
+        )?;
+        match self.raw_ber {
+            Some(0.0) => write!(out, ", no bit errors before decoding")?,
+            Some(raw_ber) => write!(out, ", raw bit error rate {raw_ber:.1e}")?,
+            None => {}
+        }
+        if let Some(latency_ms) = self.latency_ms {
+            write!(out, ", latency {latency_ms:.0} ms")?;
+        }
+        writeln!(
+            out,
+            ", {} overruns\n\n{}",
+            self.overruns,
+            self.advice.join("\n")
+        )?;
+        Ok(())
+    }
+}

@@ -1,0 +1,94 @@
+//! The input's spectrum, with the modem's band marked.
+
+use std::f32::consts::PI;
+
+use num_complex::Complex32;
+use ratatui::prelude::*;
+use ratatui::widgets::{Block, Chart};
+
+use super::plots::{axis, curve};
+use crate::audio::Format;
+use crate::dsp::{Fft, decibels};
+use crate::link::live::Meter;
+use crate::receive::ReceiverSettings;
+use crate::waveform::Band;
+
+/// Bins in one point of the plot.
+const BINS_PER_POINT: usize = 4;
+/// The weight of the newest frame. More follows a burst faster, and flickers more.
+const SMOOTHING: f32 = 0.5;
+const RANGE_DB: [f64; 2] = [-120.0, 0.0];
+
+pub(super) struct Spectrum {
+    fft: Fft,
+    format: Format,
+    band: Band,
+    /// The channels that the receiver uses.
+    chosen: Vec<usize>,
+    /// The mean square in each point's share of the spectrum.
+    power: Vec<f32>,
+}
+
+impl Spectrum {
+    pub(super) fn new(format: Format, settings: &ReceiverSettings) -> Self {
+        let is_chosen =
+            |channel: &usize| settings.channels.is_empty() || settings.channels.contains(channel);
+        Self {
+            fft: Fft::at_least(Meter::LATEST_FRAMES),
+            format,
+            band: settings.band,
+            chosen: (0..format.channels).filter(is_chosen).collect(),
+            power: vec![0.0; Meter::LATEST_FRAMES / 2 / BINS_PER_POINT],
+        }
+    }
+
+    /// Takes [`Meter::latest`].
+    pub(super) fn update(&mut self, latest: &[f32]) {
+        let len = Meter::LATEST_FRAMES as f32;
+        // A Hann window keeps 3/8 of the power, and half of that lies at negative frequencies.
+        let weight = SMOOTHING * 16.0 / 3.0 / (len * len * self.chosen.len() as f32);
+        self.power
+            .iter_mut()
+            .for_each(|power| *power *= 1.0 - SMOOTHING);
+        for &channel in &self.chosen {
+            let windowed = |(n, frame): (usize, &[f32])| {
+                let sample = Some(frame[channel]).filter(|sample| sample.is_finite());
+                Complex32::from(sample.unwrap_or(0.0) * (PI * n as f32 / len).sin().powi(2))
+            };
+            let mut bins: Vec<_> = latest
+                .chunks(self.format.channels)
+                .enumerate()
+                .map(windowed)
+                .collect();
+            self.fft.forward(&mut bins);
+            for (power, bins) in self.power.iter_mut().zip(bins.chunks(BINS_PER_POINT)) {
+                *power += weight * bins.iter().map(Complex32::norm_sqr).sum::<f32>();
+            }
+        }
+    }
+}
+
+impl Widget for &Spectrum {
+    fn render(self, area: Rect, buffer: &mut Buffer) {
+        let top_khz = f64::from(self.format.rate_hz) / 2e3;
+        let band_khz = [self.band.low_hz() / 1e3, self.band.high_hz() / 1e3];
+        let point = |(index, &power): (usize, &f32)| {
+            (
+                (index as f64 + 0.5) * top_khz / self.power.len() as f64,
+                f64::from(decibels(power)),
+            )
+        };
+        let points: Vec<_> = self.power.iter().enumerate().map(point).collect();
+        let edges = band_khz.map(|edge_khz| RANGE_DB.map(|level_db| (edge_khz, level_db)));
+        let mut datasets = vec![curve(&points, Color::Cyan)];
+        datasets.extend(edges.iter().map(|edge| curve(edge, Color::Yellow)));
+        let band = format!("band {:.1} to {:.1}", band_khz[0], band_khz[1]);
+        let block = Block::bordered()
+            .title("Spectrum, dBFS by kHz")
+            .title(Line::from(band).yellow().right_aligned());
+        (Chart::new(datasets).block(block))
+            .x_axis(axis([0.0, top_khz], 3))
+            .y_axis(axis(RANGE_DB, 2))
+            .render(area, buffer);
+    }
+}

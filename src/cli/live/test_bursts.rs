@@ -1,0 +1,78 @@
+//! The flags and the sending of test bursts, for `send --test` and `loopback`.
+
+use clap::builder::RangedU64ValueParser;
+
+use crate::audio::DeviceLost;
+use crate::link::live::Player;
+use crate::link::{MIN_TEST_BYTES, test_packet};
+use crate::transmit::{Transmitter, TransmitterSettings};
+use crate::waveform::MAX_BURST_BYTES;
+
+/// Long enough for a tank's echoes to die, and for the eye to tell bursts apart on the monitor.
+pub(super) const DEFAULT_GAP_S: f64 = 0.25;
+
+#[derive(clap::Args)]
+pub(super) struct TestOptions {
+    /// Bytes in each test burst, 16 to 1024
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 256,
+        value_parser = RangedU64ValueParser::<usize>::new().range(MIN_TEST_BYTES as u64..=MAX_BURST_BYTES as u64)
+    )]
+    bytes: usize,
+}
+
+/// A numbered series of test bursts.
+pub(super) struct TestSeries {
+    transmitter: Transmitter,
+    payload_len: usize,
+    count: u32,
+    gap_s: f64,
+    /// The bursts queued whole so far.
+    pub sent: u32,
+}
+
+impl TestOptions {
+    pub(super) fn series(
+        &self,
+        settings: &TransmitterSettings,
+        player: &Player,
+        count: u32,
+        gap_s: f64,
+    ) -> anyhow::Result<TestSeries> {
+        let payload_len = self.bytes.min(settings.burst_bytes);
+        let transmitter = Transmitter::new(settings, player.rate_hz())?;
+        anyhow::ensure!(
+            payload_len >= MIN_TEST_BYTES,
+            "a test burst needs {MIN_TEST_BYTES} bytes: raise --burst-bytes"
+        );
+        Ok(TestSeries {
+            transmitter,
+            payload_len,
+            count,
+            gap_s,
+            sent: 0,
+        })
+    }
+}
+
+impl TestSeries {
+    /// Plays the rest of the series, or until told to stop. After an error it can be called again.
+    pub(super) fn play(&mut self, player: &mut Player) -> Result<(), DeviceLost> {
+        while self.sent < self.count {
+            if self.sent > 0 {
+                player.pause(self.gap_s)?;
+            }
+            let burst = self
+                .transmitter
+                .modulate(&test_packet(self.sent, self.payload_len));
+            if !player.play(&burst)? {
+                break;
+            }
+            tracing::debug!("test burst {} is queued", self.sent);
+            self.sent += 1;
+        }
+        player.drain()
+    }
+}

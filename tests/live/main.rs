@@ -1,0 +1,10 @@
+//! The live commands, through real cpal streams on `tests/virtual-cable`.
+//!
+//! The cable is built from PulseAudio and ALSA, so these tests exist on Linux only.
+#![cfg(all(target_os = "linux", feature = "audio"))]
+
+mod cable;
+mod commands;
+mod faults;
+mod process;
+mod serve;

@@ -131,7 +131,8 @@ impl fmt::Display for Finding {
             ),
             Self::OtherBand { carrier_hz, baud } => write!(
                 f,
-                "energy in another band, about {} to {} Hz: try --carrier {carrier_hz} --baud {baud}",
+                "energy in another band, about {} to {} Hz: if that is the sender, try \
+                 --carrier {carrier_hz} --baud {baud}",
                 carrier_hz - baud / 2.0,
                 carrier_hz + baud / 2.0
             ),

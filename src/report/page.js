@@ -14,7 +14,7 @@ function add(parent, name, text = "", style = "") {
   return parent.appendChild(Object.assign(document.createElement(name), { textContent: text, className: style }));
 }
 
-/** Reads the blocks of JSON. A burst's plots stay unparsed until they are shown.
+/** Reads the blocks of JSON, and drops empty columns. A burst's plots stay unparsed until they are shown.
  * @returns {{run: Object, entries: Entry[], recordings: Object[], total_s: number}} */
 function load() {
   const data = { run: {}, entries: [], recordings: [], total_s: 0 };
@@ -37,6 +37,8 @@ function load() {
       pending = [];
     }
   }
+  const isUsed = data.entries[0]?.cells.map((_, column) => data.entries.some(({ cells }) => cells[column][1]));
+  for (const entry of data.entries) entry.cells = entry.cells.filter((_, column) => isUsed[column]);
   return data;
 }
 
@@ -144,7 +146,7 @@ function showResponse(response) {
   const y = { label: "Time in burst (s)", range: [0, response.duration_s || 1] };
   const chart = new Chart(byId("response"), x, y, { height: PLOT_HEIGHT, right: 70 });
   chart.image(response.image, x.range);
-  chart.colourBar(run.colours, { label: "dB below the peak", range: [-response.range_db, 0] });
+  chart.colourBar(run.colours, { label: "Level (dB)", range: [-response.range_db, 0] });
 }
 
 /** @param {{symbols: string, symbol_steps: number}} plots */

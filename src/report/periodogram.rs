@@ -18,6 +18,8 @@ pub(super) struct Window<'a> {
 pub(super) struct Periodogram {
     /// The frames that are passed over after each window.
     pub rest_frames: usize,
+    /// Whether clicks are kept out of the spectrum.
+    pub mutes_clicks: bool,
     channels: usize,
     chosen: Vec<usize>,
     fft: Arc<dyn Fft<f32>>,
@@ -42,6 +44,7 @@ impl Periodogram {
         let hann = |n: usize| gain * (PI * n as f32 / len as f32).sin().powi(2);
         Self {
             rest_frames: 0,
+            mutes_clicks: false,
             channels,
             taper: (0..len).map(hann).collect(),
             interleaved: Vec::with_capacity(len * channels),
@@ -86,6 +89,9 @@ impl Periodogram {
             for ((bin, sample), weight) in self.bins.iter_mut().zip(&*plane).zip(&self.taper) {
                 *bin = (sample * weight).into();
             }
+            if self.mutes_clicks {
+                mute_clicks(plane, &mut self.bins);
+            }
             self.fft
                 .process_with_scratch(&mut self.bins, &mut self.scratch);
             for (power, bin) in self.power.iter_mut().zip(&self.bins) {
@@ -97,6 +103,32 @@ impl Periodogram {
             power: &self.power,
         }
     }
+}
+
+/// Turns down each piece of `tapered` in which `samples` are far louder than in most. The ringing
+/// of snapping shrimp would otherwise look like a signal. Loudness is that of the differences
+/// between samples, so that rumble and hum do not hide a click.
+fn mute_clicks(samples: &[f32], tapered: &mut [Complex32]) {
+    const PIECE: usize = 16;
+    /// Lower mutes weaker clicks, and the peaks of a signal too.
+    const LIMIT_OVER_MEDIAN: f32 = 4.0;
+    let energy = |piece: &[f32; PIECE]| (1..PIECE).map(|n| (piece[n] - piece[n - 1]).powi(2)).sum();
+    let energies: Vec<f32> = samples.as_chunks().0.iter().map(energy).collect();
+    let limit = LIMIT_OVER_MEDIAN * quantile(&energies, 0.5);
+    for (piece, energy) in tapered.chunks_mut(PIECE).zip(energies) {
+        if energy > limit {
+            piece.iter_mut().for_each(|value| *value *= limit / energy);
+        }
+    }
+}
+
+/// The value below which this share of the values lie.
+pub(super) fn quantile(values: &[f32], share: f32) -> f32 {
+    let index = (share * values.len() as f32) as usize;
+    *values
+        .to_vec()
+        .select_nth_unstable_by(index, f32::total_cmp)
+        .1
 }
 
 /// Adds one spectrum to another.

@@ -1,13 +1,18 @@
 //! Finding a modem's signal in a spectrum: a flat stretch that stands above both its sides.
-//! A sloping noise floor has only one side lower, and a click raises everything alike.
+//! A sloping noise floor has only one side lower.
 
-use super::periodogram::{accumulate, decibels};
+use super::periodogram::{accumulate, decibels, quantile};
 
 /// How far a plateau must stand out. Lower finds weaker signals, and humps in the noise too.
 const MIN_CONTRAST_DB: f32 = 5.0;
 /// Contrast past this earns nothing, so that a wide signal wins over a loud tone.
-const AMPLE_CONTRAST_DB: f32 = 15.0;
+const AMPLE_CONTRAST_DB: f32 = 20.0;
 const MIN_WIDTH_BINS: usize = 6;
+/// The share of a plateau's power at which its edges are taken. Lower is steadier under multipath,
+/// and less so in noise.
+const EDGE_LEVEL: f32 = 0.15;
+/// The width there of a raised cosine of roll-off 0.25, over its width at half power.
+const WIDTH_AT_EDGE_LEVEL: f64 = 1.12;
 
 /// The most prominent plateau, and the summed spectra in which it showed.
 #[derive(Clone)]
@@ -71,28 +76,30 @@ impl Plateau {
         best
     }
 
-    /// The centre and the width, in bins. A root-raised-cosine signal is as wide as its symbol
-    /// rate at half power, and so is a flat one whose middle 80 % of power spans 0.8 of that.
-    /// Going by shares of the power holds up better than edges under the notches of multipath.
+    /// The centre and the width at half power, in bins. For a root-raised-cosine signal that width
+    /// is the symbol rate. The edges are found well down the flanks, where they are so steep that
+    /// the ripple of multipath hardly moves them.
     pub(super) fn extent(&self) -> (f64, f64) {
-        let first = self.centre.saturating_sub(self.width);
-        let near = &self.power[first..(self.centre + self.width).min(self.power.len())];
-        let mut sorted = near.to_vec();
-        sorted.sort_by(f32::total_cmp);
-        let floor = sorted[sorted.len() / 8];
-        let excess: Vec<_> = near.iter().map(|&power| f64::from(power - floor)).collect();
-        let total: f64 = excess.iter().sum();
-        let bin_at = |share: f64| {
-            let mut left = share * total;
-            for (bin, &power) in excess.iter().enumerate() {
-                if power >= left {
-                    return (first + bin) as f64 - 0.5 + left / power;
-                }
-                left -= power;
-            }
-            self.centre as f64
+        let around = |reach: usize| {
+            self.centre.saturating_sub(reach)..(self.centre + reach).min(self.power.len())
         };
-        let (low, high) = (bin_at(0.1), bin_at(0.9));
-        (low.midpoint(high), (high - low) / 0.8)
+        let near = around(3 * self.width / 2);
+        let floor = quantile(&self.power[near.clone()], 0.3);
+        let top = quantile(&self.power[around(self.width / 2)], 0.5);
+        let edge = floor + EDGE_LEVEL * (top - floor).max(0.0);
+
+        // The run of bins in which those above the edge level most outnumber those below.
+        let (mut start, mut lead) = (near.start, 0);
+        let (mut best, mut best_lead) = (self.centre..self.centre, 0);
+        for bin in near {
+            lead += if self.power[bin] > edge { 1 } else { -1 };
+            if lead < 0 {
+                (start, lead) = (bin + 1, 0);
+            } else if lead > best_lead {
+                (best, best_lead) = (start..bin + 1, lead);
+            }
+        }
+        let centre = (best.start + best.end - 1) as f64 / 2.0;
+        (centre, best.len() as f64 / WIDTH_AT_EDGE_LEVEL)
     }
 }

@@ -1,7 +1,7 @@
 //! A picture of a whole recording, in constant memory.
 
 use super::image;
-use super::periodogram::{Periodogram, accumulate, decibels};
+use super::periodogram::{Periodogram, accumulate, decibels, quantile};
 
 /// The fewest rows up to the top frequency; there are up to twice as many.
 const MIN_ROWS: f64 = 128.0;
@@ -131,13 +131,10 @@ impl Grid {
 
 /// From just under the noise floor to the strongest few cells.
 fn colour_range_db(levels_db: &[f32]) -> [f32; 2] {
-    let mut sorted = levels_db.to_vec();
-    sorted.sort_unstable_by(f32::total_cmp);
-    let at = |share: f32| {
-        sorted
-            .get((share * sorted.len() as f32) as usize)
-            .map_or(0.0, |db| db.round())
-    };
-    let low_db = at(0.2).max(at(0.998) - MAX_RANGE_DB);
-    [low_db, at(0.998).max(low_db + MIN_RANGE_DB)]
+    if levels_db.is_empty() {
+        return [0.0, MIN_RANGE_DB];
+    }
+    let high_db = quantile(levels_db, 0.998).round();
+    let low_db = quantile(levels_db, 0.2).round().max(high_db - MAX_RANGE_DB);
+    [low_db, high_db.max(low_db + MIN_RANGE_DB)]
 }

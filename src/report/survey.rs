@@ -33,6 +33,7 @@ struct Seen {
     windows: u64,
     samples: u64,
     clipped: u64,
+    has_sound: bool,
     /// The sum of all spectra.
     total: Vec<f32>,
     /// The summed spectra since the last search.
@@ -44,8 +45,10 @@ impl Survey {
     /// A survey of the `chosen` channels (from 0; none means all) of an interleaved stream.
     pub(crate) fn new(sample_rate_hz: u32, channels: usize, chosen: &[usize]) -> Self {
         let window_frames = (sample_rate_hz / BIN_HZ).next_power_of_two().max(256) as usize;
+        let mut periodogram = Periodogram::new(window_frames, channels, chosen);
+        periodogram.mutes_clicks = true;
         Self {
-            periodogram: Periodogram::new(window_frames, channels, chosen),
+            periodogram,
             window_frames,
             sample_rate_hz,
             seen: Seen {
@@ -106,6 +109,7 @@ impl Seen {
     fn add(&mut self, window: &Window<'_>) {
         let is_clipped = |sample: &&f32| CLIPPED.contains(&sample.abs());
         self.clipped += window.samples.iter().filter(is_clipped).count() as u64;
+        self.has_sound = self.has_sound || window.samples.iter().any(|&sample| sample != 0.0);
         self.samples += window.samples.len() as u64;
         accumulate(&mut self.total, window.power);
         accumulate(&mut self.recent, window.power);
@@ -147,7 +151,7 @@ impl Seen {
         let tone_bin = self.total[DC_BINS..].windows(3).position(is_tone);
         if self.windows == 0 {
             Finding::TooShort
-        } else if power == 0.0 {
+        } else if !self.has_sound {
             Finding::Silence
         } else if level_db < DEAD_INPUT_DB {
             Finding::DeadInput { level_db }
@@ -215,6 +219,17 @@ mod tests {
             Some(*state)
         });
         assert_says(&rumble.collect::<Vec<_>>(), "no signal stands out");
+    }
+
+    #[test]
+    fn ringing_clicks_do_not_hide_a_signal() {
+        let mut samples = burst_in_noise(Band::new(6000.0, 1000.0).unwrap());
+        let ring = |n: u8| 0.9 * (-f32::from(n) / 10.0).exp() * (1.5 * f32::from(n)).sin();
+        let click: Vec<_> = (0..60).map(ring).collect();
+        samples
+            .chunks_mut(397)
+            .for_each(|part| accumulate(part, &click));
+        assert_says(&samples, "--carrier 6000 --baud 1000");
     }
 
     #[test]

@@ -131,21 +131,21 @@ impl<'a> BurstLine<'a> {
         let failure = burst.packet.as_ref().err();
         let values: [Value; FIELDS.len()] = [
             self.file.into(),
-            rounded(burst.time_s, 6),
+            rounded(burst.time_s, 6).into(),
             packet.is_some().into(),
             packet.map(|p| hex(&p.payload)).into(),
             failure.map(|failure| failure.name()).into(),
             burst.mode.map(|mode| mode.to_string()).into(),
-            rounded(quality.snr_in_db, 2),
-            rounded(quality.snr_out_db, 2),
-            rounded(quality.mse_db, 2),
-            rounded(quality.doppler_mps, 4),
-            rounded(quality.delay_spread_ms, 3),
-            rounded(quality.raw_ber, 6),
-            rounded(quality.impulse_share, 6),
-            rounded(quality.clipped_share, 6),
+            rounded(quality.snr_in_db, 2).into(),
+            rounded(quality.snr_out_db, 2).into(),
+            rounded(quality.mse_db, 2).into(),
+            rounded(quality.doppler_mps, 4).into(),
+            rounded(quality.delay_spread_ms, 3).into(),
+            rounded(quality.raw_ber, 6).into(),
+            rounded(quality.impulse_share, 6).into(),
+            rounded(quality.clipped_share, 6).into(),
             quality.passes.into(),
-            rounded(burst.duration_s, 6),
+            rounded(burst.duration_s, 6).into(),
             self.clock.map(clock_text).into(),
             packet.map(kind_name).into(),
             packet.map(|p| p.message_id).into(),
@@ -172,7 +172,7 @@ impl<'a> BurstLine<'a> {
         parts.push(format!("SNR {:4.1} dB", quality.snr_in_db));
         if let Some(mode) = burst.mode {
             parts.push(format!("out {:4.1} dB", quality.snr_out_db));
-            parts.push(format!("{:+.2} m/s", quality.doppler_mps));
+            parts.push(format!("{:+.2} m/s", rounded(quality.doppler_mps, 2)));
             parts.push(format!("spread {:4.1} ms", quality.delay_spread_ms));
             parts.push(mode.to_string());
         }
@@ -233,8 +233,8 @@ pub(super) fn clock_text(clock: DateTime) -> String {
     format!("{clock:.3}")
 }
 
-fn rounded(value: impl Into<f64>, decimals: i32) -> Value {
+/// A figure to so many decimals, and never −0.
+pub(super) fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
     let scale = 10_f64.powi(decimals);
-    // Adding zero turns −0 into 0.
-    ((value.into() * scale).round() / scale + 0.0).into()
+    (value.into() * scale).round() / scale + 0.0
 }

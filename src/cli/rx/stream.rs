@@ -38,6 +38,8 @@ struct Outlet<'a> {
     /// The time of the first frame that the receiver gets.
     origin_s: f64,
     files: Vec<JoinedFile>,
+    /// The start of the last burst, in the time range or not.
+    latest_burst_s: f64,
 }
 
 struct JoinedFile {
@@ -80,6 +82,7 @@ impl<'a> Stream<'a> {
                 // A whole second is a whole number of frames.
                 origin_s: (plan.range.start_s() - margin_s(plan)).max(0.0).floor(),
                 files: Vec::new(),
+                latest_burst_s: 0.0,
             },
         })
     }
@@ -117,7 +120,9 @@ impl<'a> Stream<'a> {
     /// Whether every burst that starts in the time range is out.
     pub(super) fn is_past_range(&self) -> bool {
         let plan = self.outlet.plan;
-        self.time_s() > plan.range.end_s() + margin_s(plan) && !self.receiver.is_busy()
+        let end_s = plan.range.end_s();
+        self.outlet.latest_burst_s >= end_s
+            || self.time_s() > end_s + margin_s(plan) && !self.receiver.is_busy()
     }
 
     /// Takes whole frames.
@@ -168,6 +173,7 @@ impl Outlet<'_> {
     fn pass_on(&mut self, bursts: Vec<Burst>) {
         for mut burst in bursts {
             let time_s = self.origin_s + burst.time_s;
+            self.latest_burst_s = time_s;
             if !self.plan.range.contains(time_s) {
                 continue;
             }

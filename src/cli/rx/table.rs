@@ -1,7 +1,7 @@
 //! A burst's entry in the HTML report.
 
 use super::job::{Found, display_name};
-use crate::cli::burst_output::{clock_text, content};
+use crate::cli::burst_output::{clock_text, content, rounded};
 use crate::report::Entry;
 
 pub(super) fn entry(found: Found) -> Entry {
@@ -21,7 +21,10 @@ pub(super) fn entry(found: Found) -> Entry {
         ),
         ("SNR in (dB)", format!("{:.1}", quality.snr_in_db)),
         ("SNR out (dB)", figure(quality.snr_out_db, 1)),
-        ("Doppler (m/s)", figure(quality.doppler_mps, 2)),
+        (
+            "Doppler (m/s)",
+            figure(rounded(quality.doppler_mps, 2) as f32, 2),
+        ),
         ("Spread (ms)", figure(quality.delay_spread_ms, 1)),
         ("Raw BER", figure(quality.raw_ber, 4)),
         (

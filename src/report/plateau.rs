@@ -1,12 +1,16 @@
 //! Finding a modem's signal in a spectrum: a flat stretch that stands above both its sides.
 //! A sloping noise floor has only one side lower.
 
+use std::ops::Range;
+
 use super::periodogram::{accumulate, decibels, quantile};
 
 /// How far a plateau must stand out. Lower finds weaker signals, and humps in the noise too.
 const MIN_CONTRAST_DB: f32 = 5.0;
 /// Contrast past this earns nothing, so that a wide signal wins over a loud tone.
 const AMPLE_CONTRAST_DB: f32 = 20.0;
+/// The least step at each edge, between strips a sixth of the width wide. It trades the same.
+const MIN_FLANK_DB: f32 = 5.0;
 const MIN_WIDTH_BINS: usize = 6;
 /// The share of a plateau's power at which its edges are taken. Lower is steadier under multipath,
 /// and less so in noise.
@@ -55,12 +59,13 @@ impl Plateau {
             width += width / 5;
         }
         let (score, centre, width) = best;
-        (score > 0.0).then(|| Self {
+        let plateau = (score > 0.0).then(|| Self {
             centre,
             width,
             score,
             power: power.to_vec(),
-        })
+        });
+        plateau.filter(Self::has_steep_flanks)
     }
 
     /// Both together if they are one signal, and otherwise the more prominent.
@@ -77,9 +82,28 @@ impl Plateau {
     }
 
     /// The centre and the width at half power, in bins. For a root-raised-cosine signal that width
-    /// is the symbol rate. The edges are found well down the flanks, where they are so steep that
-    /// the ripple of multipath hardly moves them.
+    /// is the symbol rate.
     pub(super) fn extent(&self) -> (f64, f64) {
+        let bins = self.bins();
+        let centre = (bins.start + bins.end - 1) as f64 / 2.0;
+        (centre, bins.len() as f64 / WIDTH_AT_EDGE_LEVEL)
+    }
+
+    /// A modem's filter cuts off sharply, and the humps in sea noise do not.
+    fn has_steep_flanks(&self) -> bool {
+        let bins = self.bins();
+        let strip = bins.len() / 6 + 1;
+        let level_db = |from: usize| {
+            let powers = self.power.get(from..from + strip)?;
+            Some(decibels(quantile(powers, 0.5)))
+        };
+        let rise_db = |edge: usize| Some(level_db(edge)? - level_db(edge.checked_sub(strip)?)?);
+        rise_db(bins.start).is_some_and(|rise_db| rise_db >= MIN_FLANK_DB)
+            && rise_db(bins.end).is_some_and(|rise_db| -rise_db >= MIN_FLANK_DB)
+    }
+
+    /// The edges are taken well down the flanks, where the ripple of multipath hardly moves them.
+    fn bins(&self) -> Range<usize> {
         let around = |reach: usize| {
             self.centre.saturating_sub(reach)..(self.centre + reach).min(self.power.len())
         };
@@ -99,7 +123,6 @@ impl Plateau {
                 (best, best_lead) = (start..bin + 1, lead);
             }
         }
-        let centre = (best.start + best.end - 1) as f64 / 2.0;
-        (centre, best.len() as f64 / WIDTH_AT_EDGE_LEVEL)
+        best
     }
 }

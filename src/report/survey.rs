@@ -15,8 +15,8 @@ const THOROUGH_WINDOWS: u64 = 512;
 const CLIPPED: std::ops::RangeInclusive<f32> = 0.999..=1.001;
 /// Below this share, clipping is a few clicks and explains nothing.
 const NOTABLE_CLIPPED_SHARE: f64 = 0.002;
-/// The level of a bit or two of 16-bit audio: an input with nothing plugged in.
-const DEAD_INPUT_DB: f32 = -85.0;
+/// A few steps of 16-bit audio: an input with nothing plugged in.
+const DEAD_INPUT_PEAK: f32 = 8.0 / 32768.0;
 
 /// Levels, spectrum and failed bursts of one stream, in constant memory.
 pub(crate) struct Survey {
@@ -33,7 +33,7 @@ struct Seen {
     windows: u64,
     samples: u64,
     clipped: u64,
-    has_sound: bool,
+    peak: f32,
     /// The sum of all spectra.
     total: Vec<f32>,
     /// The summed spectra since the last search.
@@ -109,7 +109,13 @@ impl Seen {
     fn add(&mut self, window: &Window<'_>) {
         let is_clipped = |sample: &&f32| CLIPPED.contains(&sample.abs());
         self.clipped += window.samples.iter().filter(is_clipped).count() as u64;
-        self.has_sound = self.has_sound || window.samples.iter().any(|&sample| sample != 0.0);
+        // The bits of positive floats sort as the floats do, and integers vectorize.
+        let peak = window
+            .samples
+            .iter()
+            .map(|sample| sample.abs().to_bits())
+            .max();
+        self.peak = self.peak.max(peak.map_or(0.0, f32::from_bits));
         self.samples += window.samples.len() as u64;
         accumulate(&mut self.total, window.power);
         accumulate(&mut self.recent, window.power);
@@ -151,9 +157,9 @@ impl Seen {
         let tone_bin = self.total[DC_BINS..].windows(3).position(is_tone);
         if self.windows == 0 {
             Finding::TooShort
-        } else if !self.has_sound {
+        } else if self.peak == 0.0 {
             Finding::Silence
-        } else if level_db < DEAD_INPUT_DB {
+        } else if self.peak < DEAD_INPUT_PEAK {
             Finding::DeadInput { level_db }
         } else if let Some(bin) = tone_bin {
             Finding::tone((DC_BINS + bin + 1) as f64 * bin_hz, bin_hz)

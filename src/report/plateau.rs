@@ -109,7 +109,9 @@ impl Plateau {
         };
         let near = around(3 * self.width / 2);
         let floor = quantile(&self.power[near.clone()], 0.3);
-        let top = quantile(&self.power[around(self.width / 2)], 0.5);
+        // With no noise to hide its skirts, a signal can fill less than half of its plateau.
+        let within = &self.power[around(self.width / 2)];
+        let top = quantile(within, 0.5).max(0.3 * quantile(within, 0.85));
         let edge = floor + EDGE_LEVEL * (top - floor).max(0.0);
 
         // The run of bins in which those above the edge level most outnumber those below.

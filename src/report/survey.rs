@@ -137,7 +137,7 @@ impl Seen {
 
     /// The last few windows count only if they are enough to tell a plateau from chance.
     fn plateau_so_far(&self) -> Option<Plateau> {
-        if self.windows % WINDOWS_PER_SEARCH > WINDOWS_PER_SEARCH / 2 {
+        if self.windows % WINDOWS_PER_SEARCH >= WINDOWS_PER_SEARCH / 2 {
             self.with_recent()
         } else {
             self.plateau.clone()

@@ -1,0 +1,197 @@
+//! The `study paper` command.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use crate::channel::{Channel, NoiseKind};
+use crate::equalizer::{Rule, Settings};
+use crate::study::paper::{self, Parameters};
+use crate::text;
+
+/// Repeats and runs.
+const FULL: (usize, u64) = (10_000, 10);
+const QUICK: (usize, u64) = (200, 2);
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(super) struct Args {
+    /// The folder for each experiment's SVG plot and CSV file
+    #[arg(short, long, value_name = "DIR", default_value = "study-paper")]
+    output: PathBuf,
+    /// Take seconds: 200 repeats and 2 runs
+    #[arg(long)]
+    quick: bool,
+    /// The record's length in 28-bit sequences, up to 100000 [default: 10000]
+    #[arg(long, value_name = "N")]
+    repeats: Option<usize>,
+    /// Records to average over, each with its own channel and noise, up to 1000 [default: 10]
+    #[arg(long, value_name = "N")]
+    runs: Option<u64>,
+    /// The same seed gives the same result
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+
+    /// The rules to compare. RLS is very slow at these lengths
+    #[arg(
+        long = "rule",
+        value_name = "RULE,...",
+        value_delimiter = ',',
+        ignore_case = true
+    )]
+    #[arg(default_value = "sa,lms,lclms,lclma", help_heading = "Equalizers")]
+    rules: Vec<Rule>,
+    /// Feed-forward taps
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 362,
+        help_heading = "Equalizers"
+    )]
+    ff_taps: usize,
+    /// How many of those are anti-causal [default: half]
+    #[arg(long, value_name = "N", help_heading = "Equalizers")]
+    anticausal_taps: Option<usize>,
+    /// The DFEs' feedback taps
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 150,
+        help_heading = "Equalizers"
+    )]
+    fb_taps: usize,
+    /// The feed-forward step of the literal and the normalized panels
+    #[arg(
+        long,
+        value_name = "MU",
+        default_value_t = 0.1,
+        help_heading = "Equalizers"
+    )]
+    ff_step: f32,
+    /// The feedback step of the literal and the normalized panels
+    #[arg(
+        long,
+        value_name = "MU",
+        default_value_t = 0.01,
+        help_heading = "Equalizers"
+    )]
+    fb_step: f32,
+    /// The logarithmic rules' parameter
+    #[arg(long, default_value_t = 1.0, help_heading = "Equalizers")]
+    a: f32,
+    /// The values in the sweep of a, up to 7
+    #[arg(
+        long,
+        value_name = "A,...",
+        value_delimiter = ',',
+        help_heading = "Equalizers"
+    )]
+    #[arg(default_value = "0.01,0.1,1,10,100")]
+    a_sweep: Vec<f32>,
+    /// The share of the symbols that is known in the decision-directed experiment
+    #[arg(
+        long,
+        value_name = "SHARE",
+        default_value_t = 0.1,
+        help_heading = "Equalizers"
+    )]
+    training_share: f64,
+
+    /// A preset or a TOML file, as for `simulate`, with a sea or a list of paths
+    #[arg(
+        long,
+        value_name = "NAME",
+        default_value = "paper",
+        help_heading = "Channel"
+    )]
+    channel: PathBuf,
+    /// The symbol rate
+    #[arg(
+        long,
+        value_name = "BD",
+        default_value_t = 4000.0,
+        help_heading = "Channel"
+    )]
+    baud: f64,
+    /// Eb/N0 of the NASE experiments
+    #[arg(
+        long,
+        value_name = "DB",
+        default_value_t = 30.0,
+        help_heading = "Channel"
+    )]
+    snr: f32,
+    /// Eb/N0 of the BER experiments, up to 32 values
+    #[arg(
+        long,
+        value_name = "DB,...",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    #[arg(default_value = "10,20,30,40,50,60", help_heading = "Channel")]
+    snr_sweep: Vec<f32>,
+    /// The share of the samples that carry an impulse [default: the channel's, 0.1]
+    #[arg(long, value_name = "SHARE", help_heading = "Channel")]
+    impulse_share: Option<f64>,
+    /// An impulse's variance over the Gaussian noise's [default: the channel's, 40]
+    #[arg(long, value_name = "DB", help_heading = "Channel")]
+    impulse_db: Option<f64>,
+}
+
+pub(super) fn run(args: &Args) -> anyhow::Result<()> {
+    let parameters = args.parameters()?;
+    parameters.check()?;
+    super::prepare_folder(&args.output)?;
+    let results = paper::run(parameters, &super::progress_bar())?;
+    results.save(&args.output)?;
+    tracing::info!("the plots and CSV files are in {}", args.output.display());
+    let mut out = io::stdout().lock();
+    writeln!(out, "NASE over the whole record at {} dB", args.snr)?;
+    for table in results.summaries() {
+        write!(out, "\n{table}")?;
+    }
+    Ok(())
+}
+
+impl Args {
+    fn parameters(&self) -> anyhow::Result<Parameters> {
+        let (repeats, runs) = if self.quick { QUICK } else { FULL };
+        let mut ber_snrs_db = self.snr_sweep.clone();
+        ber_snrs_db.sort_by(f32::total_cmp);
+        Ok(Parameters {
+            rules: self.rules.clone(),
+            equalizer: Settings {
+                a: self.a,
+                feedforward_step: self.ff_step,
+                feedback_step: self.fb_step,
+                feedforward_taps: self.ff_taps,
+                feedback_taps: self.fb_taps,
+                ..Settings::default()
+            },
+            anticausal_taps: self.anticausal_taps.unwrap_or(self.ff_taps / 2),
+            repeats: self.repeats.unwrap_or(repeats),
+            runs: self.runs.unwrap_or(runs),
+            snr_db: self.snr,
+            ber_snrs_db,
+            training_share: self.training_share,
+            a_values: self.a_sweep.clone(),
+            channel: self.channel()?,
+            baud: self.baud,
+            seed: self.seed,
+        })
+    }
+
+    fn channel(&self) -> anyhow::Result<Channel> {
+        let mut channel: Channel =
+            match self.channel.extension().is_some() || self.channel.is_file() {
+                true => text::read_toml(&self.channel)?,
+                false => Channel::preset(&self.channel.to_string_lossy())?,
+            };
+        let noise = &mut channel.noise;
+        if self.impulse_share.or(self.impulse_db).is_some() {
+            noise.kind = Some(NoiseKind::Impulsive);
+        }
+        noise.impulse_share = self.impulse_share.unwrap_or(noise.impulse_share);
+        noise.impulse_db = self.impulse_db.unwrap_or(noise.impulse_db);
+        Ok(channel)
+    }
+}

@@ -31,18 +31,17 @@ impl Decoder {
         &self.extrinsic
     }
 
-    /// Iterates until every check is met, or `max_iterations` times. Returns the share of checks
-    /// that were unmet in the last iteration.
-    pub(crate) fn decode(&mut self, code: &Code, soft: &[f32], max_iterations: usize) -> f32 {
+    /// Iterates until every check is met, or `max_iterations` times. Returns the soft value of each
+    /// coded bit.
+    pub(crate) fn decode(&mut self, code: &Code, soft: &[f32], max_iterations: usize) -> Vec<f32> {
         let input = || soft.iter().map(|value| value.clamp(-MAX_INPUT, MAX_INPUT));
         let mut beliefs: Vec<f32> = input()
             .zip(&self.extrinsic)
             .map(|(input, extrinsic)| input + extrinsic)
             .collect();
-        let mut unmet = usize::MAX;
+
         for _ in 0..max_iterations {
-            unmet = iterate(&code.rows, beliefs.as_chunks_mut().0, &mut self.messages);
-            if unmet == 0 {
+            if iterate(&code.rows, beliefs.as_chunks_mut().0, &mut self.messages) == 0 {
                 break;
             }
         }
@@ -51,7 +50,7 @@ impl Decoder {
             .zip(input())
             .map(|(belief, input)| belief - input)
             .collect();
-        unmet as f32 / (code.rows.len() * CIRCULANT) as f32
+        beliefs
     }
 }
 
@@ -127,17 +126,16 @@ mod tests {
                 .iter()
                 .map(|&bit| 4.0 * es_n0 * (sign_of(bit) + noise()))
                 .collect();
-            let mut decoder = Decoder::new(code);
-            decoder.decode(code, &soft, 60);
-            (0..data_bits).all(|n| (soft[n] + decoder.extrinsic()[n] < 0.0) == word[n])
+            let decoded = Decoder::new(code).decode(code, &soft, 60);
+            (0..data_bits).all(|n| (decoded[n] < 0.0) == word[n])
         });
         decoded.count() as f32 / trials as f32
     }
 
     #[test]
-    fn a_256_byte_frame_decodes_within_a_decibel_and_a_half_of_capacity() {
+    fn a_256_byte_frame_decodes_about_a_decibel_from_capacity() {
         // The capacity of BPSK at rate 7/16 is at an Eb/N0 of −0.1 dB.
-        assert!(success(&Code::new(136, 175), 2176, 1.4, 100) > 0.95);
+        assert!(success(&Code::new(136, 175), 2176, 1.0, 100) > 0.95);
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::f32::consts::PI;
 use num_complex::Complex32;
 
 use super::Fft;
-use super::vector::{self, sum_of, vectorized};
+use super::vector::{self, mean_below, vectorized};
 
 /// A longer frame cuts narrower notches and adds delay.
 const FRAME: usize = 512;
@@ -79,7 +79,11 @@ vectorized! {
     fn keep_tones(spectrum: &mut [Complex32], average: &mut [f32; FRAME]) -> bool {
         let mut power = [0.0; FRAME];
         power.iter_mut().zip(&*spectrum).for_each(|(power, bin)| *power = bin.norm_sqr());
-        let scale = 1.0 / band_level(&power).max(f32::MIN_POSITIVE);
+        // The band proper lies within half the symbol rate of the carrier.
+        let mut band = [0.0; FRAME / 2];
+        band[..FRAME / 4].copy_from_slice(&power[..FRAME / 4]);
+        band[FRAME / 4..].copy_from_slice(&power[3 * FRAME / 4..]);
+        let scale = 1.0 / mean_below(&band, TONE_RATIO).max(f32::MIN_POSITIVE);
         let mut any = false;
         for ((bin, power), average) in spectrum.iter_mut().zip(power).zip(average) {
             let ratio = (power * scale).min(1e9);
@@ -89,29 +93,6 @@ vectorized! {
             *average += MEMORY * (ratio.max(1e-3) - *average);
         }
         any
-    }
-}
-
-/// The mean power of the bins within half the symbol rate of the carrier, tones left out.
-#[inline(always)]
-fn band_level(power: &[f32; FRAME]) -> f32 {
-    let halves = [&power[..FRAME / 4], &power[3 * FRAME / 4..]];
-    let mut level = f32::INFINITY;
-    loop {
-        let ordinary = |half| {
-            sum_of(half, |power| {
-                if power < TONE_RATIO * level {
-                    power
-                } else {
-                    0.0
-                }
-            })
-        };
-        let next = (ordinary(halves[0]) + ordinary(halves[1])) / HOP as f32;
-        if next >= 0.8 * level {
-            return next;
-        }
-        level = next;
     }
 }
 

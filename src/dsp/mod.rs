@@ -7,6 +7,7 @@ mod excisor;
 mod fft;
 mod history;
 mod interpolate;
+mod limiter;
 mod pulse;
 mod upconverter;
 pub(crate) mod vector;
@@ -18,6 +19,7 @@ pub(crate) use excisor::Excisor;
 pub(crate) use fft::Fft;
 pub(crate) use history::History;
 pub(crate) use interpolate::{INTERPOLATION_REACH, Ramp, interpolate};
+pub(crate) use limiter::Limiter;
 pub(crate) use pulse::Pulse;
 pub(crate) use upconverter::Upconverter;
 

@@ -42,6 +42,23 @@ vectorized! {
     }
 }
 
+/// The mean of `powers`, with those beyond `ratio` times that mean counted as zero.
+#[inline(always)]
+pub(crate) fn mean_below(powers: &[f32], ratio: f32) -> f32 {
+    const SETTLED: f32 = 0.8;
+    let mut mean = f32::INFINITY;
+    loop {
+        let next = sum_of(
+            powers,
+            |power| if power < ratio * mean { power } else { 0.0 },
+        ) / powers.len() as f32;
+        if next >= SETTLED * mean {
+            return next;
+        }
+        mean = next;
+    }
+}
+
 /// The mean of |x|², or 0 for no samples.
 pub(crate) fn power(x: &[Complex32]) -> f32 {
     energy(x) / x.len().max(1) as f32

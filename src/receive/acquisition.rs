@@ -15,7 +15,7 @@ use crate::waveform::{CHIRP_SYMBOLS, PREAMBLE_SYMBOLS};
 /// More arrivals give a steadier Doppler in weak multipath, at a cost in time.
 const MAX_ARRIVALS: usize = 6;
 /// An arrival is used if it is this strong, and this share of the strongest.
-const MIN_STRENGTH: f32 = 7.0;
+const MIN_STRENGTH: f32 = 6.5;
 const MIN_SHARE: f32 = 0.25;
 /// Neighbouring hypotheses differ by this many turns of carrier phase over the training.
 const HYPOTHESIS_TURNS: f64 = 0.4;

@@ -53,7 +53,7 @@ impl Beliefs {
     /// Adds the evidence on symbol `k`, and returns the soft decision.
     pub(super) fn observe(&mut self, k: usize, observation: Observation) -> Complex32 {
         self.observations[k] = observation;
-        let evidence = 2.0 * self.evidence(observation);
+        let evidence = 2.0 * self.evidence(k);
         match self.slots[k] {
             Slot::Known(_) => {}
             Slot::Bpsk { bit, sign } => self.add(bit, sign * evidence.re),
@@ -104,7 +104,7 @@ impl Beliefs {
         };
         let variance = mean(&|k| 1.0 - self.means[k].norm_sqr()).max(0.0);
         let snr = mean(&|k| 1.0 / self.observations[k].mse - 1.0).max(1e-6);
-        let own_share = (super::knob("EP", 1.0) * variance * snr).min(MAX_OWN_SHARE);
+        let own_share = (variance * snr).min(MAX_OWN_SHARE);
         let estimate = |k: usize| {
             let Observation { output, mse } = self.observations[k];
             let own = if self.real { output.re.into() } else { output } / (mse * snr);
@@ -118,9 +118,24 @@ impl Beliefs {
         (symbols.clone().map(estimate).collect(), left)
     }
 
-    /// The unbiased estimate over the variance of each of its real parts.
-    fn evidence(&self, Observation { output, mse }: Observation) -> Complex32 {
+    /// Symbol `k`'s unbiased estimate over the variance of each of its real parts.
+    pub(super) fn evidence(&self, k: usize) -> Complex32 {
+        let Observation { output, mse } = self.observations[k];
         output * (if self.real { 1.0 } else { 2.0 } / mse)
+    }
+
+    /// Drops the evidence on the bits of these symbols.
+    pub(super) fn forget(&mut self, symbols: Range<usize>) {
+        for k in symbols.clone() {
+            let bits = match self.slots[k] {
+                Slot::Known(_) => continue,
+                Slot::Bpsk { bit, .. } => [bit; 2],
+                Slot::Qpsk { bits, .. } => bits,
+            };
+            bits.into_iter()
+                .for_each(|bit| self.add(bit, -self.soft[bit]));
+        }
+        self.settle(symbols);
     }
 
     fn add(&mut self, bit: usize, soft: f32) {

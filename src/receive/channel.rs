@@ -17,6 +17,10 @@ pub(super) struct Response {
 }
 
 impl Response {
+    pub(super) fn turn(&mut self, turn: Complex32) {
+        self.taps.iter_mut().for_each(|tap| *tap *= turn);
+    }
+
     /// Power against delay, in steps of one baseband sample, summed over the hydrophones.
     pub(super) fn delay_profile(branches: &[Self]) -> Vec<f32> {
         let mut profile = vec![0.0; SAMPLES_PER_SYMBOL * branches[0].taps.len()];

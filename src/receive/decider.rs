@@ -11,23 +11,31 @@ use num_complex::Complex32;
 use super::beliefs::{Beliefs, Observation};
 use super::combiner::Combined;
 use super::setup::{Setup, Stage};
-use super::{EqualizerOverrides, Failure, knob};
+use super::{EqualizerOverrides, Failure};
 use crate::equalizer::{self, Equalizer};
 use crate::error::{SettingsError, require};
 use crate::waveform::CHIRP_SYMBOLS;
 
-/// The product μ·a, which is the normalized step for small errors. The excess error is half of it.
-const STEP: f32 = 0.02;
+/// The product μ·a, which is the normalized step for small errors, on a clean signal. The excess
+/// error is half of it. It falls with the SNR, as does what the taps can gain.
+const STEP: f32 = 0.04;
 /// Errors beyond this many times their running level move the taps no further.
 const KNEE: f32 = 3.0;
 /// The phase-locked loops' bandwidth over the symbol rate.
 const PLL_BANDWIDTH: f32 = 0.001;
 /// The weight of one symbol in the running error.
-const MEMORY: f32 = 1.0 / 256.0;
+const MEMORY: f32 = 1.0 / 384.0;
 /// An output this large means that the taps have run away.
 const DIVERGED: f32 = 1e3;
 /// The most feed-forward taps. Half of them look ahead, which takes from the training.
 const MAX_FEEDFORWARD_TAPS: usize = 256;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Adapts {
+    Nothing,
+    Phases,
+    All,
+}
 
 pub(super) struct Decider {
     equalizer: Equalizer,
@@ -39,7 +47,7 @@ pub(super) struct Decider {
     next: usize,
     /// The running error over what the combiner expected.
     surprise: f32,
-    adapts: bool,
+    adapts: Adapts,
 }
 
 impl Decider {
@@ -75,18 +83,28 @@ impl Decider {
             lookahead,
             next: CHIRP_SYMBOLS,
             surprise: 1.0,
-            adapts: setup.has(Stage::Equalizer),
+            adapts: if setup.has(Stage::Equalizer) {
+                Adapts::All
+            } else {
+                Adapts::Nothing
+            },
+        }
+    }
+
+    /// For input from which the decoder's estimates were cancelled. Its samples hold the decoder's
+    /// opinion of their neighbours, which adapting taps would learn to hand back as new evidence.
+    pub(super) fn holding_taps(self) -> Self {
+        Self {
+            adapts: self.adapts.min(Adapts::Phases),
+            ..self
         }
     }
 
     /// Feeds in one block, and decides the symbols that it completes. Returns which those are.
-    ///
-    /// `cancelled` holds the estimate of each symbol whose echoes are already gone from the input,
-    /// so that only the decision's difference from it is fed back.
     pub(super) fn decide(
         &mut self,
         combined: &Combined,
-        cancelled: &[Complex32],
+
         beliefs: &mut Beliefs,
     ) -> Result<Range<usize>, Failure> {
         let symbols = self.next
@@ -95,7 +113,7 @@ impl Decider {
                 .len()
                 .min(self.next + combined.streams[0].len())
                 .max(self.next);
-        self.place_knee(combined.mse * self.surprise);
+        self.place_knee((combined.mse * self.surprise).min(1.0));
         let mut inputs = vec![Complex32::ZERO; combined.streams.len()];
         for (n, k) in symbols.clone().enumerate() {
             inputs
@@ -117,14 +135,15 @@ impl Decider {
             // Until the middle tap has a sample, the error says nothing of the taps.
             if k >= CHIRP_SYMBOLS + self.lookahead {
                 let squared = error.norm_sqr() + 1.0 - decision.norm_sqr();
-                self.surprise += knob("MEM", MEMORY)
-                    * ((squared / combined.mse).min(20.0 * self.surprise) - self.surprise);
-                if self.adapts {
-                    self.equalizer.update(error);
+                self.surprise +=
+                    MEMORY * ((squared / combined.mse).min(20.0 * self.surprise) - self.surprise);
+                match self.adapts {
+                    Adapts::All => self.equalizer.update(error),
+                    Adapts::Phases => self.equalizer.update_phases(error),
+                    Adapts::Nothing => {}
                 }
             }
-            self.equalizer
-                .feed_back(decision - cancelled.get(k).copied().unwrap_or_default());
+            self.equalizer.feed_back(decision);
         }
         self.next = symbols.end;
         Ok(symbols)
@@ -134,7 +153,7 @@ impl Decider {
     fn place_knee(&mut self, mse: f32) {
         let norm = (2.0 * self.lookahead as f32 + 1.0 + self.feedback_taps as f32).sqrt();
         let a = self.overrides.a.unwrap_or(norm / (KNEE * mse.sqrt()));
-        let step = knob("STEP", STEP) / a;
+        let step = STEP * (1.0 - mse) / a;
         self.equalizer.set_a(a);
         self.equalizer.set_steps(
             self.overrides.feedforward_step.unwrap_or(step),
@@ -154,12 +173,10 @@ fn sized(overrides: &EqualizerOverrides, hydrophones: usize, taps: usize) -> equ
         feedback_step: overrides.feedback_step.unwrap_or(STEP),
         feedforward_taps: overrides
             .feedforward_taps
-            .unwrap_or((taps / 4).clamp(4, knob("FF", 16.0) as usize)),
-        feedback_taps: overrides
-            .feedback_taps
-            .unwrap_or((taps / 2).clamp(4, knob("FB", 32.0) as usize)),
+            .unwrap_or((taps / 4).clamp(4, 16)),
+        feedback_taps: overrides.feedback_taps.unwrap_or((taps / 2).clamp(4, 48)),
         branches: hydrophones,
-        pll_bandwidth: knob("PLL", PLL_BANDWIDTH),
+        pll_bandwidth: PLL_BANDWIDTH,
         ..default
     }
 }

@@ -11,7 +11,6 @@ use super::setup::Setup;
 use super::survey::Survey;
 use super::{Burst, Failure};
 use crate::dsp::SAMPLES_PER_SYMBOL;
-use crate::waveform::CHIRP_SYMBOLS;
 
 /// After a false trigger the search goes back this many lags, for a peak cut in two.
 const OVERLAP: i64 = 8;
@@ -77,8 +76,8 @@ impl Finder {
                     }
                 }
                 State::Acquired(found) => {
-                    let resume = found.start as i64
-                        + (SAMPLES_PER_SYMBOL * (CHIRP_SYMBOLS + setup.echo_reach)) as i64;
+                    let resume =
+                        found.start as i64 + (SAMPLES_PER_SYMBOL * setup.echo_reach) as i64;
                     let survey = Survey::take(setup, input, *found)?;
                     self.state = State::Receiving(Box::new(Reception::new(setup, survey)), resume);
                 }

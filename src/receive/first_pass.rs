@@ -6,12 +6,13 @@ use num_complex::Complex32;
 
 use super::Failure;
 use super::beliefs::Beliefs;
-use super::channel::{Convolver, Response};
+use super::channel::{Convolver, Fit, Response};
 use super::combiner::{Cancelled, Combiner};
 use super::decider::Decider;
 use super::front_end::Input;
 use super::sampler::{Branches, Sampler};
 use super::setup::{Setup, Stage};
+use super::slip::{Slip, SlipWatch};
 use super::survey::Survey;
 use super::tracker::Tracker;
 use crate::dsp::vector;
@@ -19,6 +20,8 @@ use crate::waveform::CHIRP_SYMBOLS;
 
 /// A spread bit's later symbols change the means of this many before them.
 const SETTLING: usize = 8;
+/// A block with less than this share of the power that the taps predict is a gap in the input.
+const GAP: f32 = 0.05;
 
 /// Learns motion and channel from each block's decisions, and applies them to the next.
 pub(super) struct FirstPass {
@@ -30,6 +33,7 @@ pub(super) struct FirstPass {
     convolver: Convolver,
     combiner: Combiner,
     decider: Decider,
+    slip_watch: SlipWatch,
     /// The first symbol of the next block to be decided.
     next: usize,
 }
@@ -39,10 +43,11 @@ impl FirstPass {
         let (taps, sampler) = (survey.taps(), survey.sampler.clone());
         Self {
             track: vec![survey.responses.clone(); CHIRP_SYMBOLS / setup.block],
-            tracker: Tracker::new(survey.responses.clone(), survey.uncertainty.clone()),
+            tracker: Tracker::new(survey.responses.clone(), &survey.uncertainty),
             convolver: Convolver::new(taps, setup.block, taps),
             combiner: Combiner::new(taps, setup.block, beliefs.real),
             decider: Decider::new(setup, sampler.hydrophones.len(), taps),
+            slip_watch: SlipWatch::default(),
             next: CHIRP_SYMBOLS,
             sampler,
             beliefs,
@@ -71,14 +76,32 @@ impl FirstPass {
                 symbols: &[],
                 variance: 1.0,
             };
-            let combined = self
-                .combiner
-                .combine(&self.tracker.responses, &residual, nothing);
-            let decided = self.decider.decide(&combined, &[], &mut self.beliefs)?;
+            let combined =
+                self.combiner
+                    .combine(&self.tracker.as_heard(setup.block), &residual, nothing);
+            let decided = self.decider.decide(&combined, &mut self.beliefs)?;
             self.beliefs.settle(decided.start - SETTLING..decided.end);
+            if let Some(slip) = self.slip_watch.check(&self.beliefs, decided.clone()) {
+                self.undo(setup, &slip, decided.end);
+            }
             self.next += setup.block;
         }
         Ok(true)
+    }
+
+    /// Turns the channel back, and drops what was decided under the slip.
+    fn undo(&mut self, setup: &Setup, slip: &Slip, end: usize) {
+        tracing::debug!(slip.since, "the carrier slipped");
+        let since = slip.since.max(CHIRP_SYMBOLS);
+        let slipped = self
+            .track
+            .iter_mut()
+            .skip(since.div_ceil(setup.block))
+            .flatten();
+        slipped
+            .chain(&mut self.tracker.responses)
+            .for_each(|response| response.turn(slip.turn));
+        self.beliefs.forget(since..end);
     }
 
     /// Updates motion and channel from the block before. Returns the echoes that the symbols
@@ -96,20 +119,34 @@ impl FirstPass {
             })
             .unzip();
         if start >= CHIRP_SYMBOLS {
-            if setup.has(Stage::MotionTracking) {
-                let rotation = self
-                    .tracker
-                    .extract_rotation(&mut fits, &self.convolver.excitation);
-                self.sampler
-                    .motion
-                    .measure(rotation.radians.into(), rotation.precision.into());
-            }
-            if setup.has(Stage::ChannelTracking) {
-                self.tracker.update(&fits, &self.convolver.excitation);
+            let heard: f32 = received.iter().map(|branch| vector::power(branch)).sum();
+            let expected: f32 = self
+                .tracker
+                .responses
+                .iter()
+                .map(|response| vector::energy(&response.taps))
+                .sum();
+            if heard < GAP * expected {
+                self.sampler.motion.measure(0.0, 0.0);
+            } else {
+                self.update(setup, &mut fits);
             }
             self.track.push(self.tracker.responses.clone());
         }
         echoes
+    }
+
+    fn update(&mut self, setup: &Setup, fits: &mut [Fit]) {
+        let excitation = &self.convolver.excitation;
+        if setup.has(Stage::MotionTracking) {
+            let rotation = self.tracker.extract_rotation(fits, excitation);
+            self.sampler
+                .motion
+                .measure(rotation.radians.into(), rotation.precision.into());
+        }
+        if setup.has(Stage::ChannelTracking) {
+            self.tracker.update(fits, excitation, setup.block);
+        }
     }
 
     /// The window with those echoes taken out. What lies before the block holds nothing new.

@@ -6,17 +6,19 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::setup::{Setup, Stage};
-use crate::dsp::{Blanker, Downconverter, Excisor, History, SAMPLES_PER_SYMBOL, Tally};
+use crate::dsp::{Blanker, Downconverter, Excisor, History, Limiter, SAMPLES_PER_SYMBOL, Tally};
 use crate::waveform::PULSE;
 
-/// Impulse blanker, then mixer and matched filter, then tone excisor.
+/// Impulse blanker, then mixer and matched filter, then tone excisor, then click limiter.
 #[derive(Clone)]
 pub(super) struct FrontEnd {
     blanker: Blanker,
     downconverter: Downconverter,
     excisor: Excisor,
-    /// Between the downconverter and the excisor.
+    limiter: Limiter,
+    /// The output of the downconverter, and of the excisor.
     mixed: Vec<Complex32>,
+    excised: Vec<Complex32>,
     baseband: History,
     /// What the blanker found in each chunk from `first_tally` on.
     tallies: VecDeque<Tally>,
@@ -36,7 +38,9 @@ impl FrontEnd {
             blanker,
             downconverter: Downconverter::new(rate_hz, band.carrier_hz(), band.baud(), PULSE),
             excisor: Excisor::new(),
+            limiter: Limiter::new(),
             mixed: Vec::new(),
+            excised: Vec::new(),
             baseband: History::default(),
             tallies: VecDeque::new(),
             first_tally: 0,
@@ -54,10 +58,16 @@ impl FrontEnd {
             });
         }
         if self.without == Some(Stage::Excisor) {
-            self.baseband.sink().extend(&self.mixed);
+            self.excised.extend(&self.mixed);
         } else {
-            self.excisor.push(&self.mixed, self.baseband.sink());
+            self.excisor.push(&self.mixed, &mut self.excised);
         }
+        if self.without == Some(Stage::Limiter) {
+            self.baseband.sink().extend(&self.excised);
+        } else {
+            self.limiter.push(&self.excised, self.baseband.sink());
+        }
+        self.excised.clear();
         self.mixed.clear();
     }
 

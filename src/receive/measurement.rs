@@ -6,13 +6,14 @@ use num_complex::Complex32;
 
 use super::beliefs::mean_sign;
 use super::channel::Response;
-use super::decoding::Decoded;
+use super::decoding::Decoding;
 use super::first_pass::FirstPass;
 use super::front_end::Input;
 use super::setup::Setup;
+use super::survey::Survey;
 use super::{Burst, Detail, Failure, Quality};
 use crate::dsp::{SAMPLES_PER_SYMBOL, decibels, vector};
-use crate::waveform::{Band, Body, CHIRP_SYMBOLS, Mode, PREAMBLE_SYMBOLS};
+use crate::waveform::{Band, Body, CHIRP_SYMBOLS, Mode, PREAMBLE_SYMBOLS, PULSE, Packet};
 
 /// The noise is measured over this many samples ahead of the burst, if half as many exist.
 pub(super) const QUIET_SAMPLES: i64 = 2048;
@@ -20,6 +21,8 @@ pub(super) const QUIET_SAMPLES: i64 = 2048;
 const PULSE_POWER: f32 = 1.0 - Band::ROLL_OFF as f32 / 4.0;
 /// The delay spread leaves out this share of the energy at either end.
 const SPREAD_TAIL: f32 = 0.05;
+/// The channel fit is taken to miss no more than this share of the signal.
+const MAX_MISFIT: f32 = 0.25;
 /// A burst was cut short if its last quarter lacks this share of the preamble's signal power.
 const CUT_SHORT: f32 = 0.8;
 
@@ -27,8 +30,7 @@ pub(super) struct Measurement<'a> {
     pub setup: &'a Setup,
     pub input: Input<'a>,
     pub pass: &'a FirstPass,
-    /// The delay of the first arrival, in taps.
-    pub first_arrival: f64,
+    pub survey: &'a Survey,
 }
 
 impl Measurement<'_> {
@@ -51,7 +53,7 @@ impl Measurement<'_> {
         )
     }
 
-    pub(super) fn with_payload(&self, mode: Mode, body: &Body, decoded: Decoded) -> Burst {
+    pub(super) fn with_payload(&self, mode: Mode, body: &Body, decoded: Decoding<'_>) -> Burst {
         let beliefs = &self.pass.beliefs;
         let (quality, errors): (_, f32) = if let Ok(packet) = &decoded.packet {
             let coded = body.encode(packet);
@@ -78,6 +80,7 @@ impl Measurement<'_> {
             passes: decoded.passes,
             ..quality
         };
+        let guess = Some(decoded.guess(&beliefs.soft));
         let packet = decoded.packet.map_err(|failure| {
             if self.is_cut_short() {
                 Failure::CutShort
@@ -86,7 +89,7 @@ impl Measurement<'_> {
             }
         });
         Burst {
-            guess: Some(decoded.guess),
+            guess,
             ..self.burst(beliefs.slots.len(), Some(mode), packet, quality)
         }
     }
@@ -95,12 +98,12 @@ impl Measurement<'_> {
         &self,
         symbols: usize,
         mode: Option<Mode>,
-        packet: Result<crate::Packet, Failure>,
+        packet: Result<Packet, Failure>,
         quality: Quality,
     ) -> Burst {
         let span = self.span(0..symbols);
-        let lead_s = crate::waveform::PULSE.reach_symbols() / self.setup.baud();
-        let start = self.pass.sampler.position(self.first_arrival);
+        let lead_s = PULSE.reach_symbols() / self.setup.baud();
+        let start = self.pass.sampler.position(self.survey.first_arrival);
         Burst {
             time_s: (start / self.setup.baseband_rate_hz() - lead_s).max(0.0),
             duration_s: (span.end - span.start) as f64 / self.setup.baseband_rate_hz()
@@ -147,7 +150,7 @@ impl Measurement<'_> {
         let at = |symbol: usize| {
             self.pass
                 .sampler
-                .position(symbol as f64 + self.first_arrival) as i64
+                .position(symbol as f64 + self.survey.first_arrival) as i64
         };
         let start = at(symbols.start);
         // A motion track that lost the signal may say anything.
@@ -199,14 +202,14 @@ impl Measurement<'_> {
             .map(|responses| responses[SAMPLES_PER_SYMBOL * hydrophone].noise)
             .sum::<f32>()
             / blocks.len() as f32;
-        let end = self
-            .pass
-            .sampler
-            .position(-crate::waveform::PULSE.reach_symbols() * 2.0) as i64;
+        let end = self.pass.sampler.position(-PULSE.reach_symbols() * 2.0) as i64;
         if end < QUIET_SAMPLES / 2 {
             return residual;
         }
-        residual.min(self.power(hydrophone, (end - QUIET_SAMPLES).max(0)..end))
+        let least = residual - MAX_MISFIT * (1.0 - residual).max(0.0);
+        self.power(hydrophone, (end - QUIET_SAMPLES).max(0)..end)
+            .min(residual)
+            .max(least)
     }
 
     fn snr_in(&self, symbols: usize) -> f32 {
@@ -255,13 +258,10 @@ impl Measurement<'_> {
             return true;
         }
         let (mut lost, mut signal) = (0.0, 0.0);
-        for (hydrophone, pair) in self.blocks(PREAMBLE_SYMBOLS)[0]
-            .chunks(SAMPLES_PER_SYMBOL)
-            .enumerate()
-        {
+        for (hydrophone, pair) in self.survey.responses.chunks(SAMPLES_PER_SYMBOL).enumerate() {
             lost += 1.0 - self.power(hydrophone, last_quarter.clone());
             // The noise's own power varies, so a weak signal's absence proves nothing.
-            signal += vector::energy(&pair[0].taps).max(0.4);
+            signal += vector::energy(&pair[0].taps).max(0.7);
         }
         lost > CUT_SHORT * signal
     }
@@ -295,7 +295,8 @@ impl Measurement<'_> {
                 })
                 .collect(),
             step_s: (block as f64 / self.setup.baud()) as f32,
-            first_delay_ms: -((SAMPLES_PER_SYMBOL as f64 * self.first_arrival) as f32) * sample_ms,
+            first_delay_ms: -((SAMPLES_PER_SYMBOL as f64 * self.survey.first_arrival) as f32)
+                * sample_ms,
             delay_step_ms: sample_ms,
             symbols: beliefs.observations[first_decided..symbols]
                 .iter()

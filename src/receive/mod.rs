@@ -24,8 +24,11 @@ mod reception;
 mod sampler;
 mod settings;
 mod setup;
+mod slip;
 mod smoother;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod tracker;
 mod turbo;
 
@@ -203,16 +206,4 @@ impl Receiver {
         self.find(Some(end), &mut bursts);
         bursts
     }
-}
-
-pub(crate) fn knob(name: &'static str, default: f32) -> f32 {
-    static KNOBS: std::sync::LazyLock<Vec<(String, f32)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    KNOBS
-        .iter()
-        .find(|(k, _)| k == name)
-        .map_or(default, |k| k.1)
 }

@@ -17,7 +17,7 @@ const START_PHASE_RAD: f64 = 0.2;
 const START_TURNS_PER_KILOSYMBOL: f64 = 0.15;
 const START_ACCELERATION_MPS2: f64 = 0.25;
 /// How far phase and acceleration wander in a second. More follows rougher motion, with more jitter.
-const PHASE_WANDER_RAD: f64 = 0.2;
+const PHASE_WANDER_RAD: f64 = 0.1;
 const ACCELERATION_WANDER_MPS2: f64 = 0.25;
 
 /// Delay, and its first and second derivatives by blocks.

@@ -1,7 +1,7 @@
 //! One burst's way from its preamble to its report.
 
 use super::beliefs::Beliefs;
-use super::decoding::decode;
+use super::decoding::Decoding;
 use super::first_pass::FirstPass;
 use super::front_end::Input;
 use super::measurement::Measurement;
@@ -27,6 +27,8 @@ pub(super) struct Reception {
     survey: Survey,
     pass: FirstPass,
     part: Part,
+    /// Whether the body has been searched for rays that the preamble did not show.
+    resurveyed: bool,
 }
 
 impl Reception {
@@ -42,6 +44,7 @@ impl Reception {
             survey,
             pass,
             part: Part::Word(LayoutCode::SHORT),
+            resurveyed: false,
         }
     }
 
@@ -55,12 +58,27 @@ impl Reception {
             let step = match (self.pass.advance(setup, input, end), &self.part) {
                 (Ok(false), _) => return None,
                 (Ok(true), &Part::Word(symbols)) => self.read_word(setup, symbols),
-                (Ok(true), Part::Body(layout, body)) => {
-                    let decoded = decode(setup, input, body, &mut self.pass);
+                (Ok(true), &Part::Body(layout, ref body)) => {
+                    let mut decoding = Decoding::start(body, &self.pass.beliefs.soft);
+                    let may_retry = decoding.packet.is_err()
+                        && setup.settings.max_passes > 1
+                        && !std::mem::replace(&mut self.resurveyed, true);
+                    if may_retry
+                        && self.survey.widen(
+                            setup,
+                            input,
+                            &self.pass.sampler,
+                            &self.pass.beliefs.means,
+                        )
+                    {
+                        self.begin_body(setup, layout);
+                        continue;
+                    }
+                    decoding.iterate(setup, input, &mut self.pass);
                     return Some(self.measurement(setup, input).with_payload(
                         layout.mode,
                         body,
-                        decoded,
+                        decoding,
                     ));
                 }
                 (Err(failure), _) => Err(failure),
@@ -120,7 +138,7 @@ impl Reception {
             setup,
             input,
             pass: &self.pass,
-            first_arrival: self.survey.first_arrival,
+            survey: &self.survey,
         }
     }
 }

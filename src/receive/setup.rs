@@ -24,6 +24,7 @@ const BLOCK_S: f64 = 0.032;
 pub(crate) enum Stage {
     Blanker,
     Excisor,
+    Limiter,
     MotionTracking,
     EchoMatching,
     ChannelTracking,

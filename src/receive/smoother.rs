@@ -10,16 +10,16 @@ use std::f32::consts::PI;
 use num_complex::Complex32;
 
 use super::channel::{Convolver, Response};
-use super::knob;
 use super::sampler::Branches;
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
 
 /// Blocks that are filtered together. The work for each block grows with this.
 const MAX_SEGMENT: usize = 64;
 /// Coefficients are kept up to this share of the highest Doppler that the blocks can show.
-const DOPPLER_SHARE: f32 = 0.5;
+const DOPPLER_SHARE: f32 = 0.4;
 /// A coefficient is dropped if its neighbourhood has less than this many times the noise.
-const THRESHOLD: f32 = 2.0;
+const THRESHOLD: f32 = 1.8;
+const STEADY_THRESHOLD: f32 = 1.2;
 /// A block's look is scaled up as if it held at least this share of known symbols.
 const MIN_EXCITATION: f32 = 0.4;
 
@@ -46,11 +46,7 @@ pub(super) fn refine(
             let steps: Vec<f32> = convolver
                 .excitation
                 .iter()
-                .map(|energy| {
-                    energy
-                        .max(knob("MINEX", MIN_EXCITATION) * block as f32)
-                        .recip()
-                })
+                .map(|energy| energy.max(MIN_EXCITATION * block as f32).recip())
                 .collect();
             let spread = steps
                 .iter()
@@ -86,7 +82,7 @@ fn cosine_basis(len: usize) -> Vec<Vec<f32>> {
             .map(|n| scale * (PI * k as f32 * (n as f32 + 0.5) / len as f32).cos())
             .collect()
     };
-    (0..(knob("DSHARE", DOPPLER_SHARE) * len as f32).ceil() as usize)
+    (0..(DOPPLER_SHARE * len as f32).ceil() as usize)
         .map(row)
         .collect()
 }
@@ -136,17 +132,13 @@ fn wiener_gains(planes: &[Plane], noise: f32) -> Vec<Vec<f32>> {
         blurred(&row)
     };
     let snr: Vec<Vec<f32>> = (0..planes[0].len()).map(snr_row).collect();
-    let (threshold, threshold0) = (knob("THR", THRESHOLD), knob("THR0", 1.2));
     (0..snr.len())
         .map(|k| {
             // The steady part stands alone: in a still channel it is all there is.
-            let around = if k == 0 {
-                &snr[..1]
-            } else {
-                &snr[k.saturating_sub(knob("KW", 1.0) as usize).max(1)
-                    ..snr.len().min(k + 1 + knob("KW", 1.0) as usize)]
+            let (around, threshold) = match k {
+                0 => (&snr[..1], STEADY_THRESHOLD),
+                _ => (&snr[(k - 1).max(1)..snr.len().min(k + 2)], THRESHOLD),
             };
-            let threshold = if k == 0 { threshold0 } else { threshold };
             let gain = |tap: usize| {
                 let mean = around.iter().map(|row| row[tap]).sum::<f32>() / around.len() as f32;
                 (1.0 - threshold / mean).max(0.0)
@@ -159,9 +151,9 @@ fn wiener_gains(planes: &[Plane], noise: f32) -> Vec<Vec<f32>> {
 /// Averages each delay with its neighbours, over which a ray's pulse spreads.
 fn blurred(row: &[f32]) -> Vec<f32> {
     let mut blurred = row.to_vec();
-    let side = knob("BLUR", 0.25);
+
     for (middle, [before, own, after]) in blurred[1..].iter_mut().zip(row.array_windows()) {
-        *middle = (1.0 - 2.0 * side) * own + side * (before + after);
+        *middle = 0.6 * own + 0.2 * (before + after);
     }
     blurred
 }

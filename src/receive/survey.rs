@@ -22,6 +22,11 @@ const REVERBERATION: f32 = 1.5;
 const MARGIN: usize = 6;
 /// Reverberation is averaged over this many lags either side, to judge each tap.
 const NEIGHBOURHOOD: usize = 16;
+/// The body is searched in spans of this many symbols, for rays this far above the noise.
+const SPAN: usize = 1024;
+const RISEN_RAY: f32 = 25.0;
+/// The tracker's initial doubt of such a ray, as a share of the received power.
+const RISEN_VARIANCE: f32 = 0.01;
 /// The first arrival is the first with this share of the strongest's power.
 const FIRST_ARRIVAL_SHARE: f32 = 0.05;
 
@@ -34,9 +39,12 @@ pub(super) struct Survey {
     pub uncertainty: Vec<Vec<f32>>,
     /// The delay of the first arrival, in taps.
     pub first_arrival: f64,
+    /// The delay of the strongest, in taps.
+    strongest: usize,
+    stretch: f64,
 }
 
-/// One branch's correlation with the preamble.
+/// One branch's correlation with known symbols.
 struct Sounding {
     taps: Vec<Complex32>,
     /// The variance of each tap, from noise and from the other taps.
@@ -66,7 +74,7 @@ impl Survey {
             let gain = normalize(phases, reach..reach + PREAMBLE_SYMBOLS);
             let pair: Vec<_> = phases
                 .iter()
-                .map(|branch| Sounding::new(&mut correlator, branch))
+                .map(|branch| Sounding::new(&mut correlator, setup.preamble.symbols(), branch))
                 .collect();
             let extent = extent(
                 &significance(&pair),
@@ -94,9 +102,70 @@ impl Survey {
         Some(Self {
             sampler,
             first_arrival: first_arrival(&responses),
+            strongest: reach - lags.start,
+            stretch: found.stretch,
             responses,
             uncertainty,
         })
+    }
+
+    /// Looks through the body, as `sampler` reads it and with the symbols' `means`, for rays that
+    /// rose outside the taps. If there are any, adds taps for them and returns true.
+    pub(super) fn widen(
+        &mut self,
+        setup: &Setup,
+        input: Input<'_>,
+        sampler: &Sampler,
+        means: &[Complex32],
+    ) -> bool {
+        let (reach, taps) = (setup.echo_reach, self.taps());
+        // The taps and the strongest arrival's lag, in the lags of a sounding.
+        let held = reach - self.strongest..reach - self.strongest + taps;
+        let mut lags = held.clone();
+        let mut risen = vec![false; 2 * reach + 1];
+        // The input has only come as far as the echoes in the present taps.
+        let starts = (PREAMBLE_SYMBOLS..)
+            .step_by(SPAN)
+            .take_while(|start| start + SPAN + reach <= means.len());
+        for start in starts.filter(|_| setup.has(Stage::EchoMatching)) {
+            let symbols = &means[start..start + SPAN];
+            let mut correlator = Correlator::new(symbols);
+            let first = start as i64 - held.start as i64;
+            for phases in sampler
+                .read(input, first..first + (SPAN + 2 * reach) as i64)
+                .chunks(SAMPLES_PER_SYMBOL)
+            {
+                let pair: Vec<_> = phases
+                    .iter()
+                    .map(|branch| Sounding::new(&mut correlator, symbols, branch))
+                    .collect();
+                for (lag, _) in significance(&pair)
+                    .into_iter()
+                    .enumerate()
+                    .filter(|&(lag, value)| value > RISEN_RAY && !held.contains(&lag))
+                {
+                    let around = lag.saturating_sub(MARGIN)..risen.len().min(lag + MARGIN + 1);
+                    lags = lags.start.min(around.start)..lags.end.max(around.end);
+                    risen[lag] = true;
+                }
+            }
+        }
+        let (before, after) = (lags.start..held.start, held.end..lags.end);
+        let variance = |lag: usize| if risen[lag] { RISEN_VARIANCE } else { 0.0 };
+        for (response, uncertainty) in self.responses.iter_mut().zip(&mut self.uncertainty) {
+            response
+                .taps
+                .splice(..0, before.clone().map(|_| Complex32::ZERO));
+            response.taps.resize(lags.len(), Complex32::ZERO);
+            uncertainty.splice(..0, before.clone().map(variance));
+            uncertainty.extend(after.clone().map(variance));
+        }
+        self.strongest += before.len();
+        self.first_arrival += before.len() as f64;
+        self.sampler.origin -= (SAMPLES_PER_SYMBOL * before.len()) as f64;
+        self.sampler.motion =
+            Motion::new(setup, self.stretch, self.strongest as f64, CHIRP_SYMBOLS);
+        lags != held
     }
 
     pub(super) fn taps(&self) -> usize {
@@ -105,13 +174,13 @@ impl Survey {
 }
 
 impl Sounding {
-    fn new(correlator: &mut Correlator, branch: &[Complex32]) -> Self {
-        let scale = 1.0 / PREAMBLE_SYMBOLS as f32;
+    fn new(correlator: &mut Correlator, symbols: &[Complex32], branch: &[Complex32]) -> Self {
+        let scale = 1.0 / vector::energy(symbols).max(1.0);
         let mut taps = Vec::new();
         correlator.correlate(branch, &mut taps);
         taps.iter_mut().for_each(|tap| *tap *= scale);
-        let floor = vector::sliding_energy(branch, PREAMBLE_SYMBOLS)
-            .map(|energy| (energy + 1e-3) * scale * scale);
+        let floor = vector::sliding_energy(branch, symbols.len())
+            .map(|energy| (energy + 1e-3) * scale / symbols.len() as f32);
         Self {
             taps,
             floor: floor.collect(),

@@ -3,22 +3,44 @@
 use num_complex::Complex32;
 
 use super::channel::{Fit, Response};
-use super::knob;
 use crate::dsp::vector;
 
-/// The share of a tap's power that is new after one block. More follows faster fading; less
-/// averages more noise away.
+/// The share of a tap's power that is new after one block: at first, and at least and most. More
+/// follows faster fading; less averages more noise away.
 const FADING: f32 = 0.03;
-/// This share of that change is spread over all taps, so that a ray can rise where none was.
+const FADING_RANGE: (f32, f32) = (0.003, 0.2);
+/// Successive corrections agree when the filter lags and disagree when it chases noise. The fading
+/// is steered, at this rate, until their correlation is at the aim.
+const STEERING: f32 = 2.0;
+const AIM: f32 = -0.1;
+/// This share of the fading is spread over all taps, so that a ray can rise where none was.
 const DIFFUSE: f32 = 0.03;
+/// The weight of the newest change in a tap's trend.
+const TREND: f32 = 0.4;
+/// A trend is half believed when its power is this many times that of a correction's noise.
+const CHANCE: f32 = 1.2;
 
 /// The taps' errors are taken as independent, which white symbols make nearly true. A tap changes
 /// in proportion to its own power, so the rays of a sparse channel adapt fast and the empty taps
 /// between them gather little noise.
 pub(super) struct Tracker {
+    /// Predicted for the next block.
     pub responses: Vec<Response>,
-    /// The error variance of each tap of each branch.
-    uncertainty: Vec<Vec<f32>>,
+    /// For each tap of each branch.
+    states: Vec<Vec<TapState>>,
+    fading: f32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct TapState {
+    /// Of the tap's error.
+    variance: f32,
+    /// The last one made.
+    correction: Complex32,
+    /// The tap's recent change from block to block.
+    trend: Complex32,
+    /// The part of the trend that stands above chance, and is expected to go on.
+    drift: Complex32,
 }
 
 /// The rotation that all taps of all branches have in common.
@@ -30,10 +52,18 @@ pub(super) struct Rotation {
 }
 
 impl Tracker {
-    pub(super) fn new(responses: Vec<Response>, uncertainty: Vec<Vec<f32>>) -> Self {
+    pub(super) fn new(responses: Vec<Response>, uncertainty: &[Vec<f32>]) -> Self {
+        let state = |&variance: &f32| TapState {
+            variance,
+            ..TapState::default()
+        };
         Self {
             responses,
-            uncertainty,
+            states: uncertainty
+                .iter()
+                .map(|branch| branch.iter().map(state).collect())
+                .collect(),
+            fading: FADING,
         }
     }
 
@@ -66,30 +96,58 @@ impl Tracker {
     }
 
     /// Takes in one block's fits, and predicts the next block.
-    pub(super) fn update(&mut self, fits: &[Fit], excitation: &[f32]) {
-        let fading = knob("FADING", FADING);
-        let persistence = (1.0 - fading * knob("LEAK", 1.0)).sqrt();
-        for ((response, uncertainty), fit) in self
-            .responses
-            .iter_mut()
-            .zip(&mut self.uncertainty)
-            .zip(fits)
-        {
+    pub(super) fn update(&mut self, fits: &[Fit], excitation: &[f32], block: usize) {
+        let (mut agreement, mut total) = (0.0, f32::MIN_POSITIVE);
+        let persistence = (1.0 - self.fading).sqrt();
+        for ((response, states), fit) in self.responses.iter_mut().zip(&mut self.states).zip(fits) {
             // Each tap's error is noise to the others. Counting it keeps the joint step stable.
-            let noise = fit.noise.max(uncertainty.iter().sum());
-            let diffuse = knob("DIFFUSE", DIFFUSE) * vector::power(&response.taps);
-            for (((tap, variance), gradient), energy) in response
+            let noise = fit
+                .noise
+                .max(states.iter().map(|state| state.variance).sum());
+            let diffuse = DIFFUSE * vector::power(&response.taps);
+            for (((tap, state), gradient), energy) in response
                 .taps
                 .iter_mut()
-                .zip(uncertainty)
+                .zip(states)
                 .zip(&fit.gradient)
                 .zip(excitation)
             {
-                let gain = *variance / (*variance * energy + noise);
-                *tap = persistence * (*tap + gain * gradient);
-                *variance = gain * noise + fading * (tap.norm_sqr() + diffuse);
+                let kalman = state.variance / (state.variance * energy + noise);
+                // Doubtful symbols excite little, but their gradient is not small: bound the step.
+                let gain = kalman.min(1.0 / block as f32);
+                let correction = gain * gradient;
+                agreement += (correction * state.correction.conj()).re;
+                total += 0.5 * (correction.norm_sqr() + state.correction.norm_sqr());
+                state.follow(correction, gain * gain * energy * fit.noise);
+                *tap = persistence * (*tap + correction) + state.drift;
+                state.variance = kalman * noise + self.fading * (tap.norm_sqr() + diffuse);
             }
             response.noise = (response.noise * fit.noise).sqrt();
         }
+        self.fading = (self.fading * (STEERING * (agreement / total - AIM)).exp())
+            .clamp(FADING_RANGE.0, FADING_RANGE.1);
+    }
+
+    /// The channel that the next block's symbols meet: each tap as it will be when they reach it.
+    pub(super) fn as_heard(&self, block: usize) -> Vec<Response> {
+        let heard = |(response, states): (&Response, &Vec<TapState>)| {
+            let taps = response.taps.iter().zip(states).enumerate();
+            let taps =
+                taps.map(|(delay, (tap, state))| tap + state.drift * (delay as f32 / block as f32));
+            Response {
+                taps: taps.collect(),
+                noise: response.noise,
+            }
+        };
+        self.responses.iter().zip(&self.states).map(heard).collect()
+    }
+}
+
+impl TapState {
+    fn follow(&mut self, correction: Complex32, noise: f32) {
+        self.correction = correction;
+        self.trend += TREND * (self.drift + correction - self.trend);
+        let power = self.trend.norm_sqr();
+        self.drift = self.trend * (power / (power + CHANCE * noise + f32::MIN_POSITIVE));
     }
 }

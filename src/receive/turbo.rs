@@ -13,8 +13,8 @@ use super::first_pass::FirstPass;
 use super::front_end::Input;
 use super::sampler::Branches;
 use super::setup::{Setup, Stage};
-use super::{Failure, knob, smoother};
-use crate::dsp::vector;
+use super::{Failure, smoother};
+use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
 use crate::waveform::CHIRP_SYMBOLS;
 
 /// The whole burst, resampled once along its smoothed motion.
@@ -49,9 +49,7 @@ impl Turbo {
         let (block, len) = (setup.block, beliefs.slots.len());
         let taps = track[0][0].taps.len();
         if setup.has(Stage::ChannelTracking) {
-            for _ in 0..knob("REF", 1.0) as usize {
-                smoother::refine(track, &self.received, &beliefs.means, block);
-            }
+            smoother::refine(track, &self.received, &beliefs.means, block);
         }
         let blocks = (0..len)
             .step_by(block)
@@ -61,7 +59,8 @@ impl Turbo {
         let residual = self.residual(track, &symbols, block);
 
         let mut combiner = Combiner::new(taps, block, beliefs.real);
-        let mut decider = Decider::new(setup, self.received.len() / 2, taps);
+        let mut decider =
+            Decider::new(setup, self.received.len() / SAMPLES_PER_SYMBOL, taps).holding_taps();
         for start in (CHIRP_SYMBOLS..len).step_by(block) {
             let first = start + decider.lookahead;
             let window = combiner.window(first);
@@ -82,7 +81,7 @@ impl Turbo {
                 &residual.iter().map(held).collect(),
                 cancelled,
             );
-            decider.decide(&combined, &symbols, beliefs)?;
+            decider.decide(&combined, beliefs)?;
         }
         Ok(())
     }

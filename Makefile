@@ -1,0 +1,24 @@
+# On Debian and Ubuntu, each target first installs the system packages that it lacks.
+
+BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
+TEST_PACKAGES := pulseaudio libasound2-plugins python3
+BENCH_PACKAGES := sox python3
+
+.PHONY: demo test lint bench build-packages
+
+demo: build-packages
+	cargo run --release -- demo
+
+test: build-packages
+	@sh .ci/install-packages $(TEST_PACKAGES)
+	cargo test
+
+lint: build-packages
+	cargo fmt --check
+	cargo clippy --all-targets -- -D warnings
+	cargo clippy --no-default-features -- -D warnings
+	cargo check
+	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps
+
+build-packages:
+	@sh .ci/install-packages $(BUILD_PACKAGES)

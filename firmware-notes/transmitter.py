@@ -1,0 +1,186 @@
+#!/usr/bin/env python3
+"""An undertone transmitter that follows air-interface.md, with Python's standard library alone.
+
+usage: transmitter.py MODE TEXT OUT.wav   one burst at 48 kHz, 12 kHz carrier and 4000 Bd
+       transmitter.py MODE TEXT           its test vector, on stdout
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+import struct
+import sys
+import wave
+import zlib
+from typing import NamedTuple
+
+RATE, CARRIER, BAUD = 48_000, 12_000, 4000
+
+
+class Mode(NamedTuple):
+    number: int
+    p: int
+    q: int
+    bits_a_symbol: int
+    spreading: int
+    bits_a_pilot: int
+
+
+class Edge(NamedTuple):
+    row: int
+    column: int
+    shift: int
+
+
+MODES = {"standard": Mode(0, 9, 7, 1, 1, 24), "robust": Mode(1, 2, 1, 1, 4, 1), "fast": Mode(2, 3, 5, 2, 1, 48)}
+
+
+class Stream:
+    def __init__(self, number: int) -> None:
+        self.x = number * 0x9E3779B9 % 2**32
+
+    def below(self, n: int) -> int:
+        self.x ^= (self.x << 13) % 2**32
+        self.x ^= self.x >> 17
+        self.x ^= (self.x << 5) % 2**32
+        return self.x * n >> 32
+
+    def sign(self) -> int:
+        return 1 - 2 * self.below(2)
+
+    def permutation(self, n: int) -> list[int]:
+        order = list(range(n))
+        for i in range(n - 1, 0, -1):
+            j = self.below(i + 1)
+            order[i], order[j] = order[j], order[i]
+        return order
+
+
+def preamble() -> list[complex]:
+    c = CARRIER / BAUD
+    low, pole = c - 0.45, 384 * (c + 0.45) / 0.9
+    chirp = [cmath.exp(2j * math.pi * (-low * pole * math.log(1 - k / pole) - c * k)) for k in range(384)]
+    training = Stream(2)
+    return chirp + [training.sign() for _ in range(512)]
+
+
+def layout_symbols(word: int, mode: Mode) -> list[complex]:
+    stream = Stream(3)
+    symbols: list[complex] = []
+    for k in range(1536 if mode == MODES["robust"] else 160):
+        mask, sign = stream.below(65536), stream.sign()
+        if k >= 160 and k % 2 == 0:
+            mask = 0
+        symbols.append(sign * (-1) ** bin(mask & word).count("1"))
+    return symbols
+
+
+def frame(word: int, message: bytes) -> bytes:
+    fields = (zlib.crc32(message) % 2**24, 0, len(message) - 1)
+    checked = bytes(3) + b"".join(field.to_bytes(3, "big") for field in fields) + message
+    return checked + zlib.crc32(word.to_bytes(2, "big") + checked).to_bytes(4, "big")
+
+
+def whitened(data: bytes) -> list[int]:
+    stream = Stream(4)
+    return [(byte >> (7 - i) & 1) ^ stream.below(2) for byte in data for i in range(8)]
+
+
+def graph(columns: int, rows: int) -> list[Edge]:
+    edges = [Edge(0, columns, 1), Edge(rows // 2, columns, 0), Edge(rows - 1, columns, 1)]
+    edges += [Edge(row, columns + m, 0) for m in range(1, rows) for row in (m - 1, m)]
+    stream = Stream(1)
+    deck: list[int] = []
+    for column in range(columns):
+        own: dict[int, int] = {}  # the column's shift in each of its rows
+        while len(own) < (max(3, min(10, rows // 2)) if column % 3 == 0 else 3):
+            deck = deck or stream.permutation(rows)
+            row = deck.pop()
+            if row in own:
+                continue
+            drawn = stream.below(16)
+            in_row = {edge.column: edge.shift for edge in edges if edge.row == row}
+            closing = [edge for edge in edges if edge.row in own and edge.column in in_row]
+            barred = {*own.values(), *((own[edge.row] + in_row[edge.column] - edge.shift) % 16 for edge in closing)}
+            own[row] = next((s % 16 for s in range(drawn, drawn + 16) if s % 16 not in barred), drawn)
+            edges.append(Edge(row, column, own[row]))
+    return edges
+
+
+def encode(bits: list[int], mode: Mode) -> list[int]:
+    columns = math.ceil(len(bits) / 16)
+    rows = math.ceil(columns * mode.p / mode.q)
+    edges = graph(columns, rows)
+    word = bits + [0] * (16 * (columns + rows) - len(bits))
+
+    def checks(over: list[Edge]) -> list[int]:
+        return [sum(word[16 * edge.column + (i + edge.shift) % 16] for edge in over) % 2 for i in range(16)]
+
+    # Parity columns not yet found are zero, and so drop out of the sums.
+    for m in range(rows):
+        word[16 * (columns + m) : 16 * (columns + m + 1)] = checks([e for e in edges if m == 0 or e.row == m - 1])
+    return word
+
+
+def body(word: list[int], mode: Mode) -> list[complex]:
+    signs = [1 - 2 * word[i] for i in Stream(5).permutation(len(word))]
+    symbols: list[complex] = []
+    for start in range(0, len(signs), mode.bits_a_pilot):
+        run = signs[start : start + mode.bits_a_pilot]
+        symbols.append(1)
+        for i in range(0, len(run), mode.bits_a_symbol):
+            symbols += [run[i] if mode.bits_a_symbol == 1 else complex(run[i], run[i + 1]) / math.sqrt(2)] * mode.spreading
+    scrambler = Stream(6)
+    return [symbol * scrambler.sign() for symbol in symbols]
+
+
+def pulse(t: float) -> float:
+    if abs(t) >= 6:
+        return 0.0
+    t += 1e-6  # steps aside from the limits at 0 and ±1
+    taper = math.sin(math.pi / 2 * min(1, 6 - abs(t))) ** 2
+    return taper * (math.sin(0.75 * math.pi * t) + t * math.cos(1.25 * math.pi * t)) / (math.pi * t * (1 - t * t))
+
+
+def samples(symbols: list[complex], gain: float) -> list[float]:
+    out = []
+    for n in range(math.ceil((len(symbols) + 11) * RATE / BAUD)):
+        time = n * BAUD / RATE
+        near = range(max(0, int(time) - 11), min(len(symbols), int(time) + 1))
+        envelope = sum(symbols[k] * pulse(time - k - 6) for k in near)
+        out.append(gain * (envelope * cmath.exp(2j * math.pi * CARRIER / BAUD * time)).real)
+    return out
+
+
+def hexadecimal(bits: list[int]) -> str:
+    return f"{int(''.join(map(str, bits)), 2):0{len(bits) // 4}x}"
+
+
+def quadrants(symbols: list[complex]) -> str:
+    """+ and - for real symbols; 0 to 3 for QPSK, as twice the real part's bit plus the imaginary part's."""
+    return "".join("+-"[s.real < 0] if s.imag == 0 else str(2 * (s.real < 0) + (s.imag < 0)) for s in symbols)
+
+
+def main() -> None:
+    if len(sys.argv) not in (3, 4) or sys.argv[1] not in MODES or not 1 <= len(sys.argv[2].encode()) <= 1024:
+        sys.exit(f"{__doc__}\nMODE is one of {', '.join(MODES)}; TEXT has 1 to 1024 bytes.")
+    mode, message = MODES[sys.argv[1]], sys.argv[2].encode()
+    word = 1 << 13 | mode.number << 10 | len(message) - 1
+    bits = whitened(frame(word, message))
+    coded = encode(bits, mode)
+    parts = preamble(), layout_symbols(word, mode), body(coded, mode)
+    if len(sys.argv) == 3:
+        print("# Symbols: + and - are real; 0 to 3 are QPSK, as 2 * (real < 0) + (imaginary < 0).")
+        print(f"message {message.hex()}\nlayout_word {word:04x}\nframe {frame(word, message).hex()}")
+        print(f"whitened {hexadecimal(bits)}\ncode_word {hexadecimal(coded)}")
+        print("chirp_radians_every_32nd", *(f"{cmath.phase(symbol):.3f}" for symbol in parts[0][::32]))
+        print(f"training {quadrants(parts[0][384:])}\nlayout {quadrants(parts[1])}\nbody {quadrants(parts[2])}")
+        return
+    with wave.open(sys.argv[3], "wb") as file:
+        file.setparams((1, 2, RATE, 0, "NONE", ""))
+        file.writeframes(b"".join(struct.pack("<h", round(32767 * x)) for x in samples(sum(parts, []), 0.4)))
+
+
+if __name__ == "__main__":
+    main()

@@ -81,7 +81,11 @@ impl FirstPass {
                     .combine(&self.tracker.as_heard(setup.block), &residual, nothing);
             let decided = self.decider.decide(&combined, &mut self.beliefs)?;
             self.beliefs.settle(decided.start - SETTLING..decided.end);
-            if let Some(slip) = self.slip_watch.check(&self.beliefs, decided.clone()) {
+            // Past `end`, what the symbols carry may only be a guess.
+            if let Some(slip) = self
+                .slip_watch
+                .check(&self.beliefs, decided.start..decided.end.min(end))
+            {
                 self.undo(setup, &slip, decided.end);
             }
             self.next += setup.block;

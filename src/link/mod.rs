@@ -5,5 +5,5 @@ pub(crate) mod live;
 mod test_pattern;
 
 #[cfg(feature = "audio")]
-pub(crate) use test_pattern::{MIN_TEST_BYTES, test_packet};
+pub(crate) use test_pattern::{MIN_TEST_BYTES, rate_text, test_packet};
 pub(crate) use test_pattern::{TestTally, test_number};

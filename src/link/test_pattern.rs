@@ -147,10 +147,6 @@ pub(crate) struct TestSummary {
 
 impl fmt::Display for TestSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rate = |ber: f64| match ber {
-            0.0 => "0".to_owned(),
-            _ => format!("{ber:.1e}"),
-        };
         write!(
             f,
             "test: {} of {} bursts delivered, {:.1} % lost ({} failed, {} missed); \
@@ -160,10 +156,19 @@ impl fmt::Display for TestSummary {
             100.0 * self.packet_loss,
             self.failed,
             self.missed,
-            rate(self.ber_before_decoding),
-            rate(self.ber_after_decoding),
+            rate_text(self.ber_before_decoding),
+            rate_text(self.ber_after_decoding),
             self.bits_compared
         )
+    }
+}
+
+/// A bit error rate, to two digits.
+pub(crate) fn rate_text(ber: f64) -> String {
+    if ber == 0.0 {
+        "0".to_owned()
+    } else {
+        format!("{ber:.1e}")
     }
 }
 

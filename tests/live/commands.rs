@@ -1,9 +1,10 @@
 //! `devices`, `send`, `listen` and `loopback` on a healthy rig.
 
 use std::fs;
+use std::process::{Command, Stdio};
 
 use crate::cable::{Cable, DEEP_BUFFER};
-use crate::process::time_s;
+use crate::process::{Process, time_s};
 
 #[test]
 fn loopback_delivers_ten_of_ten() {
@@ -74,6 +75,32 @@ fn ctrl_c_ends_the_sender_on_a_whole_burst_and_the_listener_with_its_totals() {
     while listener.await_burst()["test_number"] != sent - 1 {}
     let totals = format!("delivered {sent}, failed 0");
     listener.interrupt().expect_exit(0).expect_log(&totals);
+}
+
+#[test]
+fn a_hang_up_under_nohup_and_a_doubled_signal_do_no_harm() {
+    let cable = Cable::new();
+    let listen = cable.command("listen --json");
+    let mut nohup = Command::new("nohup");
+    nohup
+        .arg(listen.get_program())
+        .args(listen.get_args())
+        .stdout(Stdio::piped());
+    nohup.envs(
+        listen
+            .get_envs()
+            .filter_map(|(name, value)| Some((name, value?))),
+    );
+    let mut listener = Process::spawn(nohup);
+    listener.await_log("listening on");
+    listener.signal("HUP");
+    cable.send("--text on");
+    assert_eq!(listener.await_burst()["ok"], true);
+    // Both are pending when it runs again.
+    for name in ["STOP", "INT", "TERM", "CONT"] {
+        listener.signal(name);
+    }
+    listener.finish().expect_exit(0).expect_log("delivered 1");
 }
 
 #[test]

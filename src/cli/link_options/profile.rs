@@ -3,7 +3,7 @@
 use std::num::NonZeroU16;
 use std::path::Path;
 
-use anyhow::bail;
+use anyhow::{bail, ensure};
 
 use crate::text;
 use crate::waveform::Mode;
@@ -15,13 +15,9 @@ const SHIPPED: [(&str, &str); 4] = [
     ("sea", include_str!("../../../assets/profiles/sea.toml")),
 ];
 
-/// Each key has the name and the unit of its flag.
-#[derive(Debug, Default, serde::Deserialize)]
+/// Each key has the name and the unit of its flag; `input_channels` is `--channels`.
+#[derive(Debug, Default, PartialEq, serde::Deserialize)]
 #[serde(deny_unknown_fields)]
-#[cfg_attr(
-    not(feature = "audio"),
-    expect(dead_code, reason = "one file serves every build")
-)]
 pub(in crate::cli) struct Profile {
     pub carrier: Option<f64>,
     pub baud: Option<f64>,
@@ -53,7 +49,13 @@ impl Profile {
                 name.display()
             );
         }
-        text::read_toml(name)
+        let profile: Self = text::read_toml(name)?;
+        ensure!(
+            profile != Self::default(),
+            "{} has no settings: add a line such as carrier = 12000",
+            name.display()
+        );
+        Ok(profile)
     }
 }
 

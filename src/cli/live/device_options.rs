@@ -8,7 +8,7 @@ use anyhow::ensure;
 use crate::audio::{Input, Output, Request, Source};
 use crate::cli::link_options::Link;
 use crate::cli::receiver_options::ReceiverOptions;
-use crate::receive::ReceiverSettings;
+use crate::receive::{Receiver, ReceiverSettings};
 
 /// The longest keeps callbacks well inside the time after which a device counts as lost.
 const BUFFER_MS: RangeInclusive<f64> = 1.0..=500.0;
@@ -93,7 +93,10 @@ impl InputOptions {
             channels,
         )?;
         let input = Input::open(&request)?;
-        tracing::info!("listening on {} ({})", input.device_id(), input.format());
+        let format = input.format();
+        // Bad settings are refused here, before a recording is begun.
+        Receiver::new(&settings, format.rate_hz, format.channels)?;
+        tracing::info!("listening on {} ({format})", input.device_id());
         Ok((input, settings))
     }
 }

@@ -8,7 +8,8 @@ use anyhow::ensure;
 use super::device_options::{DeviceOptions, InputOptions};
 use super::monitor::Monitor;
 use super::reception::{self, Counts};
-use super::{seconds, stop_on_signal};
+use super::seconds;
+use super::signals::stop_on_signal;
 use crate::audio::Source;
 use crate::cli::Outcome;
 use crate::cli::burst_output::{LineFormat, MessageOutput};
@@ -53,6 +54,7 @@ pub(in crate::cli) struct Args {
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let link = args.link.resolve()?;
     let mut sink = Sink::new(args)?;
+    let stop = stop_on_signal()?;
     let (input, mut settings) = args.input.open(&args.device, &args.receiver, &link)?;
     let format = input.format();
     let monitor = (args.monitor && io::stdout().is_terminal())
@@ -69,7 +71,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let options = ListenerOptions {
         recorder: args.record.as_deref().map(record).transpose()?,
         duration_s: args.duration,
-        stop: stop_on_signal()?,
+        stop,
     };
     let listener = Listener::start(input, &settings, options)?;
     let shown = match monitor {

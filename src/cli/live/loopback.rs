@@ -9,15 +9,16 @@ use anyhow::{anyhow, ensure};
 
 use super::device_options::{DeviceOptions, InputOptions, OutputOptions};
 use super::reception::{self, Counts};
+use super::seconds;
+use super::signals::stop_on_signal;
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
-use super::{seconds, stop_on_signal};
 use crate::cli::Outcome;
 use crate::cli::burst_output::LineFormat;
 use crate::cli::link_options::LinkOptions;
 use crate::cli::receiver_options::ReceiverOptions;
 use crate::cli::send_options::TransmitterOptions;
 use crate::link::live::{Event, Heard, Listener, ListenerOptions, Player, RigCheck, Stop};
-use crate::link::test_number;
+use crate::link::{rate_text, test_number};
 use crate::receive::Burst;
 use crate::waveform::Mode;
 
@@ -70,9 +71,9 @@ struct Summary {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let link = args.link.resolve()?;
+    let stop = stop_on_signal()?;
     let output = args.output.open(&args.device, &link)?;
     let (input, settings) = args.input.open(&args.device, &args.receiver, &link)?;
-    let stop = stop_on_signal()?;
     let mut player = Player::new(output, stop.clone());
     let transmitter = args.transmitter.settings(&link);
     let mut series = args
@@ -213,10 +214,8 @@ impl Summary {
             "\n{} of {} bursts delivered",
             self.delivered, self.sent
         )?;
-        match self.raw_ber {
-            Some(0.0) => write!(out, ", no bit errors before decoding")?,
-            Some(raw_ber) => write!(out, ", raw bit error rate {raw_ber:.1e}")?,
-            None => {}
+        if let Some(raw_ber) = self.raw_ber {
+            write!(out, ", raw bit error rate {}", rate_text(raw_ber))?;
         }
         if let Some(latency_ms) = self.latency_ms {
             write!(out, ", latency {latency_ms:.0} ms")?;

@@ -8,15 +8,10 @@ mod monitor;
 mod reception;
 mod send;
 mod serve;
+mod signals;
 mod test_bursts;
 
-use anyhow::Context;
-
 use super::Outcome;
-use crate::link::live::Stop;
-
-/// The shell's status for a program that SIGINT ended.
-const INTERRUPTED: i32 = 130;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -45,20 +40,6 @@ impl Command {
             Self::Serve(args) => serve::run(&args),
         }
     }
-}
-
-/// Turns the first Ctrl-C or termination signal into a request to stop. A second ends the process.
-fn stop_on_signal() -> anyhow::Result<Stop> {
-    let stop = Stop::default();
-    let (requester, mut signalled) = (stop.clone(), false);
-    ctrlc::set_handler(move || {
-        if std::mem::replace(&mut signalled, true) {
-            std::process::exit(INTERRUPTED);
-        }
-        requester.request();
-    })
-    .context("cannot catch Ctrl-C")?;
-    Ok(stop)
 }
 
 /// Parses a time of zero or more seconds.

@@ -3,8 +3,9 @@
 use anyhow::Context;
 
 use super::device_options::{DeviceOptions, OutputOptions};
+use super::seconds;
+use super::signals::stop_on_signal;
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
-use super::{seconds, stop_on_signal};
 use crate::cli::Outcome;
 use crate::cli::link_options::{Link, LinkOptions};
 use crate::cli::send_options::{MessageOptions, TransmitterOptions};
@@ -47,10 +48,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
 }
 
 fn open(args: &Args, link: &Link) -> anyhow::Result<Player> {
-    Ok(Player::new(
-        args.output.open(&args.device, link)?,
-        stop_on_signal()?,
-    ))
+    let stop = stop_on_signal()?;
+    Ok(Player::new(args.output.open(&args.device, link)?, stop))
 }
 
 fn send_message(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
@@ -72,7 +71,9 @@ fn send_message(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
     let mut sent = 0;
     let play_all = || {
         for burst in bursts {
-            player.pause(if sent == 0 { 0.0 } else { gap_s })?;
+            if sent > 0 {
+                player.pause(gap_s)?;
+            }
             if !player.play(&burst)? {
                 break;
             }

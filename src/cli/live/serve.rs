@@ -6,7 +6,7 @@ use anyhow::Context;
 
 use super::device_options::{DeviceOptions, InputOptions, OutputOptions};
 use super::reception::{self, Counts};
-use super::stop_on_signal;
+use super::signals::stop_on_signal;
 use crate::cli::Outcome;
 use crate::cli::burst_output::LineFormat;
 use crate::cli::link_options::LinkOptions;
@@ -38,9 +38,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let link = args.link.resolve()?;
     let socket = bind(&args.kiss)?;
     let address = socket.local_addr()?;
+    let stop = stop_on_signal()?;
     let output = args.output.open(&args.device, &link)?;
     let (input, receiver_settings) = args.input.open(&args.device, &args.receiver, &link)?;
-    let stop = stop_on_signal()?;
     let player = Player::new(output, stop.clone());
     let settings = args.transmitter.settings(&link);
     let transmitter = Transmitter::new(&settings, player.rate_hz())?;

@@ -17,7 +17,7 @@ const EASY_BACKLOG_S: f64 = 0.5;
 /// From this backlog on, a burst is equalized only once. The capture ring holds five times more.
 const URGENT_BACKLOG_S: f64 = 2.0;
 /// Events that wait for a slow reader: nine hours of 256-byte bursts, in about 25 MB.
-pub(super) const MAX_WAITING_EVENTS: usize = 20_000;
+const MAX_WAITING_EVENTS: usize = 20_000;
 /// An overrun this soon after one that was reported is only counted.
 const OVERRUN_NOTICE_INTERVAL_S: f64 = 60.0;
 

@@ -223,6 +223,23 @@ mod tests {
     }
 
     #[test]
+    fn audio_that_a_slow_disk_misses_becomes_silence() {
+        let (pieces, queue) = crossbeam_channel::bounded(1);
+        let mut recorder = Recorder {
+            pieces,
+            thread: None,
+            channels: 2,
+            owed_frames: 0,
+            fell_behind: false,
+        };
+        let notices = [(); 3].map(|()| recorder.write(0, &[0.5; 20]));
+        assert_eq!(notices, [None, Some(Notice::RecordingBehind), None]);
+        assert_eq!(queue.recv().unwrap().silent_frames, 0);
+        recorder.write(0, &[0.5; 20]);
+        assert_eq!(queue.recv().unwrap().silent_frames, 20);
+    }
+
+    #[test]
     fn a_file_rolls_over_before_four_gibibytes() {
         let folder = tempfile::tempdir().unwrap();
         let mut files = Files::create(&folder.path().join("a.wav"), FORMAT, Some(1e9)).unwrap();

@@ -6,12 +6,13 @@ mod screen;
 mod spectrum;
 
 use std::collections::VecDeque;
-use std::io;
+use std::mem::ManuallyDrop;
+use std::thread;
 use std::time::Duration;
 
 use crossbeam_channel::TryRecvError;
 use ratatui::DefaultTerminal;
-use ratatui::crossterm::event::{self, KeyCode, KeyModifiers};
+use ratatui::crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers};
 use tracing::subscriber::NoSubscriber;
 
 use self::levels::Levels;
@@ -20,7 +21,7 @@ use super::listen::Sink;
 use super::reception;
 use crate::audio::Format;
 use crate::cli::burst_output::printable;
-use crate::link::live::{Event, Faults, Listener};
+use crate::link::live::{Event, Faults, Listener, Stop};
 use crate::receive::{Detail, ReceiverSettings};
 
 const FRAME_INTERVAL: Duration = Duration::from_millis(100);
@@ -62,11 +63,14 @@ impl Monitor {
 
     /// Shows the screen until the receiver ends, and then leaves its list on the terminal.
     pub(super) fn run(mut self, listener: &Listener, sink: &mut Sink) -> anyhow::Result<()> {
+        // Its `drop` would panic on a terminal that has hung up.
+        let mut terminal = ManuallyDrop::new(ratatui::try_init()?);
+        let quit = quit_on_key();
         // A log line would tear the screen.
         let shown = tracing::subscriber::with_default(NoSubscriber::new(), || {
-            self.show(&mut ratatui::try_init()?, listener, sink)
+            self.show(&mut terminal, &quit, listener, sink)
         });
-        ratatui::try_restore()?;
+        ratatui::try_restore().and(terminal.show_cursor())?;
         for event in &self.history {
             match event {
                 Event::Burst(heard) => sink.print_line(heard)?,
@@ -79,6 +83,7 @@ impl Monitor {
     fn show(
         &mut self,
         terminal: &mut DefaultTerminal,
+        quit: &Stop,
         listener: &Listener,
         sink: &mut Sink,
     ) -> anyhow::Result<()> {
@@ -93,7 +98,8 @@ impl Monitor {
                 Err(TryRecvError::Empty) => {
                     self.measure(listener);
                     terminal.draw(|frame| screen::draw(frame, self, &sink.counts))?;
-                    if wants_to_quit()? {
+                    thread::sleep(FRAME_INTERVAL);
+                    if quit.is_requested() {
                         listener.stop();
                     }
                 }
@@ -134,15 +140,23 @@ impl Monitor {
     }
 }
 
-/// Waits one frame for a key. In raw mode Ctrl-C is a key and no signal.
-fn wants_to_quit() -> io::Result<bool> {
-    if !event::poll(FRAME_INTERVAL)? {
-        return Ok(false);
+/// Watches the keys on a thread of its own, since crossterm never returns from reading a terminal
+/// that has hung up.
+fn quit_on_key() -> Stop {
+    let quit = Stop::default();
+    let requester = quit.clone();
+    thread::spawn(move || {
+        while event::read().is_ok_and(|event| !event.as_key_press_event().is_some_and(means_quit)) {
+        }
+        requester.request();
+    });
+    quit
+}
+
+/// In raw mode Ctrl-C is a key and no signal.
+fn means_quit(key: KeyEvent) -> bool {
+    match key.code {
+        KeyCode::Char('c') => key.modifiers.contains(KeyModifiers::CONTROL),
+        code => matches!(code, KeyCode::Char('q') | KeyCode::Esc),
     }
-    Ok(event::read()?
-        .as_key_press_event()
-        .is_some_and(|key| match key.code {
-            KeyCode::Char('c') => key.modifiers.contains(KeyModifiers::CONTROL),
-            code => matches!(code, KeyCode::Char('q') | KeyCode::Esc),
-        }))
 }

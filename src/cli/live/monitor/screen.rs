@@ -8,7 +8,7 @@ use super::{Monitor, State, plots};
 use crate::cli::burst_output::content;
 use crate::cli::live::reception::Counts;
 use crate::link::live::Event;
-use crate::link::test_number;
+use crate::link::{rate_text, test_number};
 use crate::receive::Detail;
 
 const LIST_HEADING: &str = " time s   SNR   out    m/s  echo ms  mode      content";
@@ -88,7 +88,7 @@ fn footer_line(monitor: &Monitor, counts: &Counts) -> Line<'static> {
     ];
     if let Some(tests) = counts.tests.summary() {
         spans.push(count("tests lost", tests.sent - tests.delivered));
-        spans.push(format!("  raw BER {:.1e}", tests.ber_before_decoding).into());
+        spans.push(format!("  raw BER {}", rate_text(tests.ber_before_decoding)).into());
     }
     spans.into()
 }

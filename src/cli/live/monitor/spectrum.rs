@@ -25,8 +25,9 @@ pub(super) struct Spectrum {
     band: Band,
     /// The channels that the receiver uses.
     chosen: Vec<usize>,
-    /// The mean square in each point's share of the spectrum.
-    power: Vec<f32>,
+    /// The mean square in each point's share of the spectrum. It is smoothed in decibels, so that
+    /// the end of a loud burst shows as fast as its start.
+    power_db: Vec<f32>,
 }
 
 impl Spectrum {
@@ -38,7 +39,7 @@ impl Spectrum {
             format,
             band: settings.band,
             chosen: (0..format.channels).filter(is_chosen).collect(),
-            power: vec![0.0; Meter::LATEST_FRAMES / 2 / BINS_PER_POINT],
+            power_db: vec![decibels(0.0); Meter::LATEST_FRAMES / 2 / BINS_PER_POINT],
         }
     }
 
@@ -46,10 +47,8 @@ impl Spectrum {
     pub(super) fn update(&mut self, latest: &[f32]) {
         let len = Meter::LATEST_FRAMES as f32;
         // A Hann window keeps 3/8 of the power, and half of that lies at negative frequencies.
-        let weight = SMOOTHING * 16.0 / 3.0 / (len * len * self.chosen.len() as f32);
-        self.power
-            .iter_mut()
-            .for_each(|power| *power *= 1.0 - SMOOTHING);
+        let weight = 16.0 / 3.0 / (len * len * self.chosen.len() as f32);
+        let mut power = vec![0.0; self.power_db.len()];
         for &channel in &self.chosen {
             let windowed = |(n, frame): (usize, &[f32])| {
                 let sample = Some(frame[channel]).filter(|sample| sample.is_finite());
@@ -61,9 +60,12 @@ impl Spectrum {
                 .map(windowed)
                 .collect();
             self.fft.forward(&mut bins);
-            for (power, bins) in self.power.iter_mut().zip(bins.chunks(BINS_PER_POINT)) {
+            for (power, bins) in power.iter_mut().zip(bins.chunks(BINS_PER_POINT)) {
                 *power += weight * bins.iter().map(Complex32::norm_sqr).sum::<f32>();
             }
+        }
+        for (shown_db, power) in self.power_db.iter_mut().zip(power) {
+            *shown_db += SMOOTHING * (decibels(power) - *shown_db);
         }
     }
 }
@@ -72,13 +74,13 @@ impl Widget for &Spectrum {
     fn render(self, area: Rect, buffer: &mut Buffer) {
         let top_khz = f64::from(self.format.rate_hz) / 2e3;
         let band_khz = [self.band.low_hz() / 1e3, self.band.high_hz() / 1e3];
-        let point = |(index, &power): (usize, &f32)| {
+        let point = |(index, &power_db): (usize, &f32)| {
             (
-                (index as f64 + 0.5) * top_khz / self.power.len() as f64,
-                f64::from(decibels(power)),
+                (index as f64 + 0.5) * top_khz / self.power_db.len() as f64,
+                f64::from(power_db),
             )
         };
-        let points: Vec<_> = self.power.iter().enumerate().map(point).collect();
+        let points: Vec<_> = self.power_db.iter().enumerate().map(point).collect();
         let edges = band_khz.map(|edge_khz| RANGE_DB.map(|level_db| (edge_khz, level_db)));
         let mut datasets = vec![curve(&points, Color::Cyan)];
         datasets.extend(edges.iter().map(|edge| curve(edge, Color::Yellow)));

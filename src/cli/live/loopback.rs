@@ -7,17 +7,14 @@ use std::time::Duration;
 
 use anyhow::{anyhow, ensure};
 
-use super::device_options::{DeviceOptions, InputOptions, OutputOptions};
 use super::reception::{self, Counts};
 use super::seconds;
 use super::signals::stop_on_signal;
+use super::station::{Station, StationOptions};
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
 use crate::cli::Outcome;
 use crate::cli::burst_output::LineFormat;
-use crate::cli::link_options::LinkOptions;
-use crate::cli::receiver_options::ReceiverOptions;
-use crate::cli::send_options::TransmitterOptions;
-use crate::link::live::{Event, Heard, Listener, ListenerOptions, Player, RigCheck, Stop};
+use crate::link::live::{Event, Heard, Listener, ListenerOptions, RigCheck, Stop};
 use crate::link::{rate_text, test_number};
 use crate::receive::Burst;
 use crate::waveform::Mode;
@@ -40,17 +37,7 @@ pub(in crate::cli) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    device: DeviceOptions,
-    #[command(flatten)]
-    input: InputOptions,
-    #[command(flatten)]
-    output: OutputOptions,
-    #[command(flatten)]
-    transmitter: TransmitterOptions,
-    #[command(flatten)]
-    link: LinkOptions,
-    #[command(flatten)]
-    receiver: ReceiverOptions,
+    station: StationOptions,
 }
 
 #[derive(serde::Serialize)]
@@ -70,15 +57,14 @@ struct Summary {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
-    let link = args.link.resolve()?;
     let stop = stop_on_signal()?;
-    let output = args.output.open(&args.device, &link)?;
-    let (input, settings) = args.input.open(&args.device, &args.receiver, &link)?;
-    let mut player = Player::new(output, stop.clone());
-    let transmitter = args.transmitter.settings(&link);
-    let mut series = args
-        .test
-        .series(&transmitter, &player, args.bursts, args.gap)?;
+    let Station {
+        input,
+        receiving: settings,
+        mut player,
+        sending,
+    } = args.station.open(&stop)?;
+    let mut series = args.test.series(&sending, &player, args.bursts, args.gap)?;
     let listener = Listener::start(input, &settings, ListenerOptions::default())?;
 
     let sender = thread::spawn(move || {

@@ -9,6 +9,7 @@ mod reception;
 mod send;
 mod serve;
 mod signals;
+mod station;
 mod test_bursts;
 
 use super::Outcome;

@@ -4,15 +4,12 @@ use std::net::TcpListener;
 
 use anyhow::Context;
 
-use super::device_options::{DeviceOptions, InputOptions, OutputOptions};
 use super::reception::{self, Counts};
 use super::signals::stop_on_signal;
+use super::station::{Station, StationOptions};
 use crate::cli::Outcome;
 use crate::cli::burst_output::LineFormat;
-use crate::cli::link_options::LinkOptions;
-use crate::cli::receiver_options::ReceiverOptions;
-use crate::cli::send_options::TransmitterOptions;
-use crate::link::live::{Event, Listener, ListenerOptions, Player, Tnc};
+use crate::link::live::{Event, Listener, ListenerOptions, Tnc};
 use crate::transmit::Transmitter;
 
 #[derive(clap::Args)]
@@ -21,39 +18,30 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8001")]
     kiss: String,
     #[command(flatten)]
-    device: DeviceOptions,
-    #[command(flatten)]
-    input: InputOptions,
-    #[command(flatten)]
-    output: OutputOptions,
-    #[command(flatten)]
-    transmitter: TransmitterOptions,
-    #[command(flatten)]
-    link: LinkOptions,
-    #[command(flatten)]
-    receiver: ReceiverOptions,
+    station: StationOptions,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
-    let link = args.link.resolve()?;
     let socket = bind(&args.kiss)?;
     let address = socket.local_addr()?;
     let stop = stop_on_signal()?;
-    let output = args.output.open(&args.device, &link)?;
-    let (input, receiver_settings) = args.input.open(&args.device, &args.receiver, &link)?;
-    let player = Player::new(output, stop.clone());
-    let settings = args.transmitter.settings(&link);
-    let transmitter = Transmitter::new(&settings, player.rate_hz())?;
+    let Station {
+        input,
+        receiving,
+        player,
+        sending,
+    } = args.station.open(&stop)?;
+    let transmitter = Transmitter::new(&sending, player.rate_hz())?;
     let options = ListenerOptions {
         stop,
         ..ListenerOptions::default()
     };
-    let listener = Listener::start(input, &receiver_settings, options)?;
+    let listener = Listener::start(input, &receiving, options)?;
     let mut tnc = Tnc::start(
         socket,
         player,
         transmitter,
-        &settings,
+        &sending,
         listener.shared.clone(),
     );
     if !address.ip().is_loopback() {

@@ -38,7 +38,7 @@ class Chart {
    * @param {{height: number, top?: number, right?: number, square?: boolean}} shape */
   constructor(figure, x, y, { height, top = 8, right = 12, square = false }) {
     figure.replaceChildren();
-    this.left = 52;
+    this.left = 58;
     this.top = top;
     this.width = Math.max(figure.clientWidth - this.left - right, 60);
     this.height = height - top - 38;

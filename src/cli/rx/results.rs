@@ -211,3 +211,37 @@ impl Lines {
         line.render(self.format)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::link::test_packet;
+    use crate::{Receiver, Transmitter};
+
+    #[test]
+    fn a_test_burst_gets_its_number_and_true_error_rates() {
+        let transmitter = Transmitter::new(&Default::default(), 48_000).unwrap();
+        let mut receiver = Receiver::new(&Default::default(), 48_000, 1).unwrap();
+        let mut bursts = receiver.push(&transmitter.modulate(&test_packet(7, 64)));
+        bursts.extend(receiver.finish());
+        let found = Found {
+            burst: bursts.remove(0),
+            file: "a.wav".into(),
+            recording_time_s: 0.0,
+            clock: None,
+            plots: None,
+        };
+        let lines = Lines {
+            format: LineFormat::Json,
+            to_stderr: false,
+            name_files: true,
+            best_guess: false,
+        };
+        let line = lines.render(&found);
+        let ending = r#""test_number":7,"test_ber_before":0.0,"test_ber_after":0.0}"#;
+        assert!(
+            line.contains(r#""kind":"test""#) && line.ends_with(ending),
+            "{line}"
+        );
+    }
+}

@@ -132,6 +132,6 @@ fn the_flags_offered_for_another_band_receive_it() {
             "x".repeat(99)
         ))
         .expect(0, "");
-    folder.run("rx a.wav").expect(1, &format!("{flags}"));
+    folder.run("rx a.wav").expect(1, flags);
     folder.run(&format!("rx a.wav {flags}")).expect(0, "");
 }

@@ -12,6 +12,7 @@ use escape::csv_cell;
 pub(super) use escape::{escaped, hex, printable};
 pub(super) use messages::MessageOutput;
 
+use crate::link::{TestTally, test_number};
 use crate::receive::Burst;
 use crate::waveform::{Kind, Packet};
 
@@ -39,6 +40,8 @@ const FIELDS: [&str; 21] = [
     "message_offset",
     "message_bytes",
 ];
+/// The fields that [`BurstLine::test_score`] adds.
+pub(super) const TEST_FIELDS: [&str; 3] = ["test_number", "test_ber_before", "test_ber_after"];
 /// The bytes of a binary payload that a readable line shows.
 const SHOWN_BYTES: usize = 16;
 
@@ -97,6 +100,21 @@ impl<'a> BurstLine<'a> {
     /// Adds words to the end of the readable form.
     pub(super) fn note(mut self, note: impl Into<String>) -> Self {
         self.notes.push(note.into());
+        self
+    }
+
+    /// Adds a test burst's number and true bit error rates, which are null for other bursts.
+    pub(super) fn test_score(mut self) -> Self {
+        let number = self.burst.packet.as_ref().ok().and_then(test_number);
+        let mut alone = TestTally::default();
+        alone.add(self.burst);
+        let score = alone.summary();
+        let before = score.as_ref().map(|score| score.ber_before_decoding);
+        let after = score.map(|score| score.ber_after_decoding);
+        let values = [number.into(), before.into(), after.into()];
+        self.extra_fields
+            .extend(TEST_FIELDS.into_iter().zip(values));
+        self.notes.extend(number.map(|number| format!("#{number}")));
         self
     }
 

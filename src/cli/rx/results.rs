@@ -7,12 +7,13 @@ use anyhow::bail;
 use super::job::{Event, Found};
 use super::table;
 use crate::cli::Outcome;
-use crate::cli::burst_output::{BurstLine, LineFormat, MessageOutput, csv_header, escaped, hex};
-use crate::link::{TestTally, test_number};
+use crate::cli::burst_output::{
+    BurstLine, LineFormat, MessageOutput, TEST_FIELDS, csv_header, escaped, hex,
+};
+use crate::link::TestTally;
 use crate::report::Report;
 
-/// The fields that `rx` adds to every line, and the one that `--best-guess` adds.
-const TEST_FIELDS: [&str; 3] = ["test_number", "test_ber_before", "test_ber_after"];
+/// The field that `--best-guess` adds.
 const GUESS_FIELD: &str = "unverified_hex";
 /// The bad files that the closing error names. Each has had an error of its own.
 const NAMED_BAD_FILES: usize = 10;
@@ -188,15 +189,7 @@ impl Lines {
 
     fn render(&self, found: &Found) -> String {
         let burst = &found.burst;
-        let mut alone = TestTally::default();
-        alone.add(burst);
-        let test = alone.summary();
-        let [number, before, after] = TEST_FIELDS;
-        let mut line = BurstLine::new(burst)
-            .clock(found.clock)
-            .field(number, burst.packet.as_ref().ok().and_then(test_number))
-            .field(before, test.as_ref().map(|test| test.ber_before_decoding))
-            .field(after, test.as_ref().map(|test| test.ber_after_decoding));
+        let mut line = BurstLine::new(burst).clock(found.clock).test_score();
         if self.name_files {
             line = line.file(&found.file);
         }

@@ -43,8 +43,9 @@ def main(feedforward: int, feedback: int) -> None:
         # The source, the sink and the scheduler are not the equalizer's cost.
         overhead, _ = run(samples, blocks.copy(gr.sizeof_gr_complex))
         best_seconds = min(best_seconds, seconds - overhead)
-    if not np.isfinite(output).all():
-        sys.exit("the DFE diverged, so its time means nothing")
+    mse = np.mean(np.min(np.abs(output[-1000:, None] - points), axis=1) ** 2)
+    if not mse < 0.05:
+        sys.exit(f"the DFE did not converge (MSE {mse:g}), so its time means nothing")
     print(f"{1e-6 * len(output) / best_seconds:.4f}")
 
 

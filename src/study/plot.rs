@@ -184,7 +184,7 @@ impl Plot {
                 true => format!("{what}: all"),
                 false => format!("{what}: {}", names.join(", ")),
             };
-            area.draw(&Text::new(text, (68, 202 - 14 * row), (FONT, 13)))?;
+            area.draw(&Text::new(text, (130, 202 - 14 * row), (FONT, 13)))?;
         }
         Ok(())
     }

@@ -23,7 +23,7 @@ use trial::{Score, Steps, Trial, Tuning};
 /// Records that the best steps are searched on. Trades time for steps that suit other records.
 const PILOTS: u64 = 2;
 /// About how many runs one search costs. It only paces the progress bar.
-const SEARCH_RUNS: u64 = 7 * PILOTS;
+const SEARCH_RUNS: u64 = 10 * PILOTS;
 
 /// Every trial of the study, with its steps and its mean score.
 pub(crate) struct Results {

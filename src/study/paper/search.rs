@@ -8,9 +8,11 @@ use super::trial::{Steps, Structure, Trial};
 use crate::equalizer::Rule;
 use crate::error::SettingsError;
 
-/// Steps are `10^(notch / 2)`, from 1e-8 to 1.
-const NOTCHES: std::ops::RangeInclusive<i32> = -16..=0;
-const FIRST_NOTCH: i32 = -7;
+/// Steps are `10^(notch / 4)`, from 1e-8 to 1.
+const NOTCHES: std::ops::RangeInclusive<i32> = -32..=0;
+const FIRST_NOTCH: i32 = -14;
+/// The search moves by this many notches at first, and then by one.
+const LONG_STRIDE: i32 = 3;
 /// A move must lower the NASE by this factor. Trades exactness for not crossing every plateau.
 const WORTHWHILE: f64 = 0.998;
 /// An equalizer that puts out nothing has a NASE of 1.
@@ -24,8 +26,13 @@ pub(super) fn best_steps(
     parameters: &Parameters,
     pilots: &[Record],
 ) -> Result<Steps, SettingsError> {
-    let has_feedback_step = trial.structure == Structure::Dfe && trial.rule != Rule::Rls;
-    let notches = descend(1 + usize::from(has_feedback_step), |notches| {
+    // The two sections cancel echoes together, so the valley often runs along the diagonal.
+    let directions: &[Notches] = match trial.structure == Structure::Dfe && trial.rule != Rule::Rls
+    {
+        true => &[[1, 1], [-1, -1], [1, 0], [-1, 0], [0, 1], [0, -1]],
+        false => &[[1, 0], [-1, 0]],
+    };
+    let notches = descend(directions, |notches| {
         let scores = pilots
             .iter()
             .map(|pilot| trial.run(parameters, steps(notches), pilot));
@@ -36,12 +43,12 @@ pub(super) fn best_steps(
 }
 
 fn steps(notches: Notches) -> Steps {
-    notches.map(|notch| 10_f64.powf(f64::from(notch) / 2.0) as f32)
+    notches.map(|notch| 10_f64.powf(f64::from(notch) / 4.0) as f32)
 }
 
-/// Walks along each of the first `axes` steps in turn, for as long as any move helps.
+/// Walks along each direction in turn, for as long as any move helps.
 fn descend(
-    axes: usize,
+    directions: &[Notches],
     mut measure: impl FnMut(Notches) -> Result<f64, SettingsError>,
 ) -> Result<Notches, SettingsError> {
     let mut known = HashMap::new();
@@ -55,23 +62,25 @@ fn descend(
     };
     let mut best = [FIRST_NOTCH; 2];
     // Among diverging steps the cost has no slope to follow.
-    while cost(best)? > UNSTABLE_NASE && best[0] > *NOTCHES.start() {
-        best = best.map(|notch| notch - 1);
+    while cost(best)? > UNSTABLE_NASE && NOTCHES.contains(&(best[0] - LONG_STRIDE)) {
+        best = best.map(|notch| notch - LONG_STRIDE);
     }
-    loop {
-        let start = best;
-        for (axis, direction) in (0..axes).flat_map(|axis| [(axis, 1), (axis, -1)]) {
-            let mut next = best;
-            next[axis] += direction;
-            while NOTCHES.contains(&next[axis]) && cost(next)? < WORTHWHILE * cost(best)? {
-                best = next;
-                next[axis] += direction;
+    for stride in [LONG_STRIDE, 1] {
+        let mut start = None;
+        while start.replace(best) != Some(best) {
+            for direction in directions {
+                loop {
+                    let next = [0, 1].map(|axis| best[axis] + stride * direction[axis]);
+                    let inside = next.iter().all(|notch| NOTCHES.contains(notch));
+                    if !inside || cost(next)? >= WORTHWHILE * cost(best)? {
+                        break;
+                    }
+                    best = next;
+                }
             }
         }
-        if best == start {
-            return Ok(best);
-        }
     }
+    Ok(best)
 }
 
 #[cfg(test)]
@@ -80,13 +89,16 @@ mod tests {
 
     #[test]
     fn the_search_leaves_divergence_and_finds_each_steps_minimum() {
-        let found = descend(2, |[feedforward, feedback]| {
-            let distance = (feedforward + 12).pow(2) + (feedback + 3).pow(2);
-            Ok(match feedforward > -9 {
-                true => f64::INFINITY,
-                false => 0.1 + f64::from(distance) / 100.0,
-            })
-        });
-        assert_eq!(found, Ok([-12, -3]));
+        let found = descend(
+            &[[1, 0], [-1, 0], [0, 1], [0, -1]],
+            |[feedforward, feedback]| {
+                let distance = (feedforward + 25).pow(2) + (feedback + 9).pow(2);
+                Ok(match feedforward > -19 {
+                    true => f64::INFINITY,
+                    false => 0.1 + f64::from(distance) / 1000.0,
+                })
+            },
+        );
+        assert_eq!(found, Ok([-25, -9]));
     }
 }

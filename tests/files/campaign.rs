@@ -68,6 +68,7 @@ fn time_ranges_that_meet_within_a_burst_share_it_out_once() {
     );
     let piped = folder.pipe(&folder.read("a.wav"), "rx - --json --start 4.9 --end 5.1");
     assert_eq!(piped.bursts()[0]["time_s"], early.bursts()[0]["time_s"]);
+    folder.run("rx a.wav --end 4.9").expect(1, "just outside");
     folder
         .run("rx a.wav --start 1:00:00")
         .expect(1, "before --start");

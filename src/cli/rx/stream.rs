@@ -39,7 +39,8 @@ struct Outlet<'a> {
     origin_s: f64,
     files: Vec<JoinedFile>,
     /// The start of the last burst, in the time range or not.
-    latest_burst_s: f64,
+    latest_burst_s: Option<f64>,
+    has_burst_in_range: bool,
 }
 
 struct JoinedFile {
@@ -82,7 +83,8 @@ impl<'a> Stream<'a> {
                 // A whole second is a whole number of frames.
                 origin_s: (plan.range.start_s() - margin_s(plan)).max(0.0).floor(),
                 files: Vec::new(),
-                latest_burst_s: 0.0,
+                latest_burst_s: None,
+                has_burst_in_range: false,
             },
         })
     }
@@ -121,7 +123,7 @@ impl<'a> Stream<'a> {
     pub(super) fn is_past_range(&self) -> bool {
         let plan = self.outlet.plan;
         let end_s = plan.range.end_s();
-        self.outlet.latest_burst_s >= end_s
+        self.outlet.latest_burst_s >= Some(end_s)
             || self.time_s() > end_s + margin_s(plan) && !self.receiver.is_busy()
     }
 
@@ -148,6 +150,8 @@ impl<'a> Stream<'a> {
         self.outlet.pass_on(self.receiver.finish());
         let findings = if 0.0 < end_s && end_s <= plan.range.start_s() {
             vec![format!("it ends at {end_s:.3} s, before --start")]
+        } else if self.outlet.latest_burst_s.is_some() && !self.outlet.has_burst_in_range {
+            vec!["the bursts start just outside the time range: widen it".into()]
         } else {
             self.outlet.survey.findings(plan.settings.band)
         };
@@ -173,10 +177,11 @@ impl Outlet<'_> {
     fn pass_on(&mut self, bursts: Vec<Burst>) {
         for mut burst in bursts {
             let time_s = self.origin_s + burst.time_s;
-            self.latest_burst_s = time_s;
+            self.latest_burst_s = Some(time_s);
             if !self.plan.range.contains(time_s) {
                 continue;
             }
+            self.has_burst_in_range = true;
             self.survey.note(&burst);
             let begun = self.files.partition_point(|file| file.start_s <= time_s);
             let file = &self.files[begun.saturating_sub(1)];

@@ -112,7 +112,7 @@ impl Results {
         }
         self.tests.add(&found.burst);
         // A message is saved even if its line cannot be printed.
-        let printed = self.lines.write(&self.lines.render(&found));
+        let printed = self.lines.print(&found);
         if let Some(messages) = &mut self.messages {
             messages.push(&found.burst)?;
         }
@@ -187,7 +187,16 @@ impl Lines {
         out.flush()
     }
 
-    fn render(&self, found: &Found) -> String {
+    fn print(&self, found: &Found) -> io::Result<()> {
+        let line = self.line(found);
+        if self.to_stderr {
+            self.write(&line.render(self.format))
+        } else {
+            line.print(self.format)
+        }
+    }
+
+    fn line<'a>(&self, found: &'a Found) -> BurstLine<'a> {
         let burst = &found.burst;
         let mut line = BurstLine::new(burst).clock(found.clock).test_score();
         if self.name_files {
@@ -201,11 +210,12 @@ impl Lines {
                 line = line.note(format!("UNVERIFIED best guess \"{}\"", escaped(bytes)));
             }
         }
-        line.render(self.format)
+        line
     }
 }
 
-#[cfg(test)]
+// Only the live commands can send the test pattern.
+#[cfg(all(test, feature = "audio"))]
 mod tests {
     use super::*;
     use crate::link::test_packet;
@@ -230,7 +240,7 @@ mod tests {
             name_files: true,
             best_guess: false,
         };
-        let line = lines.render(&found);
+        let line = lines.line(&found).render(lines.format);
         let ending = r#""test_number":7,"test_ber_before":0.0,"test_ber_after":0.0}"#;
         assert!(
             line.contains(r#""kind":"test""#) && line.ends_with(ending),

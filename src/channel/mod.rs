@@ -31,6 +31,7 @@ use rand_chacha::ChaCha8Rng;
 pub(crate) use noise::NoiseKind;
 pub(crate) use presets::preset_names;
 pub(crate) use propagate::{Heard, MAX_SAMPLES};
+pub(crate) use scene::Truth;
 pub use settings::Channel;
 pub(crate) use settings::{Drawn, Path};
 pub(crate) use sound::{Sound, SoundFile};

@@ -40,6 +40,12 @@ impl Channel {
         text::parse_toml(Self::preset_text(name)?).map_err(|error| SettingsError(error.to_string()))
     }
 
+    /// The sentence at the head of a preset.
+    pub(crate) fn preset_summary(name: &str) -> Result<&'static str, SettingsError> {
+        let heading = Self::preset_text(name)?.lines().next().unwrap_or_default();
+        Ok(heading.trim_start_matches("# "))
+    }
+
     /// A preset's commented TOML.
     pub(crate) fn preset_text(name: &str) -> Result<&'static str, SettingsError> {
         let found = PRESETS.iter().find(|&&(known, _)| known == name);

@@ -1,0 +1,125 @@
+//! Complex arrays as NumPy's `.npy` or as CSV.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use anyhow::Context;
+use num_complex::Complex32;
+
+use super::output::rule_name;
+use crate::analyze::Transmission;
+use crate::recording::{ensure_not_input, ensure_writable};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum Format {
+    /// NumPy arrays of complex64
+    Npy,
+    /// A row for each value, with its indices and its real and imaginary parts
+    Csv,
+}
+
+/// The name and length of each axis, the slowest first.
+type Axes<'a> = &'a [(&'a str, usize)];
+
+pub(super) struct Exporter<'a> {
+    folder: &'a Path,
+    format: Format,
+    inputs: [&'a Path; 2],
+}
+
+impl<'a> Exporter<'a> {
+    pub(super) fn new(
+        folder: &'a Path,
+        format: Format,
+        inputs: [&'a Path; 2],
+    ) -> anyhow::Result<Self> {
+        fs::create_dir_all(folder)
+            .with_context(|| format!("cannot create the folder {}", folder.display()))?;
+        ensure_writable(&folder.join("1-response.npy"))?;
+        Ok(Self {
+            folder,
+            format,
+            inputs,
+        })
+    }
+
+    /// Writes the files of the transmission with this number.
+    pub(super) fn write(&self, number: usize, transmission: &Transmission) -> anyhow::Result<()> {
+        if let Some(picture) = &transmission.picture {
+            let rows = &picture.rows;
+            let axes = [
+                ("step", rows.len()),
+                ("hydrophone", rows[0].len()),
+                ("lag", rows[0][0].len()),
+            ];
+            self.save(
+                &format!("{number}-response"),
+                &axes,
+                &rows.concat().concat(),
+            )?;
+        }
+        for result in &transmission.results {
+            let name = |what: &str| format!("{number}-{}-{what}", rule_name(result));
+            let (symbols, forward, back) = (
+                &result.symbols,
+                &result.feedforward_taps,
+                &result.feedback_taps,
+            );
+            self.save(&name("symbols"), &[("symbol", symbols.len())], symbols)?;
+            let axes = [("hydrophone", forward.len()), ("tap", forward[0].len())];
+            self.save(&name("feedforward"), &axes, &forward.concat())?;
+            self.save(&name("feedback"), &[("tap", back.len())], back)?;
+        }
+        Ok(())
+    }
+
+    fn save(&self, name: &str, axes: Axes<'_>, values: &[Complex32]) -> anyhow::Result<()> {
+        let path = self.folder.join(name).with_extension(match self.format {
+            Format::Npy => "npy",
+            Format::Csv => "csv",
+        });
+        ensure_not_input(&path, self.inputs)?;
+        let write = || {
+            let mut file = BufWriter::new(File::create(&path)?);
+            match self.format {
+                Format::Npy => write_npy(&mut file, axes, values)?,
+                Format::Csv => write_csv(&mut file, axes, values)?,
+            }
+            file.flush()
+        };
+        write().with_context(|| format!("cannot write {}", path.display()))
+    }
+}
+
+/// Version 1.0 of the format: magic, the header's length, and a header padded to 64 bytes.
+fn write_npy(out: &mut impl Write, axes: Axes<'_>, values: &[Complex32]) -> io::Result<()> {
+    const MAGIC: &[u8] = b"\x93NUMPY\x01\x00";
+    let lengths: Vec<String> = axes.iter().map(|(_, len)| len.to_string()).collect();
+    let header = format!(
+        "{{'descr': '<c8', 'fortran_order': False, 'shape': ({},)}}",
+        lengths.join(", ")
+    );
+    let before = MAGIC.len() + size_of::<u16>();
+    let len = (before + header.len() + 1).next_multiple_of(64) - before;
+    out.write_all(MAGIC)?;
+    out.write_all(&(len as u16).to_le_bytes())?;
+    writeln!(out, "{header:0$}", len - 1)?;
+    let mut parts = values.iter().flat_map(|value| [value.re, value.im]);
+    parts.try_for_each(|part| out.write_all(&part.to_le_bytes()))
+}
+
+fn write_csv(out: &mut impl Write, axes: Axes<'_>, values: &[Complex32]) -> io::Result<()> {
+    axes.iter()
+        .try_for_each(|(name, _)| write!(out, "{name},"))?;
+    writeln!(out, "real,imag")?;
+    for (index, value) in values.iter().enumerate() {
+        let mut stride = values.len();
+        for (_, len) in axes {
+            stride /= len;
+            write!(out, "{},", index / stride % len)?;
+        }
+        writeln!(out, "{},{}", value.re, value.im)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,177 @@
+//! The `analyze` command.
+
+mod export;
+mod options;
+mod output;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anyhow::Context;
+
+use super::Outcome;
+use super::burst_output::printable;
+use crate::analyze::{Analyzer, Settings, Transmission};
+use crate::recording::{Recording, ensure_not_input};
+use crate::report::{Report, Spectrogram, Survey};
+use crate::waveform::Band;
+use export::{Exporter, Format};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Recording (WAV, RF64, W64, FLAC); - is stdin
+    #[arg(value_name = "FILE")]
+    input: PathBuf,
+    /// Print one JSON object for each transmission
+    #[arg(long)]
+    json: bool,
+    /// Write a page with a spectrogram, trends and each transmission's plots
+    #[arg(long, value_name = "OUT.html")]
+    report: Option<PathBuf>,
+    /// Write soft symbols, taps and the channel response into this folder
+    #[arg(long, value_name = "DIR")]
+    export: Option<PathBuf>,
+    /// The exported files' format
+    #[arg(
+        long,
+        value_name = "FORMAT",
+        default_value = "npy",
+        requires = "export"
+    )]
+    export_format: Format,
+    #[command(flatten)]
+    options: options::Options,
+}
+
+pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
+    let settings = args
+        .options
+        .settings(args.report.is_some() || args.export.is_some())?;
+    let name = printable(&args.input.to_string_lossy());
+    let mut recording =
+        Recording::open(&args.input).with_context(|| format!("cannot read {name}"))?;
+    let (rate_hz, channels) = (recording.sample_rate_hz, recording.channels);
+    let mut analyzer = Analyzer::new(&settings, rate_hz, channels)?;
+    let mut results = Results::new(args, &settings)?;
+    let mut survey = Survey::new(rate_hz, channels, &settings.channels);
+    let band_hz = [-0.5, 0.5].map(|side| settings.carrier_hz + side * settings.baud);
+    let mut spectrogram = (args.report.is_some())
+        .then(|| Spectrogram::new(rate_hz, channels, &settings.channels, band_hz, 1));
+
+    // What was read before an error is still analyzed and reported.
+    let read = loop {
+        let block = match recording.next_block() {
+            Ok(Some(block)) => block,
+            ended => break ended.map(drop),
+        };
+        if results.count == 0 {
+            survey.push(block);
+        }
+        spectrogram
+            .iter_mut()
+            .for_each(|spectrogram| spectrogram.push(block));
+        results.take(analyzer.push(block))?;
+    };
+    results.take(analyzer.finish())?;
+
+    let mut notes: Vec<String> = recording
+        .take_warnings()
+        .iter()
+        .map(ToString::to_string)
+        .collect();
+    if results.count == 0 {
+        notes.extend(explain_nothing(&analyzer, &survey, &settings));
+    }
+    notes
+        .iter()
+        .for_each(|note| tracing::warn!("{name}: {note}"));
+    if let (Some(mut report), Some(spectrogram)) = (results.report, spectrogram) {
+        report.add_recording(&name, Some(&spectrogram.finish(0.0)), &notes)?;
+        report.finish()?;
+    }
+    read.with_context(|| format!("cannot read all of {name}"))?;
+    Ok(if results.count > 0 {
+        Outcome::Done
+    } else {
+        Outcome::Undelivered
+    })
+}
+
+/// Where the transmissions go.
+struct Results<'a> {
+    args: &'a Args,
+    settings: &'a Settings,
+    report: Option<Report>,
+    exporter: Option<Exporter<'a>>,
+    count: usize,
+}
+
+impl<'a> Results<'a> {
+    fn new(args: &'a Args, settings: &'a Settings) -> anyhow::Result<Self> {
+        let inputs = [args.input.as_path(), args.options.bits_path()];
+        let subtitle = format!(
+            "{} Hz carrier, {} Bd, {} training symbols",
+            settings.carrier_hz, settings.baud, settings.training
+        );
+        let report = args.report.as_deref().map(|path| {
+            ensure_not_input(path, inputs)?;
+            Report::create(path, &subtitle)
+        });
+        let exporter = args
+            .export
+            .as_deref()
+            .map(|folder| Exporter::new(folder, args.export_format, inputs));
+        Ok(Self {
+            args,
+            settings,
+            report: report.transpose()?,
+            exporter: exporter.transpose()?,
+            count: 0,
+        })
+    }
+
+    fn take(&mut self, transmissions: Vec<Transmission>) -> anyhow::Result<()> {
+        for transmission in transmissions {
+            self.count += 1;
+            let text = if self.args.json {
+                output::json(
+                    &self.args.input.to_string_lossy(),
+                    &transmission,
+                    self.settings,
+                )?
+            } else {
+                output::text(&transmission, self.settings)
+            };
+            writeln!(io::stdout(), "{text}")?;
+            if let Some(exporter) = &self.exporter {
+                exporter.write(self.count, &transmission)?;
+            }
+            if let Some(report) = &mut self.report {
+                output::entries(&transmission).try_for_each(|entry| report.add_entry(&entry))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What was seen in a recording without a transmission.
+fn explain_nothing(analyzer: &Analyzer<'_>, survey: &Survey, settings: &Settings) -> Vec<String> {
+    let mut notes = vec![match analyzer.best_match() {
+        Some(best) => format!(
+            "no transmission found: the training at best explains {:.1} % of the signal, at {:.3} s, \
+             and {:.1} % is needed; check --carrier, --baud and the bits, raise --max-speed, or \
+             give a longer --training",
+            100.0 * best.share,
+            best.time_s,
+            100.0 * best.needed
+        ),
+        None => "no transmission found".into(),
+    }];
+    if let Ok(band) = Band::new(settings.carrier_hz, settings.baud) {
+        // Advice on undertone's own bursts is of no use here.
+        let applies =
+            |finding: &String| !finding.contains("--mode") && !finding.contains("preamble");
+        notes.extend(survey.findings(band).into_iter().filter(applies));
+    }
+    notes
+}

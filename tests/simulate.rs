@@ -1,0 +1,155 @@
+//! The `simulate` command, between `tx` and `rx`.
+
+mod scratch;
+
+use std::fs;
+
+use scratch::Scratch;
+
+fn with_burst() -> Scratch {
+    let scratch = Scratch::new();
+    assert_eq!(scratch.run("tx --text hi --output sent.wav").code, 0);
+    scratch
+}
+
+fn write_wav(scratch: &Scratch, name: &str, samples: impl Iterator<Item = i16>) {
+    let spec = hound::WavSpec {
+        channels: 1,
+        sample_rate: 48_000,
+        bits_per_sample: 16,
+        sample_format: hound::SampleFormat::Int,
+    };
+    let mut writer = hound::WavWriter::create(scratch.path(name), spec).unwrap();
+    samples.for_each(|sample| writer.write_sample(sample).unwrap());
+}
+
+#[test]
+fn every_listed_preset_carries_a_burst_without_clipping() {
+    let scratch = with_burst();
+    let list = scratch.run("simulate --list").stdout;
+    assert_eq!(list.lines().count(), 12);
+    for name in list.lines().flat_map(|line| line.split(' ').next()) {
+        scratch.json(&format!(
+            "simulate sent.wav --output heard.wav --channel {name}"
+        ));
+        let mut heard = hound::WavReader::open(scratch.path("heard.wav")).unwrap();
+        assert!(
+            heard.samples::<f32>().all(|x| x.unwrap().abs() < 0.9),
+            "{name}"
+        );
+        assert_eq!(
+            scratch.json("rx heard.wav")[0]["payload_hex"],
+            "6869",
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn the_receiver_reads_back_the_flags() {
+    let scratch = with_burst();
+    let flags = "--channel ideal --snr 9 --speed -2.5 --hydrophones 3";
+    scratch.json(&format!("simulate sent.wav --output heard.wav {flags}"));
+    assert_eq!(
+        hound::WavReader::open(scratch.path("heard.wav"))
+            .unwrap()
+            .spec()
+            .channels,
+        3
+    );
+    let burst = &scratch.json("rx heard.wav")[0];
+    assert!(
+        (burst["doppler_mps"].as_f64().unwrap() + 2.5).abs() < 0.05,
+        "{burst}"
+    );
+    assert!(
+        (burst["snr_in_db"].as_f64().unwrap() - 9.0).abs() < 1.0,
+        "{burst}"
+    );
+}
+
+#[test]
+fn a_shown_preset_saved_on_windows_gives_the_same_file_and_another_seed_does_not() {
+    let scratch = with_burst();
+    let shown = scratch.run("simulate --show moving").stdout;
+    fs::write(
+        scratch.path("own.toml"),
+        format!("\u{FEFF}{}", shown.replace('\n', "\r\n")),
+    )
+    .unwrap();
+    let [named, own, other] = ["moving", "own.toml", "moving --seed 1"].map(|channel| {
+        scratch.json(&format!(
+            "simulate sent.wav --output heard.wav --channel {channel}"
+        ));
+        fs::read(scratch.path("heard.wav")).unwrap()
+    });
+    assert!(named == own && named != other);
+}
+
+#[test]
+fn a_channel_file_finds_its_response_and_noise_beside_itself() {
+    let scratch = with_burst();
+    fs::create_dir(scratch.path("site")).unwrap();
+    write_wav(
+        &scratch,
+        "site/response.wav",
+        (0..4801).map(|n| if n == 4800 { 9000 } else { 0 }),
+    );
+    write_wav(
+        &scratch,
+        "site/noise.wav",
+        (0..48_000u64).map(|n| (n.pow(3) % 20_011) as i16 - 10_005),
+    );
+    let toml = "response = 'response.wav'\nsnr_db = 10\n[noise]\nrecording = 'noise.wav'";
+    fs::write(scratch.path("site/site.toml"), toml).unwrap();
+    scratch.json("simulate sent.wav --output heard.wav --channel site/site.toml");
+    let burst = &scratch.json("rx heard.wav")[0];
+    assert!(
+        (burst["time_s"].as_f64().unwrap() - 0.1).abs() < 0.003,
+        "{burst}"
+    );
+    assert!(
+        (burst["snr_in_db"].as_f64().unwrap() - 10.0).abs() < 1.5,
+        "{burst}"
+    );
+    scratch.refuses(
+        "simulate sent.wav --output site/noise.wav --channel site/site.toml",
+        "is an input",
+    );
+}
+
+#[test]
+fn a_refusal_names_its_cause_and_leaves_the_files_alone() {
+    let scratch = with_burst();
+    let sent = fs::read(scratch.path("sent.wav")).unwrap();
+    fs::write(scratch.path("typo.toml"), "[sea]\ndept_m = 30").unwrap();
+    write_wav(&scratch, "long.wav", (0..(1 << 21) + 1).map(|_| 1));
+    for (arguments, cause) in [
+        ("sent.wav --output ./sent.wav", "is an input"),
+        (
+            "sent.wav --output out.wav --channel typo.toml",
+            "did you mean `depth_m`?",
+        ),
+        (
+            "sent.wav --output out.wav --channel harbor",
+            "did you mean `harbour`?",
+        ),
+        (
+            "sent.wav --output out.wav --hydrophones 0",
+            "choose 1 to 64",
+        ),
+        (
+            "sent.wav --output out.wav --channel ideal --noise shrimp",
+            "give --snr",
+        ),
+        ("typo.toml --output out.wav", "cannot read typo.toml"),
+        (
+            "long.wav --output out.wav --hydrophones 64",
+            "limit of 43 s",
+        ),
+    ] {
+        scratch.refuses(&format!("simulate {arguments}"), cause);
+    }
+    assert_eq!(fs::read(scratch.path("sent.wav")).unwrap(), sent);
+    assert!(!scratch.path("out.wav").exists());
+}

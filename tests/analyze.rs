@@ -222,6 +222,17 @@ fn training_may_start_with_a_long_run_or_repeat_itself() {
 }
 
 #[test]
+fn a_short_sequence_repeated_throughout_is_found_once_at_its_start() {
+    let bits = random_bits(28, 17).repeat(150);
+    for seed in 0..3 {
+        let scratch = plain_trial(&bits, &format!("--channel harbour --seed {seed}"));
+        let found = the_one(&scratch, "--training 560");
+        assert_eq!(found["bit_errors"], 0, "{found}");
+        assert_near(&found, "time_s", 0.3, 0.004);
+    }
+}
+
+#[test]
 fn dead_noisy_and_inverted_channels_do_no_harm() {
     let scratch = plain_trial(
         &random_bits(3000, 9),

@@ -28,14 +28,39 @@ const REFRESH_MUST_LEAVE: f32 = 0.8;
 
 /// A run through the whole transmission for each rule. All have the same size, unless RLS cannot.
 pub(super) fn equalize(job: &Job<'_>) -> Vec<Run> {
-    let mut shapes = shapes(job);
-    shapes.dedup();
-    let sizes = shapes
-        .iter()
-        .map(|&shape| prepared(job, Rule::default(), shape, SIZING_PACE));
-    let (sized, _) = best(job, sizes.collect());
+    let sized = sized(job);
     let run = |&rule: &Rule| job.run(tuned(job, rule, &sized), job.symbols);
     job.settings.rules.iter().map(run).collect()
+}
+
+/// The default rule at its best size. Where every size loses the signal unaided, their errors say
+/// nothing, and they are compared with refreshers.
+fn sized(job: &Job<'_>) -> Learner {
+    const LOST_MSE: f32 = 0.15;
+    let mut shapes = shapes(job);
+    shapes.dedup();
+    let sizes: Vec<Learner> = shapes
+        .iter()
+        .map(|&shape| prepared(job, Rule::default(), shape, SIZING_PACE))
+        .collect();
+    let (unaided, mse) = best(job, sizes.clone());
+    if mse < LOST_MSE || !may_refresh(job) {
+        return unaided;
+    }
+    best(
+        job,
+        sizes
+            .iter()
+            .map(|size| size.variant(SIZING_PACE, true))
+            .collect(),
+    )
+    .0
+}
+
+/// Whoever sets the steps wants to see what those steps do.
+fn may_refresh(job: &Job<'_>) -> bool {
+    let set = &job.settings.equalizer;
+    !job.settings.cold_start && set.feedforward_step.or(set.feedback_step).is_none()
 }
 
 /// The rule at its best pace, with refreshers if they are allowed and help.
@@ -54,9 +79,7 @@ fn tuned(job: &Job<'_>, rule: Rule, sized: &Learner) -> Learner {
         prepared(job, rule, sized.shape, SIZING_PACE)
     };
     let (paced, mse) = best(job, PACES.map(|pace| ready.variant(pace, false)).into());
-    let set = &job.settings.equalizer;
-    let steps_are_set = set.feedforward_step.or(set.feedback_step).is_some();
-    if job.settings.cold_start || steps_are_set || mse < REFRESH_ABOVE_MSE {
+    if mse < REFRESH_ABOVE_MSE || !may_refresh(job) {
         return paced;
     }
     let (refreshed, refreshed_mse) =

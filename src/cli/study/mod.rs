@@ -20,7 +20,7 @@ pub(super) struct Args {
 #[derive(clap::Subcommand)]
 enum Study {
     /// Repeat the six experiments of the paper that the equalizer comes from
-    Paper(paper::Args),
+    Paper(Box<paper::Args>),
     /// Compare the paper's EMSE formulas with a simulation
     Theory(TableArgs),
     /// Measure how many bits a fixed-point equalizer needs

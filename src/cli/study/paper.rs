@@ -1,7 +1,9 @@
 //! The `study paper` command.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use anyhow::ensure;
 
 use crate::channel::{Channel, NoiseKind};
 use crate::equalizer::{Rule, Settings};
@@ -183,7 +185,7 @@ impl Args {
     fn channel(&self) -> anyhow::Result<Channel> {
         let mut channel: Channel =
             match self.channel.extension().is_some() || self.channel.is_file() {
-                true => text::read_toml(&self.channel)?,
+                true => read_channel(&self.channel)?,
                 false => Channel::preset(&self.channel.to_string_lossy())?,
             };
         let noise = &mut channel.noise;
@@ -194,4 +196,14 @@ impl Args {
         noise.impulse_db = self.impulse_db.unwrap_or(noise.impulse_db);
         Ok(channel)
     }
+}
+
+fn read_channel(path: &Path) -> anyhow::Result<Channel> {
+    let channel: Channel = text::read_toml(path)?;
+    ensure!(
+        channel.sea.is_some() || !channel.paths.is_empty(),
+        "{} has no arrivals: give it a [sea] table or a [[path]]",
+        path.display()
+    );
+    Ok(channel)
 }

@@ -2,7 +2,7 @@
 
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
 TEST_PACKAGES := pulseaudio libasound2-plugins python3
-BENCH_PACKAGES := sox python3
+BENCH_PACKAGES := sox python3 time
 
 .PHONY: demo test lint bench build-packages
 
@@ -19,6 +19,13 @@ lint: build-packages
 	cargo clippy --no-default-features -- -D warnings
 	cargo check
 	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps
+
+bench: build-packages
+	@sh .ci/install-packages $(BENCH_PACKAGES)
+	cargo bench --bench stages --bench equalizer
+	sh benches/peers/compare
+	cargo build --release
+	python3 benches/recordings.py
 
 build-packages:
 	@sh .ci/install-packages $(BUILD_PACKAGES)

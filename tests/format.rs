@@ -1,0 +1,92 @@
+//! The burst format against its golden recordings and its specification.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use undertone::{Mode, Transmitter, TransmitterSettings};
+
+const MODES: [Mode; 3] = [Mode::Standard, Mode::Robust, Mode::Fast];
+
+fn stdout_of(command: &mut Command) -> Vec<u8> {
+    let output = command
+        .output()
+        .unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    assert!(
+        output.status.success(),
+        "{command:?}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    output.stdout
+}
+
+fn python_transmitter(mode: Mode, text: &str) -> Command {
+    let mut command = Command::new(if cfg!(windows) { "python" } else { "python3" });
+    command.args(["firmware-notes/transmitter.py", &mode.to_string(), text]);
+    command
+}
+
+fn received(wav: &Path) -> Vec<u8> {
+    stdout_of(
+        Command::new(env!("CARGO_BIN_EXE_undertone"))
+            .arg("rx")
+            .arg(wav)
+            .args(["--output", "-"]),
+    )
+}
+
+/// Asserts that the library makes the file's samples of the message, apart from their level.
+fn assert_transmits(wav: &Path, mode: Mode, message: &[u8]) {
+    let reader = hound::WavReader::open(wav).unwrap();
+    let mut settings = TransmitterSettings::default();
+    settings.mode = mode;
+    let transmitter = Transmitter::new(&settings, reader.spec().sample_rate).unwrap();
+    let ours = transmitter.bursts(message).unwrap().next().unwrap();
+    let theirs: Vec<f32> = reader
+        .into_samples::<i16>()
+        .map(|x| x.unwrap().into())
+        .collect();
+    assert_eq!(ours.len(), theirs.len(), "{mode}");
+    let energy = |x: &[f32]| x.iter().map(|x| x * x).sum::<f32>();
+    let gain = (energy(&ours) / energy(&theirs)).sqrt();
+    assert!(
+        ours.iter()
+            .zip(theirs)
+            .all(|(ours, theirs)| (ours - gain * theirs).abs() < 1e-3),
+        "{mode}"
+    );
+}
+
+/// The recordings are a promise to users. Never regenerate them.
+#[test]
+fn golden_recordings_of_version_1_decode_and_are_what_is_sent() {
+    let message = fs::read("assets/golden/message.txt").unwrap();
+    for mode in MODES {
+        let wav = Path::new("assets/golden").join(format!("v1-{mode}.wav"));
+        assert_eq!(received(&wav), message, "{mode}");
+        assert_transmits(&wav, mode, &message);
+    }
+}
+
+#[test]
+fn a_transmitter_that_follows_the_specification_is_decoded() {
+    let folder = tempfile::tempdir().unwrap();
+    let wav = folder.path().join("python.wav");
+    for mode in MODES {
+        for text in ["x", "undertone", &"longer, and odd ".repeat(7)[1..]] {
+            stdout_of(python_transmitter(mode, text).arg(&wav));
+            assert_eq!(received(&wav), text.as_bytes(), "{mode}");
+            assert_transmits(&wav, mode, text.as_bytes());
+        }
+    }
+}
+
+#[test]
+fn the_test_vectors_are_that_transmitters() {
+    for mode in MODES {
+        let stored = fs::read_to_string(format!("assets/vectors/{mode}.txt")).unwrap();
+        let made =
+            String::from_utf8(stdout_of(&mut python_transmitter(mode, "undertone"))).unwrap();
+        assert!(stored.lines().eq(made.lines()), "{mode}");
+    }
+}

@@ -22,7 +22,7 @@ mod waveform;
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use error::SettingsError;
-pub use message::Reassembler;
+pub use message::{Message, Reassembler};
 pub use receive::{Burst, EqualizerOverrides, Failure, Quality, Receiver, ReceiverSettings};
 pub use transmit::{Transmitter, TransmitterSettings};
 pub use waveform::{Band, MAX_BURST_BYTES, MAX_MESSAGE_BYTES, Mode, Packet};

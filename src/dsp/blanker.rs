@@ -163,8 +163,11 @@ fn within(x: f32, centre: f32, limit: f32) -> bool {
 vectorized! {
     /// The samples beyond `limit`, and those at full scale.
     fn count(chunk: &[f32], centre: f32, limit: f32) -> (u32, u32) {
-        let outliers = chunk.iter().map(|&x| u32::from(!within(x, centre, limit))).sum();
-        let clipped = chunk.iter().map(|x| u32::from((CLIPPED..=1.0).contains(&x.abs()))).sum();
+        let (mut outliers, mut clipped) = (0, 0);
+        for &x in chunk {
+            outliers += u32::from(!within(x, centre, limit));
+            clipped += u32::from((x.abs() >= CLIPPED) & (x.abs() <= 1.0));
+        }
         (outliers, clipped)
     }
 }

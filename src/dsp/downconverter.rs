@@ -1,8 +1,10 @@
 //! Mixer, matched filter and rate change in one polyphase band-pass filter.
 
-use num_complex::Complex32;
+use std::f64::consts::TAU;
 
-use super::vector::{LANES, total, vectorized};
+use num_complex::{Complex32, Complex64};
+use pulp::{Arch, Simd, WithSimd};
+
 use super::{Pulse, phasor};
 
 /// The baseband's sample rate over the symbol rate.
@@ -10,6 +12,10 @@ pub(crate) const SAMPLES_PER_SYMBOL: usize = 2;
 
 /// Output times are rounded to this fraction of a symbol, which errs below −55 dB.
 const PHASES_PER_SYMBOL: f64 = 512.0;
+/// Taps come in runs of this many, which fill whole vectors of any width.
+const RUN: usize = 16;
+/// Positions between input samples are counted in this many parts.
+const FRACTION_BITS: u32 = 48;
 
 /// Real passband at any rate to complex baseband at [`SAMPLES_PER_SYMBOL`].
 ///
@@ -19,17 +25,26 @@ const PHASES_PER_SYMBOL: f64 = 512.0;
 #[derive(Clone)]
 pub(crate) struct Downconverter {
     /// The filter for each fraction of an input sample, from 0 to 1 inclusive.
-    phases: Vec<Taps>,
-    inputs_per_output: f64,
-    turns_per_input: f64,
-    /// The input, from index `first_input` of the stream with zeros in front for the filter's reach.
+    phases: Vec<Vec<Taps>>,
+    /// From one output to the next: whole input samples, and a fraction.
+    stride: usize,
+    stride_fraction: u64,
+    /// The oscillator's turn over a stride, and over a stride and one sample.
+    turns: [Complex64; 2],
+    /// The input from the first sample under the next output's filter.
     input: Vec<f32>,
-    first_input: u64,
-    next_output: u64,
+    /// That output's fraction of a sample, and the oscillator at its whole sample.
+    fraction: u64,
+    oscillator: Complex64,
 }
 
-/// Real and imaginary parts, a vector of each in turn.
-type Taps = Vec<[[f32; LANES]; 2]>;
+/// Aligned, so that no load straddles two cache lines.
+#[derive(Clone)]
+#[repr(align(64))]
+struct Taps {
+    re: [f32; RUN],
+    im: [f32; RUN],
+}
 
 impl Downconverter {
     pub(crate) fn new(sample_rate_hz: f64, carrier_hz: f64, baud: f64, pulse: Pulse) -> Self {
@@ -37,70 +52,88 @@ impl Downconverter {
         let turns_per_input = carrier_hz / sample_rate_hz;
         let reach = (pulse.reach_symbols() * inputs_per_symbol).ceil() as usize;
         let steps = (PHASES_PER_SYMBOL / inputs_per_symbol).ceil() as usize;
-        let taps = |fraction: f64| -> Taps {
-            let tap = |i: usize| {
+        let taps = |fraction: f64| {
+            let tap = |index: usize| {
+                let time = (index + 1) as f64 - reach as f64;
                 let shape =
-                    pulse.at(((i + 1) as f64 - reach as f64 - fraction) / inputs_per_symbol);
-                let mixer = phasor(-turns_per_input * ((i + 1) as f64 - reach as f64));
-                mixer * (2.0 * shape / inputs_per_symbol) as f32
+                    2.0 * pulse.at((time - fraction) / inputs_per_symbol) / inputs_per_symbol;
+                phasor(-turns_per_input * time) * shape as f32
             };
-            (0..2 * reach)
-                .step_by(LANES)
-                .map(|first| {
-                    let taps: [Complex32; LANES] = std::array::from_fn(|lane| tap(first + lane));
-                    [taps.map(|tap| tap.re), taps.map(|tap| tap.im)]
-                })
-                .collect()
+            let runs = (0..2 * reach)
+                .step_by(RUN)
+                .map(|first| std::array::from_fn(|i| tap(first + i)));
+            runs.map(|run| Taps {
+                re: run.map(|tap| tap.re),
+                im: run.map(|tap| tap.im),
+            })
+            .collect()
         };
+        let stride = inputs_per_symbol / SAMPLES_PER_SYMBOL as f64;
         Self {
             phases: (0..=steps)
                 .map(|step| taps(step as f64 / steps as f64))
                 .collect(),
-            inputs_per_output: inputs_per_symbol / SAMPLES_PER_SYMBOL as f64,
-            turns_per_input,
+            stride: stride as usize,
+            stride_fraction: (stride.fract() * (1u64 << FRACTION_BITS) as f64) as u64,
+            turns: [0.0, 1.0]
+                .map(|extra| Complex64::cis(-TAU * turns_per_input * (stride.trunc() + extra))),
             input: vec![0.0; reach - 1],
-            first_input: 0,
-            next_output: 0,
+            fraction: 0,
+            oscillator: Complex64::ONE,
         }
     }
 
     /// Appends to `output` every baseband sample that `input` completes.
     pub(crate) fn push(&mut self, input: &[f32], output: &mut Vec<Complex32>) {
         self.input.extend_from_slice(input);
-        filter(self, output);
-        let next_input = (self.next_output as f64 * self.inputs_per_output) as u64;
-        let spent = self
-            .input
-            .len()
-            .min((next_input - self.first_input) as usize);
+        let spent = Arch::new().dispatch(Filter(self, output));
         self.input.drain(..spent);
-        self.first_input += spent as u64;
     }
 }
 
-vectorized! {
-    fn filter(state: &mut Downconverter, output: &mut Vec<Complex32>) {
-        let steps = (state.phases.len() - 1) as f64;
-        let len = state.phases[0].len() * LANES;
-        loop {
-            let position = state.next_output as i64 as f64 * state.inputs_per_output;
-            let whole = position.floor();
-            let first = (whole as i64 - state.first_input as i64) as usize;
-            let Some(window) = state.input.get(first..first + len) else {
-                return;
-            };
-            let taps = &state.phases[((position - whole) * steps + 0.5) as usize];
-            let (mut re, mut im) = ([0.0; LANES], [0.0; LANES]);
-            for (x, taps) in window.as_chunks::<LANES>().0.iter().zip(taps) {
-                for lane in 0..LANES {
-                    re[lane] += x[lane] * taps[0][lane];
-                    im[lane] += x[lane] * taps[1][lane];
-                }
-            }
-            output.push(Complex32::new(total(re), total(im)) * phasor(-state.turns_per_input * whole));
-            state.next_output += 1;
+/// Runs the filter for as long as the input lasts, and yields the samples that it is done with.
+struct Filter<'a>(&'a mut Downconverter, &'a mut Vec<Complex32>);
+
+impl WithSimd for Filter<'_> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> usize {
+        let Self(state, output) = self;
+        let (steps, len) = (state.phases.len() as u64 - 1, RUN * state.phases[0].len());
+        let (mut first, mut fraction, mut oscillator) = (0, state.fraction, state.oscillator);
+        while let Some(window) = state.input.get(first..first + len) {
+            let taps = &state.phases
+                [((fraction * steps + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS) as usize];
+            let filtered = dot(simd, window, taps);
+            output.push(filtered * Complex32::new(oscillator.re as f32, oscillator.im as f32));
+
+            fraction += state.stride_fraction;
+            let carry = (fraction >> FRACTION_BITS) as usize & 1;
+            fraction &= (1 << FRACTION_BITS) - 1;
+            first += state.stride + carry;
+            oscillator *= state.turns[carry];
+        }
+        (state.fraction, state.oscillator) = (fraction, oscillator);
+        first
+    }
+}
+
+#[inline(always)]
+fn dot<S: Simd>(simd: S, window: &[f32], taps: &[Taps]) -> Complex32 {
+    // Alternate vectors go to sums of their own, so that one multiply-add need not wait for the last.
+    let [mut re, mut im] = [[simd.splat_f32s(0.0); 2]; 2];
+    for (run, taps) in window.as_chunks::<RUN>().0.iter().zip(taps) {
+        let [x, tap_re, tap_im] = [run, &taps.re, &taps.im].map(|values| S::as_simd_f32s(values).0);
+        for i in 0..x.len() {
+            re[i % 2] = simd.mul_add_e_f32s(x[i], tap_re[i], re[i % 2]);
+            im[i % 2] = simd.mul_add_e_f32s(x[i], tap_im[i], im[i % 2]);
         }
     }
+    Complex32::new(
+        simd.reduce_sum_f32s(simd.add_f32s(re[0], re[1])),
+        simd.reduce_sum_f32s(simd.add_f32s(im[0], im[1])),
+    )
 }
 
 #[cfg(test)]

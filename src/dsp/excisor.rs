@@ -29,8 +29,10 @@ pub(crate) struct Excisor {
     spectrum: Vec<Complex32>,
     /// Each bin's average power over the band's level.
     average: [f32; FRAME],
-    /// The tones in the second half of the last frame. `None` before the first frame.
-    overlap: Option<[Complex32; HOP]>,
+    /// The tones in the second half of the last frame, if it had any.
+    overlap: Vec<Complex32>,
+    /// The first frame starts half a frame before the stream, and yields nothing.
+    started: bool,
 }
 
 impl Excisor {
@@ -42,7 +44,8 @@ impl Excisor {
             input: vec![Complex32::ZERO; HOP],
             spectrum: vec![Complex32::ZERO; FRAME],
             average: [1.0; FRAME],
-            overlap: None,
+            overlap: Vec::new(),
+            started: false,
         }
     }
 
@@ -54,20 +57,17 @@ impl Excisor {
             self.spectrum.copy_from_slice(frame);
             vector::multiply(&mut self.spectrum, &self.window);
             self.fft.forward(&mut self.spectrum);
-            if keep_tones(&mut self.spectrum, &mut self.average) {
+            let has_tones = keep_tones(&mut self.spectrum, &mut self.average);
+            let done = output.len();
+            output.extend_from_slice(if self.started { &frame[..HOP] } else { &[] });
+            vector::add_scaled(&mut output[done..], -1.0, &self.overlap);
+            self.overlap.clear();
+            if has_tones {
                 self.fft.inverse(&mut self.spectrum);
+                vector::add_scaled(&mut output[done..], -1.0, &self.spectrum);
+                self.overlap.extend_from_slice(&self.spectrum[HOP..]);
             }
-            let (early, late) = self.spectrum.split_at(HOP);
-            if let Some(overlap) = &self.overlap {
-                output.extend(
-                    frame
-                        .iter()
-                        .zip(early)
-                        .zip(overlap)
-                        .map(|((x, a), b)| x - a - b),
-                );
-            }
-            self.overlap = late.first_chunk().copied();
+            self.started = true;
             spent += HOP;
         }
         self.input.drain(..spent);
@@ -75,22 +75,28 @@ impl Excisor {
 }
 
 vectorized! {
-    /// Leaves in `spectrum` the part to subtract, scaled for the inverse FFT. False if that is nothing.
+    /// Leaves in `spectrum` the part to subtract, scaled for the inverse FFT. False if there is none.
     fn keep_tones(spectrum: &mut [Complex32], average: &mut [f32; FRAME]) -> bool {
         let mut power = [0.0; FRAME];
-        power.iter_mut().zip(&*spectrum).for_each(|(power, bin)| *power = bin.norm_sqr());
+        for (power, bin) in power.iter_mut().zip(&*spectrum) {
+            *power = bin.norm_sqr();
+        }
         // The band proper lies within half the symbol rate of the carrier.
         let mut band = [0.0; FRAME / 2];
         band[..FRAME / 4].copy_from_slice(&power[..FRAME / 4]);
         band[FRAME / 4..].copy_from_slice(&power[3 * FRAME / 4..]);
         let scale = 1.0 / mean_below(&band, TONE_RATIO).max(f32::MIN_POSITIVE);
-        let mut any = false;
-        for ((bin, power), average) in spectrum.iter_mut().zip(power).zip(average) {
-            let ratio = (power * scale).min(1e9);
-            let standing = average.min(RELEASE * ratio);
-            *bin *= (1.0 - TONE_RATIO / standing).max(0.0) / FRAME as f32;
-            any |= standing > TONE_RATIO;
-            *average += MEMORY * (ratio.max(1e-3) - *average);
+        let (mut standing, mut any) = ([0.0; FRAME], false);
+        for ((standing, power), average) in standing.iter_mut().zip(&power).zip(average) {
+            let ratio = (power * scale).clamp(1e-3, 1e9);
+            *standing = if *average < RELEASE * ratio { *average } else { RELEASE * ratio };
+            any |= *standing > TONE_RATIO;
+            *average += MEMORY * (ratio - *average);
+        }
+        if any {
+            for (bin, standing) in spectrum.iter_mut().zip(&standing) {
+                *bin *= (1.0 - TONE_RATIO / standing).max(0.0) / FRAME as f32;
+            }
         }
         any
     }

@@ -47,17 +47,21 @@ vectorized! {
         let fixed = |x: f64| (x * (1u64 << FRACTION_BITS) as f64) as i64;
         let (mut at, step) = (fixed(position.start), fixed(position.step));
         let (mut rotation, rotation_step) = (gain * phasor(turns.start), phasor(turns.step));
-        output.extend((0..len).map(|_| {
+        let done = output.len();
+        output.resize(done + len, Complex32::ZERO);
+        for value in &mut output[done..] {
             let first = 2 * ((at >> FRACTION_BITS) as usize + 1 - INTERPOLATION_REACH);
             let kernel = &kernels[(at >> (FRACTION_BITS - PHASES.ilog2())) as usize % PHASES];
             let x = &parts[first..first + 2 * TAPS];
-            let eight: [f32; 8] = std::array::from_fn(|i| x[i] * kernel[i] + x[i + 8] * kernel[i + 8]);
-            let four: [f32; 4] = std::array::from_fn(|i| eight[i] + eight[i + 4]);
-            let value = Complex32::new(four[0] + four[2], four[1] + four[3]) * rotation;
+            let mut eight = [0.0; 8];
+            for i in 0..8 {
+                eight[i] = x[i] * kernel[i] + x[i + 8] * kernel[i + 8];
+            }
+            let four = [eight[0] + eight[4], eight[1] + eight[5], eight[2] + eight[6], eight[3] + eight[7]];
+            *value = Complex32::new(four[0] + four[2], four[1] + four[3]) * rotation;
             at += step;
             rotation *= rotation_step;
-            value
-        }));
+        }
     }
 }
 

@@ -67,14 +67,19 @@ vectorized! {
     fn limit(three: &[[Complex32; CHUNK]; 3], levels: &mut [f32; 2], knee: f32, output: &mut Vec<Complex32>) -> bool {
         const HALF: usize = WINDOW.len() / 2;
         let mut power = [0.0; 2 * CHUNK + HALF];
-        power.iter_mut().zip(&three.as_flattened()[CHUNK - HALF..]).for_each(|(power, x)| *power = x.norm_sqr());
+        for (power, x) in power.iter_mut().zip(&three.as_flattened()[CHUNK - HALF..]) {
+            *power = x.norm_sqr();
+        }
         let next = mean_below(&power[CHUNK + HALF..], OUTLIER);
         let level = next.max(levels[0]).max(levels[1]);
         *levels = [levels[1], next];
 
         let (mut weighted, mut clicked) = (three[1], false);
         for (n, x) in weighted.iter_mut().enumerate() {
-            let local: f32 = (0..WINDOW.len()).map(|k| WINDOW[k] * power[n + k]).sum();
+            let mut local = 0.0;
+            for k in 0..WINDOW.len() {
+                local += WINDOW[k] * power[n + k];
+            }
             clicked |= local > RARE_KNEE * level;
             *x *= if local > knee * level { knee * level / local } else { 1.0 };
         }

@@ -1,8 +1,10 @@
 //! Pulse shaping and mixing, at any ratio of sample rate to symbol rate.
 
-use num_complex::Complex32;
+use std::f64::consts::TAU;
 
-use super::{Pulse, phasor};
+use num_complex::{Complex32, Complex64};
+
+use super::Pulse;
 
 /// Sample times are rounded to this fraction of a symbol, which errs below −70 dB.
 const PHASES: usize = 4096;
@@ -47,14 +49,17 @@ impl Upconverter {
     pub(crate) fn modulate(&self, symbols: &[Complex32], gain: f32) -> Vec<f32> {
         let silence = vec![Complex32::ZERO; self.span()];
         let padded = [&silence[1..], symbols, &silence].concat();
+        let turn = Complex64::cis(TAU * self.turns_per_sample);
+        let mut oscillator = f64::from(gain) / turn;
         (0..self.sample_count(symbols.len()))
             .map(|n| {
-                let time = (n as f64 * self.symbols_per_sample * PHASES as f64).round() as usize;
+                let time = (n as f64 * self.symbols_per_sample * PHASES as f64 + 0.5) as usize;
                 let in_reach = padded[time / PHASES..]
                     .iter()
                     .zip(&self.weights[time % PHASES]);
                 let envelope: Complex32 = in_reach.map(|(symbol, weight)| symbol * weight).sum();
-                gain * (envelope * phasor(self.turns_per_sample * n as f64)).re
+                oscillator *= turn;
+                envelope.re * oscillator.re as f32 - envelope.im * oscillator.im as f32
             })
             .collect()
     }

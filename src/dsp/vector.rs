@@ -3,6 +3,8 @@
 use num_complex::Complex32;
 
 /// Compiles a free function once for each instruction set and picks one at run time.
+///
+/// Write its loops with `for`: a closure handed to an iterator may not be inlined, and then runs slowly.
 macro_rules! vectorized {
     ($function:item) => {
         #[multiversion::multiversion(targets("x86_64+avx2+fma"))]
@@ -67,7 +69,19 @@ pub(crate) fn power(x: &[Complex32]) -> f32 {
 vectorized! {
     /// Σ x·conj(y).
     pub(crate) fn inner(x: &[Complex32], y: &[Complex32]) -> Complex32 {
-        x.iter().zip(y).map(|(x, y)| x * y.conj()).sum()
+        let len = x.len().min(y.len());
+        let ((x, x_rest), (y, y_rest)) = (x[..len].as_chunks::<LANES>(), y[..len].as_chunks::<LANES>());
+        let mut lanes = [Complex32::ZERO; LANES];
+        for (x, y) in x.iter().zip(y) {
+            for lane in 0..LANES {
+                lanes[lane] += x[lane] * y[lane].conj();
+            }
+        }
+        let mut sum = lanes.iter().sum();
+        for (x, y) in x_rest.iter().zip(y_rest) {
+            sum += x * y.conj();
+        }
+        sum
     }
 }
 

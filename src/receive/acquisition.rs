@@ -17,12 +17,17 @@ const MAX_ARRIVALS: usize = 6;
 /// An arrival is used if it is this strong, and this share of the strongest.
 const MIN_STRENGTH: f32 = 6.5;
 const MIN_SHARE: f32 = 0.25;
+/// No more are used once they add up to this.
+const ENOUGH_STRENGTH: f32 = 60.0;
 /// Neighbouring hypotheses differ by this many turns of carrier phase over the training.
 const HYPOTHESIS_TURNS: f64 = 0.4;
 /// Noise passes the training's test about once in e to this power of triggers.
 const CONFIRMATION: f32 = 13.0;
 /// What each further arrival adds to the test's threshold, to keep that rate.
 const CONFIRMATION_PER_ARRIVAL: f32 = 2.6;
+/// A score this many times the threshold is beyond chance even in another burst's symbols, whose
+/// correlation has longer tails than noise's.
+const BEYOND_DOUBT: f32 = 1.8;
 /// The trigger may come this many lags after the strongest of a group of weak arrivals.
 const LOOK_BACK: i64 = 256;
 
@@ -35,6 +40,8 @@ pub(super) struct Acquisition {
     pub stretch: f64,
     /// The hydrophone with that arrival.
     pub hydrophone: usize,
+    /// Whether this is a burst even if no header follows.
+    pub beyond_doubt: bool,
 }
 
 /// A peak of the chirp's correlation.
@@ -95,6 +102,7 @@ pub(super) fn acquire(
             start: start_of(setup, strongest, stretch),
             stretch,
             hydrophone: strongest.hydrophone,
+            beyond_doubt: best > BEYOND_DOUBT * threshold,
         }
     })
 }
@@ -119,7 +127,12 @@ fn strongest_arrivals(detector: &mut Detector, input: Input<'_>, lags: Range<i64
     let weakest = arrivals
         .first()
         .map_or(0.0, |strongest| MIN_SHARE * strongest.strength);
-    arrivals.retain(|arrival| arrival.strength >= weakest);
+    let mut sum = 0.0;
+    arrivals.retain(|arrival| {
+        let wanted = sum < ENOUGH_STRENGTH && arrival.strength >= weakest;
+        sum += arrival.strength;
+        wanted
+    });
     arrivals
 }
 

@@ -6,7 +6,7 @@ use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, vector};
 use crate::waveform::CHIRP_SYMBOLS;
 
 /// No noise is taken as lower than this share of the received power, which bounds every inverse.
-const MIN_NOISE: f32 = 1e-4;
+const MIN_NOISE: f32 = 1e-5;
 
 /// One branch's channel during one block.
 #[derive(Clone)]

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::acquisition::{self, Acquisition};
 use super::detector::Detector;
 use super::front_end::Input;
-use super::measurement::QUIET_SAMPLES;
+use super::noise::QUIET_SAMPLES;
 use super::reception::Reception;
 use super::setup::Setup;
 use super::survey::Survey;
@@ -22,8 +22,7 @@ enum State {
     /// The chirp's detector fired among these lags.
     Triggered(Range<i64>),
     Acquired(Acquisition),
-    /// With the lag at which the search resumes.
-    Receiving(Box<Reception>, i64),
+    Receiving(Acquisition, Box<Reception>),
 }
 
 pub(super) struct Finder {
@@ -42,6 +41,7 @@ impl Finder {
         }
     }
 
+    #[cfg(any(feature = "audio", test))]
     pub(super) fn is_busy(&self) -> bool {
         !matches!(self.state, State::Searching | State::Triggered(_))
     }
@@ -76,18 +76,20 @@ impl Finder {
                     }
                 }
                 State::Acquired(found) => {
+                    let survey = Survey::take(setup, input, *found)?;
+                    self.state = State::Receiving(*found, Box::new(Reception::new(setup, survey)));
+                }
+                State::Receiving(found, reception) => {
+                    let burst = reception.advance(setup, input)?;
+                    let is_real = found.beyond_doubt || burst.mode.is_some();
                     let resume =
                         found.start as i64 + (SAMPLES_PER_SYMBOL * setup.echo_reach) as i64;
-                    let survey = Survey::take(setup, input, *found)?;
-                    self.state = State::Receiving(Box::new(Reception::new(setup, survey)), resume);
-                }
-                State::Receiving(reception, resume) => {
-                    let (burst, resume) = (reception.advance(setup, input)?, *resume);
                     self.resume_at(resume.max(self.detector.cursor() + 1));
-                    if !self
-                        .previous
-                        .as_ref()
-                        .is_some_and(|previous| is_echo(&burst, previous))
+                    if is_real
+                        && !self
+                            .previous
+                            .as_ref()
+                            .is_some_and(|previous| is_echo(&burst, previous))
                     {
                         self.previous = Some(Burst {
                             detail: None,

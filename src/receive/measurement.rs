@@ -11,18 +11,14 @@ use super::first_pass::FirstPass;
 use super::front_end::Input;
 use super::setup::Setup;
 use super::survey::Survey;
-use super::{Burst, Detail, Failure, Quality};
+use super::{Burst, Detail, Failure, Quality, noise};
 use crate::dsp::{SAMPLES_PER_SYMBOL, decibels, vector};
 use crate::waveform::{Band, Body, CHIRP_SYMBOLS, Mode, PREAMBLE_SYMBOLS, PULSE, Packet};
 
-/// The noise is measured over this many samples ahead of the burst, if half as many exist.
-pub(super) const QUIET_SAMPLES: i64 = 2048;
 /// A symbol's mean power after the matched filter, over all sampling phases.
 const PULSE_POWER: f32 = 1.0 - Band::ROLL_OFF as f32 / 4.0;
 /// The delay spread leaves out this share of the energy at either end.
 const SPREAD_TAIL: f32 = 0.05;
-/// The channel fit is taken to miss no more than this share of the signal.
-const MAX_MISFIT: f32 = 0.25;
 /// A burst was cut short if its last quarter lacks this share of the preamble's signal power.
 const CUT_SHORT: f32 = 0.8;
 
@@ -126,9 +122,12 @@ impl Measurement<'_> {
         let (blanked, clipped) = shares.fold((0.0, 0.0), |sum, shares| {
             (sum.0 + shares.0, sum.1 + shares.1)
         });
-        let mse = self
-            .mse(sent, CHIRP_SYMBOLS + self.pass.lookahead()..sent.len())
-            .min(1.0);
+        let trained = if sent.len() > PREAMBLE_SYMBOLS {
+            PREAMBLE_SYMBOLS
+        } else {
+            CHIRP_SYMBOLS + self.pass.lookahead()
+        };
+        let mse = self.mse(sent, trained..sent.len()).min(1.0);
         // The real part, on which BPSK is decided, has half the noise.
         let parts = if self.pass.beliefs.real { 2.0 } else { 1.0 };
         Quality {
@@ -193,32 +192,27 @@ impl Measurement<'_> {
             * hydrophone.gain.powi(2)
     }
 
-    /// Two estimates of the noise, each of which can only be too high: the power ahead of the burst
-    /// may hold another burst, and the channel fit's residual holds the fit's error.
-    fn noise(&self, hydrophone: usize, symbols: usize) -> f32 {
-        let blocks = self.blocks(symbols);
-        let residual = blocks
-            .iter()
-            .map(|responses| responses[SAMPLES_PER_SYMBOL * hydrophone].noise)
-            .sum::<f32>()
-            / blocks.len() as f32;
-        let end = self.pass.sampler.position(-PULSE.reach_symbols() * 2.0) as i64;
-        if end < QUIET_SAMPLES / 2 {
-            return residual;
-        }
-        let least = residual - MAX_MISFIT * (1.0 - residual).max(0.0);
-        self.power(hydrophone, (end - QUIET_SAMPLES).max(0)..end)
-            .min(residual)
-            .max(least)
-    }
-
     fn snr_in(&self, symbols: usize) -> f32 {
-        let hydrophones = self.pass.sampler.hydrophones.len();
+        let sampler = &self.pass.sampler;
+        let first = self.survey.first_arrival as i64;
+        let chirps = sampler.read(self.input, first..first + CHIRP_SYMBOLS as i64);
+        let quiet_end = sampler.position(-2.0 * PULSE.reach_symbols()) as i64;
         let (mut signal, mut noise) = (0.0, 0.0);
-        for hydrophone in 0..hydrophones {
-            let own_noise = self.noise(hydrophone, symbols);
-            signal += (self.power(hydrophone, self.span(CHIRP_SYMBOLS..symbols)) - own_noise)
-                / PULSE_POWER;
+        for (n, hydrophone) in sampler.hydrophones.iter().enumerate() {
+            let branch = SAMPLES_PER_SYMBOL * n;
+            let own_noise = noise::estimate(
+                self.blocks(symbols)
+                    .iter()
+                    .map(|responses| responses[branch].noise)
+                    .collect(),
+                noise::quiet(
+                    self.input.front_ends[hydrophone.index].baseband(),
+                    quiet_end,
+                )
+                .map(|power| power * hydrophone.gain.powi(2)),
+                noise::above_chirp(&self.setup.preamble, &chirps[branch]),
+            );
+            signal += (self.power(n, self.span(CHIRP_SYMBOLS..symbols)) - own_noise) / PULSE_POWER;
             noise += own_noise;
         }
         (signal / (noise + 1e-9 * signal.abs())).max(1e-3)

@@ -20,6 +20,7 @@ mod first_pass;
 mod front_end;
 mod measurement;
 mod motion;
+mod noise;
 mod reception;
 mod sampler;
 mod settings;
@@ -44,8 +45,6 @@ use setup::Setup;
 
 /// Input is taken this many frames at a time, which keeps it in the cache and bounds the memory.
 const PIECE_FRAMES: usize = 8192;
-/// A gap in the input up to this long is filled with silence, which a burst may survive.
-const MAX_FILLED_GAP_S: f64 = 2.0;
 
 /// The streaming receiver: push samples in, and take bursts out.
 ///
@@ -126,7 +125,10 @@ impl Receiver {
     }
 
     /// Accounts for `frames` frames that were lost, so that later times stay right.
+    #[cfg(any(feature = "audio", test))]
     pub(crate) fn skip(&mut self, frames: u64) -> Vec<Burst> {
+        /// A gap up to this long is filled with silence, which a burst may survive.
+        const MAX_FILLED_GAP_S: f64 = 2.0;
         if frames as f64 <= MAX_FILLED_GAP_S * self.setup.sample_rate_hz {
             let silence = vec![0.0; PIECE_FRAMES * self.channels];
             let pieces = (0..frames as usize)
@@ -144,11 +146,13 @@ impl Receiver {
     }
 
     /// Whether a burst is arriving.
+    #[cfg(any(feature = "audio", test))]
     pub(crate) fn is_busy(&self) -> bool {
         self.finder.is_busy()
     }
 
     /// Changes [`ReceiverSettings::max_passes`], for a caller that is falling behind.
+    #[cfg(feature = "audio")]
     pub(crate) fn set_max_passes(&mut self, max_passes: u32) {
         self.setup.settings.max_passes = max_passes;
     }

@@ -52,6 +52,12 @@ impl Preamble {
         &self.symbols[CHIRP_SYMBOLS..]
     }
 
+    /// The chirp's frequency at a symbol, in turns per symbol from the carrier.
+    pub(crate) fn chirp_frequency(&self, symbol: usize) -> f64 {
+        let (symbol, len) = (symbol as f64, CHIRP_SYMBOLS as f64);
+        HALF_SWEEP * (2.0 * symbol / len * (self.pole - len) / (self.pole - symbol) - 1.0)
+    }
+
     /// How many symbols after its true start the chirp correlates best, when each symbol lasts
     /// `1 + stretch` of its nominal time.
     pub(crate) fn chirp_shift_symbols(&self, stretch: f64) -> f64 {

@@ -34,6 +34,21 @@ fn input_snr_is_the_simulators() {
 }
 
 #[test]
+fn input_snr_needs_no_quiet_ahead_of_the_burst() {
+    for (name, snr_db) in [
+        ("cable", 25.0),
+        ("harbour", 20.0),
+        ("shelf", 15.0),
+        ("tank", 15.0),
+    ] {
+        let heard = preset(name, snr_db)
+            .apply(&burst(&message(100, 1), Mode::Standard), RATE, 1)
+            .unwrap();
+        assert_near(listen(&heard)[0].quality.snr_in_db, snr_db, 2.0);
+    }
+}
+
+#[test]
 fn output_snr_error_and_raw_ber_are_those_of_theory_on_a_cable() {
     // BPSK at 2 dB: the real part's SNR is 3.17, so the least MSE is 1/4.17, and Q(√3.17) = 3.75 %.
     let quality = Link {

@@ -110,7 +110,14 @@ impl Clip {
                     start: turns_per_sample * first as f64,
                     step: turns_per_sample,
                 };
-                interpolate(source, position, turns, 1.0, len, output);
+                interpolate(
+                    source,
+                    position,
+                    turns,
+                    1.0,
+                    len,
+                    std::slice::from_mut(output),
+                );
             } else {
                 output.resize(output.len() + len, Complex32::ZERO);
             }

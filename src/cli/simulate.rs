@@ -182,7 +182,7 @@ impl Args {
 }
 
 /// A preset, or a TOML file, whose own files are found from its folder.
-fn load_channel(name: &Path) -> anyhow::Result<Channel> {
+pub(super) fn load_channel(name: &Path) -> anyhow::Result<Channel> {
     let preset = Channel::preset(&name.to_string_lossy());
     let is_path = name.is_file() || name.extension().is_some() || name.components().count() > 1;
     if preset.is_ok() || !is_path {

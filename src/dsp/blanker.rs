@@ -4,7 +4,7 @@
 //! impulses left out. Each chunk is judged by the loudest of itself and its two neighbours, so
 //! that the edge of a strong burst is not taken for an impulse.
 
-use super::vector::{LANES, sum_of, total, vectorized};
+use super::vector::{LANES, total, vectorized};
 
 /// A longer chunk measures the level better, and follows it more slowly.
 const CHUNK_SYMBOLS: f64 = 20.0;
@@ -87,7 +87,10 @@ impl Blanker {
             if taken.len() < room {
                 return;
             }
-            let next = measure(&self.samples[self.samples.len() - self.chunk_len..]);
+            let next = measure(
+                &self.samples[self.samples.len() - self.chunk_len..],
+                self.current.unwrap_or_default(),
+            );
             if let Some(current) = self.current.replace(next) {
                 let deviation = current
                     .deviation
@@ -172,36 +175,51 @@ vectorized! {
     }
 }
 
+/// Leaves out what lies far from the level and measures again, until the level settles. Mostly the
+/// `expected` level is right, and one round shows that.
+fn measure(chunk: &[f32], expected: Level) -> Level {
+    const SETTLED: f32 = 0.85;
+    const MAX_ROUNDS: usize = 10;
+    let (level, kept) = remeasure(chunk, expected);
+    let steady = |a: f32, b: f32| a > SETTLED * b && b > SETTLED * a;
+    if steady(level.deviation, expected.deviation) && kept > SETTLED {
+        return level;
+    }
+    let everything = Level {
+        centre: 0.0,
+        deviation: LARGEST / FREQUENT_THRESHOLD,
+    };
+    let mut level = Level {
+        centre: remeasure(chunk, everything).0.centre,
+        ..everything
+    };
+    for _ in 0..MAX_ROUNDS {
+        let before = level.deviation;
+        level = remeasure(chunk, level).0;
+        if level.deviation >= SETTLED * before {
+            break;
+        }
+    }
+    level
+}
+
 vectorized! {
-    /// Leaves out what lies far from the level and measures again, until the level settles.
-    fn measure(chunk: &[f32]) -> Level {
-        const SETTLED: f32 = 0.9;
-        const MAX_ROUNDS: usize = 8;
-        let mean = sum_of(chunk, |x| if x.abs() <= LARGEST { x } else { 0.0 }) / chunk.len() as f32;
-        let mut level = Level { centre: mean, deviation: LARGEST / FREQUENT_THRESHOLD };
-        for _ in 0..MAX_ROUNDS {
-            let limit = FREQUENT_THRESHOLD * level.deviation;
-            let [mut kept, mut offset, mut distance] = [[0.0; LANES]; 3];
-            for x in chunk.as_chunks::<LANES>().0 {
-                for lane in 0..LANES {
-                    let keep = within(x[lane], level.centre, limit);
-                    let x = if keep { x[lane] - level.centre } else { 0.0 };
-                    kept[lane] += if keep { 1.0 } else { 0.0 };
-                    offset[lane] += x;
-                    distance[lane] += x.abs();
-                }
-            }
-            let kept = total(kept).max(1.0);
-            let before = level.deviation;
-            level = Level {
-                centre: level.centre + total(offset) / kept,
-                deviation: DEVIATION_RATIO * total(distance) / kept,
-            };
-            if level.deviation >= SETTLED * before {
-                break;
+    /// The level of the samples that are ordinary by `level`, and their share of the chunk.
+    fn remeasure(chunk: &[f32], level: Level) -> (Level, f32) {
+        let limit = FREQUENT_THRESHOLD * level.deviation;
+        let [mut kept, mut offset, mut distance] = [[0.0; LANES]; 3];
+        for x in chunk.as_chunks::<LANES>().0 {
+            for lane in 0..LANES {
+                let keep = within(x[lane], level.centre, limit);
+                let x = if keep { x[lane] - level.centre } else { 0.0 };
+                kept[lane] += if keep { 1.0 } else { 0.0 };
+                offset[lane] += x;
+                distance[lane] += x.abs();
             }
         }
-        level
+        let kept = total(kept).max(1.0);
+        let centre = level.centre + total(offset) / kept;
+        (Level { centre, deviation: DEVIATION_RATIO * total(distance) / kept }, kept / chunk.len() as f32)
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use num_complex::Complex32;
 
 use super::phasor;
-use super::vector::vectorized;
+use super::vector::{multiply, vectorized};
 
 /// An output needs the samples within this distance of its position.
 pub(crate) const INTERPOLATION_REACH: usize = 4;
@@ -37,30 +37,41 @@ pub(crate) struct Ramp {
 }
 
 vectorized! {
-    /// Appends `len` outputs: `source` at `position`, rotated by `turns` and scaled by `gain`.
+    /// Appends `len` samples to each output: `source` at `position`, rotated by `turns` and scaled
+    /// by `gain`. Each output after the first reads one sample later than the one before.
     ///
     /// Every position must lie [`INTERPOLATION_REACH`] or more inside `source`. The rotation is
     /// recursive: keep `len` to some thousands.
-    pub(crate) fn interpolate(source: &[Complex32], position: Ramp, turns: Ramp, gain: f32, len: usize, output: &mut Vec<Complex32>) {
+    pub(crate) fn interpolate(source: &[Complex32], position: Ramp, turns: Ramp, gain: f32, len: usize, outputs: &mut [Vec<Complex32>]) {
         let parts: &[f32] = bytemuck::cast_slice(source);
         let kernels: &[[f32; 2 * TAPS]] = &KERNELS;
         let fixed = |x: f64| (x * (1u64 << FRACTION_BITS) as f64) as i64;
-        let (mut at, step) = (fixed(position.start), fixed(position.step));
-        let (mut rotation, rotation_step) = (gain * phasor(turns.start), phasor(turns.step));
-        let done = output.len();
-        output.resize(done + len, Complex32::ZERO);
-        for value in &mut output[done..] {
-            let first = 2 * ((at >> FRACTION_BITS) as usize + 1 - INTERPOLATION_REACH);
-            let kernel = &kernels[(at >> (FRACTION_BITS - PHASES.ilog2())) as usize % PHASES];
-            let x = &parts[first..first + 2 * TAPS];
-            let mut eight = [0.0; 8];
-            for i in 0..8 {
-                eight[i] = x[i] * kernel[i] + x[i + 8] * kernel[i + 8];
+        let mut rotations = vec![gain * phasor(turns.start); len];
+        // Doubling the run that is done has no chain of products to wait on.
+        let (mut done, mut turn) = (1, phasor(turns.step));
+        while done < len {
+            let (early, late) = rotations.split_at_mut(done);
+            for (late, early) in late.iter_mut().zip(early) {
+                *late = *early * turn;
             }
-            let four = [eight[0] + eight[4], eight[1] + eight[5], eight[2] + eight[6], eight[3] + eight[7]];
-            *value = Complex32::new(four[0] + four[2], four[1] + four[3]) * rotation;
-            at += step;
-            rotation *= rotation_step;
+            (done, turn) = (2 * done, turn * turn);
+        }
+        for (later, output) in outputs.iter_mut().enumerate() {
+            let (mut at, step) = (fixed(position.start + later as f64), fixed(position.step));
+            let done = output.len();
+            output.resize(done + len, Complex32::ZERO);
+            for value in &mut output[done..] {
+                let first = 2 * ((at >> FRACTION_BITS) as usize + 1 - INTERPOLATION_REACH);
+                let kernel = &kernels[(at >> (FRACTION_BITS - PHASES.ilog2())) as usize % PHASES];
+                let x = &parts[first..first + 2 * TAPS];
+                let mut sums = [0.0; 4];
+                for i in 0..4 {
+                    sums[i] = (x[i] * kernel[i] + x[i + 4] * kernel[i + 4]) + (x[i + 8] * kernel[i + 8] + x[i + 12] * kernel[i + 12]);
+                }
+                *value = Complex32::new(sums[0] + sums[2], sums[1] + sums[3]);
+                at += step;
+            }
+            multiply(&mut output[done..], &rotations);
         }
     }
 }
@@ -84,7 +95,14 @@ mod tests {
                 },
             );
             let mut read = Vec::new();
-            interpolate(&tone, position, turns, 1.0, 300, &mut read);
+            interpolate(
+                &tone,
+                position,
+                turns,
+                1.0,
+                300,
+                std::slice::from_mut(&mut read),
+            );
             for (n, value) in (0..).map(f64::from).zip(read) {
                 let expected = phasor(frequency * (10.2 + 1.003 * n) + 0.1 + 0.01 * n);
                 assert!((value - expected).norm() < 0.015, "{frequency} at {n}");

@@ -14,8 +14,8 @@ const CHUNK: usize = 64;
 const WINDOW: [f32; 5] = [1.0 / 12.0, 0.25, 1.0 / 3.0, 0.25, 1.0 / 12.0];
 /// The level leaves out samples of this many times its power.
 const OUTLIER: f32 = 4.5;
-/// A local power this many times the level is a click. Gaussian noise all but never gets there.
-const RARE_KNEE: f32 = 6.0;
+/// A local power this many times the level is a click. Gaussian noise seldom gets there.
+const RARE_KNEE: f32 = 4.5;
 /// The knee where clicks are frequent. Lower catches weaker clicks, and distorts a strong multipath
 /// signal more: here, by −18 dB.
 const FREQUENT_KNEE: f32 = 1.8;

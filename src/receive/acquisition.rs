@@ -157,7 +157,14 @@ fn training_strength(setup: &Setup, input: Input<'_>, arrival: &Arrival, stretch
     };
     let source = input.front_ends[arrival.hydrophone].baseband().get(span);
     let mut symbols = Vec::new();
-    interpolate(&source, position, turns, 1.0, training.len(), &mut symbols);
+    interpolate(
+        &source,
+        position,
+        turns,
+        1.0,
+        training.len(),
+        std::slice::from_mut(&mut symbols),
+    );
     vector::inner(&symbols, training).norm_sqr() / (vector::energy(&symbols) + f32::MIN_POSITIVE)
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::front_end::Input;
-use crate::dsp::vector::{self, vectorized};
+use crate::dsp::vector::{sum_of, vectorized};
 use crate::dsp::{Correlator, History, SAMPLES_PER_SYMBOL};
 use crate::waveform::Preamble;
 
@@ -73,7 +73,16 @@ impl Detector {
                     .zip(strength)
                     .for_each(|(excess, strength)| *excess += (strength - RAY_FLOOR).max(0.0));
             }
-            for (lag, excess) in lags.zip(excess) {
+            // Evidence only falls until a lag adds to it.
+            let start = if self.evidence > 0.0 {
+                0
+            } else {
+                excess
+                    .iter()
+                    .position(|&excess| excess > 0.0)
+                    .unwrap_or(excess.len())
+            };
+            for (lag, excess) in lags.zip(excess).skip(start) {
                 self.evidence += excess;
                 if self.evidence < 0.0 {
                     self.evidence = 0.0;
@@ -92,19 +101,35 @@ impl Detector {
         let samples = baseband.get(lags.start..lags.end + self.template_len as i64 - 1);
         self.correlator.correlate(&samples, &mut self.correlation);
         self.strength.clear();
-        self.strength
-            .extend(vector::sliding_energy(&samples, self.template_len));
-        // The FFT's rounding error follows the loudest part of the block, even where it is silent.
-        let floor = 1e-9 * vector::energy(&samples) + f32::MIN_POSITIVE;
-        normalize(&self.correlation, &mut self.strength, floor);
+        self.strength.resize(self.correlation.len(), 0.0);
+        normalize(
+            &self.correlation,
+            &samples,
+            self.template_len,
+            &mut self.strength,
+        );
         &self.strength
     }
 }
 
 vectorized! {
-    fn normalize(correlation: &[Complex32], energy: &mut [f32], floor: f32) {
-        for (energy, correlation) in energy.iter_mut().zip(correlation) {
-            *energy = SAMPLES_PER_SYMBOL as f32 * correlation.norm_sqr() / (*energy + floor);
+    fn normalize(correlation: &[Complex32], samples: &[Complex32], template_len: usize, strength: &mut [f32]) {
+        // Lags share an energy in groups. It is that of all the samples that any of them covers, so
+        // that the edge of a loud sound is never measured against the quiet before it.
+        const GROUP: usize = 32;
+        let mut energies = Vec::with_capacity(samples.len() / GROUP + 1);
+        for group in samples.chunks(GROUP) {
+            energies.push(sum_of(bytemuck::cast_slice(group), |part: f32| part * part));
+        }
+        // The FFT's rounding error follows the loudest part of the block, even where it is silent.
+        let floor = 1e-9 * energies.iter().sum::<f32>() + f32::MIN_POSITIVE;
+        for (first, (strength, correlation)) in strength.chunks_mut(GROUP).zip(correlation.chunks(GROUP)).enumerate() {
+            let covered = &energies[first..energies.len().min(first + template_len / GROUP + 1)];
+            let symbols = (template_len / SAMPLES_PER_SYMBOL) as f32;
+            let scale = (covered.len() * GROUP) as f32 / symbols / (sum_of(covered, |energy| energy) + floor);
+            for (strength, correlation) in strength.iter_mut().zip(correlation) {
+                *strength = scale * correlation.norm_sqr();
+            }
         }
     }
 }

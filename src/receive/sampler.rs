@@ -71,13 +71,11 @@ impl Sampler {
                 let source = input.front_ends[hydrophone.index]
                     .baseband()
                     .get(span.clone());
-                for (phase, branch) in phases.iter_mut().enumerate() {
-                    let position = Ramp {
-                        start: start - span.start as f64 + phase as f64,
-                        step,
-                    };
-                    interpolate(&source, position, turns, hydrophone.gain, len, branch);
-                }
+                let position = Ramp {
+                    start: start - span.start as f64,
+                    step,
+                };
+                interpolate(&source, position, turns, hydrophone.gain, len, phases);
             }
         }
         branches

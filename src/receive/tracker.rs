@@ -15,6 +15,8 @@ const STEERING: f32 = 2.0;
 const AIM: f32 = -0.1;
 /// This share of the fading is spread over all taps, so that a ray can rise where none was.
 const DIFFUSE: f32 = 0.03;
+/// The sum of all gains, which is the step of a normalized LMS filter.
+const MAX_TOTAL_GAIN: f32 = 0.6;
 /// The weight of the newest change in a tap's trend.
 const TREND: f32 = 0.4;
 /// A trend is half believed when its power is this many times that of a correction's noise.
@@ -100,10 +102,7 @@ impl Tracker {
         let (mut agreement, mut total) = (0.0, f32::MIN_POSITIVE);
         let persistence = (1.0 - self.fading).sqrt();
         for ((response, states), fit) in self.responses.iter_mut().zip(&mut self.states).zip(fits) {
-            // Each tap's error is noise to the others. Counting it keeps the joint step stable.
-            let noise = fit
-                .noise
-                .max(states.iter().map(|state| state.variance).sum());
+            let noise = stable_noise(states, fit.noise, block);
             let diffuse = DIFFUSE * vector::power(&response.taps);
             for (((tap, state), gradient), energy) in response
                 .taps
@@ -141,6 +140,17 @@ impl Tracker {
         };
         self.responses.iter().zip(&self.states).map(heard).collect()
     }
+}
+
+/// The taps are corrected as if each were alone, so many large gains together would overshoot.
+/// Raises the noise that the gains assume until they cannot.
+fn stable_noise(states: &[TapState], mut noise: f32, block: usize) -> f32 {
+    let gain =
+        |state: &TapState, noise: f32| state.variance / (state.variance * block as f32 + noise);
+    while states.iter().map(|state| gain(state, noise)).sum::<f32>() > MAX_TOTAL_GAIN {
+        noise *= 2.0;
+    }
+    noise
 }
 
 impl TapState {

@@ -1,5 +1,6 @@
 //! Experiments that anyone can repeat: `undertone study`.
 
+pub(crate) mod delivery;
 pub(crate) mod paper;
 mod plot;
 mod table;

@@ -4,32 +4,16 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use crate::cli::burst_output::BurstLine;
+use crate::link::TestTally;
 use crate::link::live::{Faults, Heard, Notice};
-use crate::link::{TestTally, test_number};
 use crate::receive::Burst;
 
 /// A burst's line, with the time of day in UTC.
 pub(super) fn line(heard: &Heard) -> BurstLine<'_> {
     let began = Timestamp::now().checked_sub(heard.began.elapsed()).ok();
-    let number = heard.burst.packet.as_ref().ok().and_then(test_number);
-    let mut alone = TestTally::default();
-    alone.add(&heard.burst);
-    let test = alone.summary();
-    let line = BurstLine::new(&heard.burst)
+    BurstLine::new(&heard.burst)
         .clock(began.map(|at| TimeZone::UTC.to_datetime(at)))
-        .field("test_number", number)
-        .field(
-            "test_ber_before",
-            test.as_ref().map(|test| test.ber_before_decoding),
-        )
-        .field(
-            "test_ber_after",
-            test.as_ref().map(|test| test.ber_after_decoding),
-        );
-    match number {
-        Some(number) => line.note(format!("#{number}")),
-        None => line,
-    }
+        .test_score()
 }
 
 pub(super) fn log(notice: &Notice) {

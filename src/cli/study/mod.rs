@@ -1,5 +1,6 @@
 //! The `study` command.
 
+mod delivery;
 mod paper;
 
 use std::io::{self, Write};
@@ -19,6 +20,10 @@ pub(super) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Study {
+    /// Find the SNR at which 90 % of bursts are delivered, by channel and mode
+    Delivery(delivery::Args),
+    /// Measure what each stage of the receiver is worth, in decibels
+    Stages(delivery::TrialArgs),
     /// Repeat the six experiments of the paper that the equalizer comes from
     Paper(Box<paper::Args>),
     /// Compare the paper's EMSE formulas with a simulation
@@ -40,6 +45,13 @@ struct TableArgs {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     match &args.study {
+        Study::Delivery(args) => args
+            .trials
+            .table
+            .tabulate("delivery", |seed| delivery::delivery(args, seed))?,
+        Study::Stages(args) => args
+            .table
+            .tabulate("stages", |seed| delivery::stages(args, seed))?,
         Study::Paper(args) => paper::run(args)?,
         Study::Theory(args) => args.tabulate("theory", study::theory::run)?,
         Study::WordLength(args) => args.tabulate("word-length", study::word_length::run)?,

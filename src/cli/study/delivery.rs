@@ -1,0 +1,127 @@
+//! The `study delivery` and `study stages` commands.
+
+use std::path::PathBuf;
+
+use super::{TableArgs, progress_bar};
+use crate::cli::simulate::load_channel;
+use crate::study::Table;
+use crate::study::delivery::{Condition, Trials, ablations};
+use crate::waveform::{MAX_BURST_BYTES, Mode};
+use crate::{ReceiverSettings, channel::Channel};
+
+const CHANNELS: &str =
+    "cable,cable-impulsive,tank,room,shelf,shelf-impulsive,harbour,harbour-shrimp,moving,array";
+/// The columns of `study stages`: a channel, a mode, and whether a tone is added.
+const STAGE_CONDITIONS: [(&str, Mode, bool); 6] = [
+    ("cable-impulsive", Mode::Standard, false),
+    ("harbour-shrimp", Mode::Standard, false),
+    ("tank", Mode::Standard, true),
+    ("shelf", Mode::Standard, false),
+    ("moving", Mode::Standard, false),
+    ("harbour", Mode::Fast, false),
+];
+
+#[derive(clap::Args)]
+pub(super) struct TrialArgs {
+    /// Bursts for each figure, 10 to 1000
+    #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u64).range(10..=1000))]
+    bursts: u64,
+    #[command(flatten)]
+    pub table: TableArgs,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Presets or TOML files
+    #[arg(long = "channel", value_name = "NAME,...", value_delimiter = ',', default_value = CHANNELS)]
+    channels: Vec<PathBuf>,
+    /// The modes to try
+    #[arg(
+        long = "mode",
+        value_name = "MODE,...",
+        value_delimiter = ',',
+        default_value = "robust,standard,fast"
+    )]
+    modes: Vec<Mode>,
+    /// Payload bytes [default: 64 in robust, 256 in standard and 1024 in fast]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MAX_BURST_BYTES as i64))]
+    bytes: Option<u16>,
+    #[command(flatten)]
+    pub trials: TrialArgs,
+}
+
+/// The SNR for 90 % delivery, by channel and mode.
+pub(super) fn delivery(args: &Args, seed: u64) -> anyhow::Result<Table> {
+    let channels: Vec<_> = args
+        .channels
+        .iter()
+        .map(|name| load_channel(name))
+        .collect::<Result<_, _>>()?;
+    let progress = progress_bar();
+    progress.set_length((channels.len() * args.modes.len()) as u64);
+    let mut table = Table::new(
+        ["channel".to_owned()]
+            .into_iter()
+            .chain(args.modes.iter().map(|mode| format!("{mode}_db"))),
+    );
+    for (name, channel) in args.channels.iter().zip(channels) {
+        let mut row = vec![name.display().to_string()];
+        for &mode in &args.modes {
+            let usual = Condition::new(channel.clone(), mode);
+            let condition = Condition {
+                bytes: args.bytes.map_or(usual.bytes, usize::from),
+                ..usual
+            };
+            let trials = Trials::new(&condition, args.trials.bursts, seed)?;
+            row.push(cell(trials.threshold_db(&ReceiverSettings::default())?));
+            progress.inc(1);
+        }
+        table.push(row);
+    }
+    Ok(table)
+}
+
+/// The whole receiver's SNR for 90 % delivery, and how much more it needs without each stage.
+pub(super) fn stages(args: &TrialArgs, seed: u64) -> anyhow::Result<Table> {
+    let ablations = ablations();
+    let progress = progress_bar();
+    progress.set_length((STAGE_CONDITIONS.len() * ablations.len()) as u64);
+    let names = ["receiver", "whole"]
+        .into_iter()
+        .chain(ablations.iter().map(|&(name, _)| name));
+    let mut rows: Vec<_> = names.map(|name| vec![name.to_owned()]).collect();
+    for (name, mode, tone) in STAGE_CONDITIONS {
+        let trials = Trials::new(
+            &Condition {
+                tone,
+                ..Condition::new(Channel::preset(name)?, mode)
+            },
+            args.bursts,
+            seed,
+        )?;
+        let whole_db = trials.threshold_db(&ReceiverSettings::default())?;
+        let mode = if mode == Mode::default() {
+            String::new()
+        } else {
+            format!("/{mode}")
+        };
+        rows[0].push(format!("{name}{}{mode}", if tone { "+tone" } else { "" }));
+        rows[1].push(cell(whole_db));
+        for (row, (_, settings)) in rows[2..].iter_mut().zip(&ablations) {
+            row.push(cell(
+                trials
+                    .threshold_db(settings)?
+                    .zip(whole_db)
+                    .map(|(db, whole_db)| db - whole_db),
+            ));
+            progress.inc(1);
+        }
+    }
+    let mut table = Table::new(&rows[0]);
+    rows[1..].iter().for_each(|row| table.push(row));
+    Ok(table)
+}
+
+fn cell(db: Option<f64>) -> String {
+    db.map_or("never".to_owned(), |db| format!("{db:.1}"))
+}

@@ -15,6 +15,15 @@ pub(crate) fn parse_bits(text: &str) -> anyhow::Result<Vec<f32>> {
     refuse_decimal_commas(lines.clone())?;
     let mut values = Vec::new();
     for (number, line) in lines {
+        let mut cells = line
+            .split([',', ';'])
+            .rev()
+            .map(|cell| cell.trim().is_empty())
+            .skip_while(|&is_empty| is_empty);
+        ensure!(
+            !cells.any(|is_empty| is_empty),
+            "line {number} has an empty cell, which may be a lost bit: fill it or remove it"
+        );
         for word in words(line) {
             if is_run(word) {
                 values.extend(word.bytes().map(|digit| i8::from(digit == b'1')));
@@ -44,7 +53,18 @@ pub(crate) fn parse_bits(text: &str) -> anyhow::Result<Vec<f32>> {
 
 /// A line without its comment, and without a leading `name =`.
 fn content(line: &str) -> &str {
-    let line = line.split(['#', '%']).next().unwrap_or_default();
+    const SPREADSHEET_ERRORS: [&str; 6] =
+        ["#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!"];
+    let is_comment = |rest: &&str| {
+        !SPREADSHEET_ERRORS
+            .iter()
+            .any(|error| rest.starts_with(error))
+    };
+    let comment = line
+        .find(['#', '%'])
+        .map(|at| &line[at..])
+        .filter(is_comment);
+    let line = &line[..line.len() - comment.map_or(0, str::len)];
     match line.split_once('=') {
         Some((name, rest)) if is_heading(name) => rest,
         _ => line,
@@ -58,8 +78,9 @@ fn words(line: &str) -> impl Iterator<Item = &str> {
 
 /// Whether no word is a bit, or starts like a number.
 fn is_heading(line: &str) -> bool {
-    words(line)
-        .all(|word| value_of(word).is_none() && !word.starts_with(|c: char| c.is_ascii_digit()))
+    words(line).all(|word| {
+        value_of(word).is_none() && !word.starts_with(|c: char| c.is_ascii_digit() || c == '#')
+    })
 }
 
 fn is_run(word: &str) -> bool {
@@ -122,7 +143,7 @@ mod tests {
             "   1.0000e+00  -1.0000e+00\t-1.0000e+00   1.0000e+00",
             "# 4 bits\n[ 1. -1. -1.  1.]",
             "bits = [1, 0, 0, 1]; % sent on day 2",
-            "array([True, False, False, True])".trim_start_matches("array"),
+            "[True, False, False, True]",
         ] {
             assert_eq!(parse_bits(text).unwrap(), [1.0, -1.0, -1.0, 1.0], "{text}");
         }
@@ -136,6 +157,8 @@ mod tests {
             ("1,0\n0,0\n1,0", "decimal comma"),
             ("1,000e+00;-1,000e+00", "decimal comma"),
             ("[1 0 ... 1]", "`...`"),
+            ("1,,0", "empty cell"),
+            ("#N/A\n1\n0", "`#N/A`"),
             ("1 0.5", "`0.5`"),
             ("hello", "no bits"),
         ] {

@@ -44,7 +44,7 @@ pub(super) struct Finder {
     pub best: Option<Candidate>,
     /// A candidate with this share is a transmission even if it cannot be equalized.
     pub certain_share: f32,
-    threshold_share: f32,
+    pub threshold_share: f32,
     bank: Vec<(Doppler, Correlator)>,
     /// The samples under a template, the same for every stretch.
     template_len: usize,

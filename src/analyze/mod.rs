@@ -6,6 +6,7 @@
 
 mod bits;
 mod clip;
+mod drift;
 mod finder;
 mod learner;
 mod picture;
@@ -56,7 +57,7 @@ pub(crate) struct BestMatch {
     pub time_s: f64,
     /// The share of the received energy that one arrival of the training explains.
     pub share: f32,
-    /// The share that is sure to be reported.
+    /// The share that it fell short of.
     pub needed: f32,
 }
 
@@ -114,10 +115,15 @@ impl<'a> Analyzer<'a> {
     pub(crate) fn best_match(&self) -> Option<BestMatch> {
         let best = self.finder.best.filter(|best| best.share > 0.0)?;
         let start = best.position - 2 * self.finder.template.skipped as i64;
+        let threshold = self.finder.threshold_share;
         Some(BestMatch {
             time_s: start.max(0) as f64 / self.settings.baseband_rate_hz(),
             share: best.share,
-            needed: self.finder.certain_share,
+            needed: if best.share < threshold {
+                threshold
+            } else {
+                self.finder.certain_share
+            },
         })
     }
 

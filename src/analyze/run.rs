@@ -179,7 +179,8 @@ impl<'a> Job<'a> {
         squares.sum::<f32>() / (run.outputs.len() - first) as f32
     }
 
-    /// How well the decisions correlate with the strongest arrival: high only while they are right.
+    /// How well the decisions correlate with the strongest arrival: 1 if as well as the training
+    /// did, and near 0 if they have come loose from the signal.
     pub(super) fn agreement(&self, run: &Run) -> f32 {
         let lag = self.sounding.strongest_lag();
         let power = |stream: &Vec<Complex32>| -> f32 {
@@ -187,10 +188,14 @@ impl<'a> Job<'a> {
                 .chunks(2 * PERIOD)
                 .zip(run.decisions.chunks(PERIOD));
             periods
-                .map(|(samples, symbols)| correlate(samples, symbols).norm_sqr())
+                .map(|(samples, symbols)| {
+                    correlate(samples, symbols).norm_sqr() / symbols.len() as f32
+                })
                 .sum()
         };
-        run.steadied.iter().map(power).sum()
+        let expected = self.sounding.profile[lag] * run.decisions.len() as f32;
+        // Wrong decisions that follow this one arrival can pass 1, and deserve no credit for it.
+        (run.steadied.iter().map(power).sum::<f32>() / expected).min(1.0)
     }
 
     /// The baseband index from which to look for the next transmission: just before this one's

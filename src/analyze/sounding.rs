@@ -6,6 +6,7 @@ use num_complex::Complex32;
 
 use super::Settings;
 use super::clip::{Clip, QUIET_SYMBOLS, Warp};
+use super::drift::Drift;
 use super::finder::Candidate;
 use super::response::Response;
 use super::template::{Doppler, Template};
@@ -19,8 +20,6 @@ const MAX_LEAD: usize = 6;
 const FIRST_ARRIVAL_SHARE: f32 = 0.02;
 /// A tap is clearly an arrival with this many times the power that noise would give it.
 const CLEAR: f32 = 16.0;
-/// The training is cut into this many parts, to see its phase and timing drift.
-const PARTS: usize = 8;
 /// Rays that move differently make the stretch uncertain by this much, whatever the SNR.
 const STRETCH_FLOOR: f64 = 70e-6;
 /// Only a fit to noise goes past this.
@@ -148,26 +147,10 @@ impl Sounding {
     /// Corrects the warp by how the samples drift against the replica. Returns the standard
     /// deviation of the stretch.
     fn refine_doppler(&mut self, symbols: &[f32], heard: &[Vec<Complex32>]) -> f64 {
-        let len = 2 * symbols.len();
-        let mut parts = [Drift::default(); PARTS];
-        for (heard, response) in heard.iter().zip(&self.responses) {
-            let replica = response.replica(symbols, len);
-            let weight = 1.0
-                / (response.noise_power + 1e-4 * response.signal_power()).max(f32::MIN_POSITIVE);
-            for m in 1..len - 1 {
-                let slope = (replica[m + 1] - replica[m - 1]) / 2.0;
-                parts[m * PARTS / len].add(weight, heard[m], replica[m], slope);
-            }
-        }
-        let part_len = (len / PARTS) as f64;
-        let (rad_per_part, _) = slope(parts.map(Drift::phase_rad));
-        let (delay_per_part, variance) = slope(parts.map(Drift::delay));
-        self.warp.doppler.shift += 2.0 * rad_per_part / part_len / TAU;
-        self.set_stretch(
-            self.warp.doppler.stretch - delay_per_part / part_len,
-            symbols.len(),
-        );
-        (variance.sqrt() / part_len).hypot(STRETCH_FLOOR)
+        let drift = Drift::measure(heard, &self.responses, symbols);
+        self.warp.doppler.shift += 2.0 * drift.rad_per_sample / TAU;
+        self.set_stretch(self.warp.doppler.stretch - drift.slowing, symbols.len());
+        drift.slowing_deviation.hypot(STRETCH_FLOOR)
     }
 
     /// The timing gives the stretch poorly. If motion explains it, the carrier's shift gives it
@@ -253,54 +236,4 @@ fn strongest(powers: &[f32]) -> usize {
     (0..powers.len())
         .max_by(|&a, &b| powers[a].total_cmp(&powers[b]))
         .unwrap_or(0)
-}
-
-/// Sums over one part of the training, each sample weighted by the inverse of its noise.
-#[derive(Clone, Copy, Default)]
-struct Drift {
-    with_replica: Complex32,
-    with_slope: Complex32,
-    slope_energy: f32,
-}
-
-impl Drift {
-    fn add(&mut self, weight: f32, heard: Complex32, replica: Complex32, slope: Complex32) {
-        self.with_replica += weight * heard * replica.conj();
-        self.with_slope += weight * heard * slope.conj();
-        self.slope_energy += weight * slope.norm_sqr();
-    }
-
-    /// The phase against the replica, and its weight.
-    fn phase_rad(self) -> (f64, f64) {
-        (
-            self.with_replica.arg().into(),
-            self.with_replica.norm().into(),
-        )
-    }
-
-    /// The delay against the replica in samples, and the inverse of its variance.
-    fn delay(self) -> (f64, f64) {
-        let along = (self.with_slope * Complex32::cis(-self.with_replica.arg())).re;
-        (
-            (-along / self.slope_energy.max(f32::MIN_POSITIVE)).into(),
-            self.slope_energy.into(),
-        )
-    }
-}
-
-/// The weighted least-squares slope of `(value, weight)` against the index, and its variance.
-fn slope(points: [(f64, f64); PARTS]) -> (f64, f64) {
-    const TINY: f64 = 1e-9;
-    let sum = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
-        (0..)
-            .zip(points)
-            .map(|(index, (value, weight))| weight * term(f64::from(index), value))
-            .sum()
-    };
-    let middle = sum(&|index, _| index) / (sum(&|_, _| 1.0) + TINY);
-    let spread = sum(&|index, _| (index - middle).powi(2)) + TINY;
-    (
-        sum(&|index, value| (index - middle) * value) / spread,
-        1.0 / spread,
-    )
 }

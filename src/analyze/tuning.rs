@@ -103,7 +103,7 @@ fn prepared(job: &Job<'_>, rule: Rule, shape: Shape, pace: f32) -> Learner {
 /// The learner whose trial leaves the least error, and that error. It must stay with the signal: a
 /// DFE that has lost it can settle on a pattern of its own, with a small error.
 fn best(job: &Job<'_>, mut learners: Vec<Learner>) -> (Learner, f32) {
-    const AGREEING: f32 = 0.7;
+    const AGREEING: f32 = 0.5;
     let symbols = job.symbols.min(job.training.len() + TRIAL_SYMBOLS);
     let trial = |learner: &Learner| {
         let run = job.run(learner.clone(), symbols);

@@ -33,7 +33,9 @@ pub(crate) use presets::preset_names;
 pub(crate) use propagate::{Heard, MAX_SAMPLES};
 pub(crate) use scene::Truth;
 pub use settings::Channel;
-pub(crate) use settings::{Drawn, Path};
+pub(crate) use settings::Drawn;
+#[cfg(test)]
+pub(crate) use settings::Path;
 pub(crate) use sound::{Sound, SoundFile};
 
 use crate::error::SettingsError;

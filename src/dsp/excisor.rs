@@ -10,9 +10,10 @@ use super::vector::{self, mean_below, vectorized};
 /// A longer frame cuts narrower notches and adds delay.
 const FRAME: usize = 512;
 const HOP: usize = FRAME / 2;
-/// A bin is a tone when it stays this many times above the band's level. Lower would also flatten
-/// the peaks of a multipath spectrum.
-const TONE_RATIO: f32 = 8.0;
+/// A bin is a tone when it stays this many times above the band's level, and above the bins
+/// [`FLANK`] away on one side. Lower would also flatten the peaks of a multipath spectrum.
+const TONE_RATIO: f32 = 14.0;
+const FLANK: usize = 4;
 /// The weight of the newest frame in a bin's average.
 const MEMORY: f32 = 0.2;
 /// A notch closes at once when its bin falls this many times below its average.
@@ -93,12 +94,15 @@ vectorized! {
             any |= *standing > TONE_RATIO;
             *average += MEMORY * (ratio - *average);
         }
-        if any {
-            for (bin, standing) in spectrum.iter_mut().zip(&standing) {
-                *bin *= (1.0 - TONE_RATIO / standing).max(0.0) / FRAME as f32;
-            }
+        if !any {
+            return false;
         }
-        any
+        for (k, bin) in spectrum.iter_mut().enumerate() {
+            let flank = standing[(k + FRAME - FLANK) % FRAME].min(standing[(k + FLANK) % FRAME]);
+            let kept = TONE_RATIO * flank.max(1.0) / standing[k];
+            *bin *= (1.0 - kept * kept).max(0.0) / FRAME as f32;
+        }
+        true
     }
 }
 

@@ -155,6 +155,11 @@ impl Equalizer {
         self.settings.a = a;
     }
 
+    /// Changes the bandwidth of the phase-locked loops, if they are on. It is not checked.
+    pub(crate) fn set_pll_bandwidth(&mut self, bandwidth: f32) {
+        self.loop_filter = self.loop_filter.map(|_| LoopFilter::new(bandwidth));
+    }
+
     /// A branch's taps. Tap 0 weighs the newest sample.
     ///
     /// # Panics

@@ -11,6 +11,10 @@ use super::sampler::Branches;
 use crate::dsp::vector::{self, sum_of, vectorized};
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL};
 
+/// The guard is half the taps, within these bounds. More suits deep nulls, and adds delay.
+const MIN_GUARD: usize = 32;
+const MAX_GUARD: usize = 96;
+
 /// One block of the equalizer's input.
 pub(super) struct Combined {
     /// For each hydrophone. Their sum estimates the symbols with least mean squared error.
@@ -42,7 +46,7 @@ pub(super) struct Combiner {
 
 impl Combiner {
     pub(super) fn new(taps: usize, block: usize, real: bool) -> Self {
-        let guard = (taps / 2).clamp(32, 96);
+        let guard = (taps / 2).clamp(MIN_GUARD, MAX_GUARD);
         let fft = Fft::at_least(block + taps + 2 * guard);
         Self {
             fft,

@@ -17,16 +17,22 @@ use crate::error::{SettingsError, require};
 use crate::waveform::CHIRP_SYMBOLS;
 
 /// The product μ·a, which is the normalized step for small errors, on a clean signal. The excess
-/// error is half of it. It falls with the SNR, as does what the taps can gain.
+/// error is half of it.
 const STEP: f32 = 0.04;
 /// Errors beyond this many times their running level move the taps no further.
 const KNEE: f32 = 3.0;
-/// The phase-locked loops' bandwidth over the symbol rate.
+/// The phase-locked loops' bandwidth over the symbol rate, on a clean signal.
 const PLL_BANDWIDTH: f32 = 0.001;
+/// Step and bandwidth are scaled by 1 − MSE to this power. Doubtful decisions follow any turn that
+/// the equalizer gives them, and the channel estimate then follows the decisions, until they slip.
+const CAUTION: f32 = 8.0;
 /// The weight of one symbol in the running error.
 const MEMORY: f32 = 1.0 / 384.0;
 /// An output this large means that the taps have run away.
 const DIVERGED: f32 = 1e3;
+/// The longest sections that the receiver chooses by itself.
+const FEEDFORWARD_TAPS: usize = 16;
+const FEEDBACK_TAPS: usize = 48;
 /// The most feed-forward taps. Half of them look ahead, which takes from the training.
 const MAX_FEEDFORWARD_TAPS: usize = 256;
 
@@ -113,7 +119,7 @@ impl Decider {
                 .len()
                 .min(self.next + combined.streams[0].len())
                 .max(self.next);
-        self.place_knee((combined.mse * self.surprise).min(1.0));
+        self.tune((combined.mse * self.surprise).min(1.0));
         let mut inputs = vec![Complex32::ZERO; combined.streams.len()];
         for (n, k) in symbols.clone().enumerate() {
             inputs
@@ -150,10 +156,12 @@ impl Decider {
     }
 
     /// The normalized rule's knee is at |e| = ‖u‖/a. Sets `a` for that, and keeps μ·a at the step.
-    fn place_knee(&mut self, mse: f32) {
+    fn tune(&mut self, mse: f32) {
         let norm = (2.0 * self.lookahead as f32 + 1.0 + self.feedback_taps as f32).sqrt();
         let a = self.overrides.a.unwrap_or(norm / (KNEE * mse.sqrt()));
-        let step = STEP * (1.0 - mse) / a;
+        let confidence = (1.0 - mse).powf(CAUTION);
+        let step = confidence * STEP / a;
+        self.equalizer.set_pll_bandwidth(confidence * PLL_BANDWIDTH);
         self.equalizer.set_a(a);
         self.equalizer.set_steps(
             self.overrides.feedforward_step.unwrap_or(step),
@@ -173,8 +181,10 @@ fn sized(overrides: &EqualizerOverrides, hydrophones: usize, taps: usize) -> equ
         feedback_step: overrides.feedback_step.unwrap_or(STEP),
         feedforward_taps: overrides
             .feedforward_taps
-            .unwrap_or((taps / 4).clamp(4, 16)),
-        feedback_taps: overrides.feedback_taps.unwrap_or((taps / 2).clamp(4, 48)),
+            .unwrap_or((taps / 4).clamp(4, FEEDFORWARD_TAPS)),
+        feedback_taps: overrides
+            .feedback_taps
+            .unwrap_or((taps / 2).clamp(4, FEEDBACK_TAPS)),
         branches: hydrophones,
         pll_bandwidth: PLL_BANDWIDTH,
         ..default

@@ -16,6 +16,8 @@ const RAY_FLOOR: f32 = 6.0;
 const TRIGGER: f32 = 9.0;
 /// Evidence leaks away at this rate for each lag and hydrophone: some times what noise brings.
 const LEAK: f32 = 0.015;
+/// Lags that are handled together, for speed.
+const GROUP: usize = 32;
 
 /// Sums the evidence of nearby lags and of all hydrophones, so that many weak rays trigger as one
 /// strong ray does.
@@ -65,29 +67,17 @@ impl Detector {
             && input.end.is_none_or(|end| self.cursor < end)
         {
             let lags = self.cursor..self.cursor + hop;
-            let mut excess = vec![-leak; hop as usize];
+            let mut rays = Vec::new();
             for front_end in input.front_ends {
-                let strength = self.strength(front_end.baseband(), lags.clone());
-                excess
-                    .iter_mut()
-                    .zip(strength)
-                    .for_each(|(excess, strength)| *excess += (strength - RAY_FLOOR).max(0.0));
+                find_rays(self.strength(front_end.baseband(), lags.clone()), &mut rays);
             }
-            // Evidence only falls until a lag adds to it.
-            let start = if self.evidence > 0.0 {
-                0
-            } else {
-                excess
-                    .iter()
-                    .position(|&excess| excess > 0.0)
-                    .unwrap_or(excess.len())
-            };
-            for (lag, excess) in lags.zip(excess).skip(start) {
-                self.evidence += excess;
-                if self.evidence < 0.0 {
-                    self.evidence = 0.0;
-                } else if self.evidence > TRIGGER {
-                    return Some(lag);
+            rays.sort_by_key(|&(offset, _)| offset);
+            let mut last = 0;
+            for (offset, excess) in rays.into_iter().chain([(hop as usize, 0.0)]) {
+                self.evidence = (self.evidence - leak * (offset - last) as f32).max(0.0) + excess;
+                last = offset;
+                if self.evidence > TRIGGER {
+                    return Some(self.cursor + offset as i64);
                 }
             }
             self.cursor += hop;
@@ -113,10 +103,21 @@ impl Detector {
 }
 
 vectorized! {
+    /// Appends the index of each strength above [`RAY_FLOOR`], and its excess.
+    fn find_rays(strength: &[f32], rays: &mut Vec<(usize, f32)>) {
+        for (run, first) in strength.chunks(GROUP).zip((0..).step_by(GROUP)) {
+            if run.iter().fold(false, |any, &strength| any | (strength > RAY_FLOOR)) {
+                let excesses = (first..).zip(run.iter().map(|strength| strength - RAY_FLOOR));
+                rays.extend(excesses.filter(|&(_, excess)| excess > 0.0));
+            }
+        }
+    }
+}
+
+vectorized! {
     fn normalize(correlation: &[Complex32], samples: &[Complex32], template_len: usize, strength: &mut [f32]) {
         // Lags share an energy in groups. It is that of all the samples that any of them covers, so
         // that the edge of a loud sound is never measured against the quiet before it.
-        const GROUP: usize = 32;
         let mut energies = Vec::with_capacity(samples.len() / GROUP + 1);
         for group in samples.chunks(GROUP) {
             energies.push(sum_of(bytemuck::cast_slice(group), |part: f32| part * part));

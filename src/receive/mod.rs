@@ -25,6 +25,7 @@ mod reception;
 mod sampler;
 mod settings;
 mod setup;
+mod shrinkage;
 mod slip;
 mod smoother;
 mod survey;

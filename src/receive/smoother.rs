@@ -11,17 +11,20 @@ use num_complex::Complex32;
 
 use super::channel::{Convolver, Response};
 use super::sampler::Branches;
+use super::shrinkage;
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
 
 /// Blocks that are filtered together. The work for each block grows with this.
 const MAX_SEGMENT: usize = 64;
 /// Coefficients are kept up to this share of the highest Doppler that the blocks can show.
-const DOPPLER_SHARE: f32 = 0.4;
+const DOPPLER_SHARE: f32 = 0.33;
 /// A coefficient is dropped if its neighbourhood has less than this many times the noise.
-const THRESHOLD: f32 = 1.8;
-const STEADY_THRESHOLD: f32 = 1.2;
-/// A block's look is scaled up as if it held at least this share of known symbols.
-const MIN_EXCITATION: f32 = 0.4;
+const THRESHOLD: f32 = 1.7;
+/// The steady part keeps the noise of earlier passes, and so has this many times one look's.
+const STEADY_NOISE: f32 = 1.4;
+/// A block's look is scaled up as if it held at least this share of known symbols. Lower converges
+/// in fewer passes, but overshoots on doubtful QPSK.
+const MIN_EXCITATION: f32 = 0.75;
 
 /// Taps or coefficients by delay, for each block or each Doppler.
 type Plane = Vec<Vec<Complex32>>;
@@ -132,19 +135,18 @@ fn wiener_gains(planes: &[Plane], noise: f32) -> Vec<Vec<f32>> {
         blurred(&row)
     };
     let snr: Vec<Vec<f32>> = (0..planes[0].len()).map(snr_row).collect();
-    (0..snr.len())
-        .map(|k| {
-            // The steady part stands alone: in a still channel it is all there is.
-            let (around, threshold) = match k {
-                0 => (&snr[..1], STEADY_THRESHOLD),
-                _ => (&snr[(k - 1).max(1)..snr.len().min(k + 2)], THRESHOLD),
-            };
-            let gain = |tap: usize| {
-                let mean = around.iter().map(|row| row[tap]).sum::<f32>() / around.len() as f32;
-                (1.0 - threshold / mean).max(0.0)
-            };
-            (0..snr[k].len()).map(gain).collect()
-        })
+    let changing = (1..snr.len()).map(|k| {
+        let around = &snr[(k - 1).max(1)..snr.len().min(k + 2)];
+        let mean =
+            |tap: usize| around.iter().map(|row| row[tap]).sum::<f32>() / around.len() as f32;
+        (0..snr[k].len())
+            .map(|tap| (1.0 - THRESHOLD / mean(tap)).max(0.0))
+            .collect()
+    });
+    // The steady part is judged apart from the others: in a still channel it is all there is.
+    let steady: Vec<f32> = snr[0].iter().map(|snr| snr / STEADY_NOISE).collect();
+    std::iter::once(shrinkage::gains(&steady))
+        .chain(changing)
         .collect()
 }
 

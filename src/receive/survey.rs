@@ -11,17 +11,20 @@ use super::front_end::Input;
 use super::motion::Motion;
 use super::sampler::{Hydrophone, Sampler};
 use super::setup::{Setup, Stage};
+use super::shrinkage;
 use crate::dsp::{Correlator, SAMPLES_PER_SYMBOL, vector};
 use crate::waveform::{CHIRP_SYMBOLS, PREAMBLE_SYMBOLS};
 
 /// A lag holds a ray if its power is this many times the estimate's noise.
 const RAY: f32 = 11.0;
 /// A run of lags holds reverberation while its mean power is this many times that noise.
-const REVERBERATION: f32 = 1.5;
+const REVERBERATION: f32 = 1.27;
+/// Echoes go on below the noise, so the taps run on by this share of the span that was seen.
+const LATE: f32 = 0.25;
 /// Taps either side of the outermost echoes, for the pulse's tails and for drift.
 const MARGIN: usize = 6;
-/// Reverberation is averaged over this many lags either side, to judge each tap.
-const NEIGHBOURHOOD: usize = 16;
+/// Every tap is believed this much at least, so that the tracker has a doubt to work from.
+const MIN_TRUST: f32 = 0.05;
 /// The body is searched in spans of this many symbols, for rays this far above the noise.
 const SPAN: usize = 1024;
 const RISEN_RAY: f32 = 25.0;
@@ -89,7 +92,8 @@ impl Survey {
                 soundings.extend(pair);
             }
         }
-        let lags = lags.start.saturating_sub(MARGIN)..(lags.end + MARGIN).min(2 * reach + 1);
+        let late = MARGIN + (lags.len() as f32 * LATE) as usize;
+        let lags = lags.start.saturating_sub(MARGIN)..(lags.end + late).min(2 * reach + 1);
 
         let first_lag = lags.start as f64 - reach as f64;
         sampler.hydrophones = heard;
@@ -234,18 +238,10 @@ fn extent(significance: &[f32], threshold: f32) -> Option<Range<usize>> {
 
 /// Shrinks each tap of a hydrophone's branches by its chance of being noise (a Wiener estimate).
 fn estimate(pair: &[Sounding], lags: Range<usize>) -> impl Iterator<Item = (Response, Vec<f32>)> {
-    let significance = significance(pair);
-    let trust = |lag: usize| {
-        let around = &significance
-            [lag.saturating_sub(NEIGHBOURHOOD)..significance.len().min(lag + NEIGHBOURHOOD + 1)];
-        // Rays are capped, so that they do not pass for reverberation around them.
-        let diffuse = around.iter().map(|value| value.min(RAY / 2.0)).sum::<f32>()
-            / around.len() as f32
-            - 1.0;
-        let snr = (significance[lag] - 2.5).max(diffuse).max(0.05);
-        snr / (1.0 + snr)
-    };
-    let trust: Vec<f32> = lags.clone().map(trust).collect();
+    let mut trust = shrinkage::gains(&significance(pair)[lags.clone()]);
+    trust
+        .iter_mut()
+        .for_each(|trust| *trust = trust.max(MIN_TRUST));
     pair.iter().map(move |one| {
         let taps: Vec<_> = one.taps[lags.clone()]
             .iter()

@@ -20,7 +20,7 @@ const MAX_TOTAL_GAIN: f32 = 0.6;
 /// The weight of the newest change in a tap's trend.
 const TREND: f32 = 0.4;
 /// A trend is half believed when its power is this many times that of a correction's noise.
-const CHANCE: f32 = 1.2;
+const CHANCE: f32 = 3.0;
 
 /// The taps' errors are taken as independent, which white symbols make nearly true. A tap changes
 /// in proportion to its own power, so the rays of a sparse channel adapt fast and the empty taps
@@ -100,7 +100,6 @@ impl Tracker {
     /// Takes in one block's fits, and predicts the next block.
     pub(super) fn update(&mut self, fits: &[Fit], excitation: &[f32], block: usize) {
         let (mut agreement, mut total) = (0.0, f32::MIN_POSITIVE);
-        let persistence = (1.0 - self.fading).sqrt();
         for ((response, states), fit) in self.responses.iter_mut().zip(&mut self.states).zip(fits) {
             let noise = stable_noise(states, fit.noise, block);
             let diffuse = DIFFUSE * vector::power(&response.taps);
@@ -118,7 +117,7 @@ impl Tracker {
                 agreement += (correction * state.correction.conj()).re;
                 total += 0.5 * (correction.norm_sqr() + state.correction.norm_sqr());
                 state.follow(correction, gain * gain * energy * fit.noise);
-                *tap = persistence * (*tap + correction) + state.drift;
+                *tap += correction + state.drift;
                 state.variance = kalman * noise + self.fading * (tap.norm_sqr() + diffuse);
             }
             response.noise = (response.noise * fit.noise).sqrt();

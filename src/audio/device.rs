@@ -175,6 +175,12 @@ fn pick(wanted: &str, labels: &[(String, String)], direction: Direction) -> anyh
 
 /// `cpal::default_host` would panic on a broken ALSA configuration.
 fn host() -> anyhow::Result<Host> {
+    // Left alone, ALSA prints several lines for each device that it cannot open: in every listing,
+    // and once a second while a lost device is awaited. Each call drops what this thread gathered.
+    #[cfg(target_os = "linux")]
+    if !tracing::enabled!(tracing::Level::DEBUG) {
+        alsa::Output::local_error_handler().context("cannot reach the sound system")?;
+    }
     let id = *cpal::available_hosts()
         .first()
         .context("this system has no sound support")?;

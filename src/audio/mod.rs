@@ -6,7 +6,6 @@
 //!
 //! The callbacks only move samples and count. Everything else happens on the caller's thread.
 
-mod alsa_log;
 #[cfg(test)]
 mod callback_tests;
 mod capture;
@@ -19,7 +18,6 @@ mod output;
 mod playback;
 mod stream;
 
-pub(crate) use alsa_log::silence_alsa;
 pub(crate) use device::{Capability, DeviceInfo, list_devices};
 pub(crate) use format::{Format, Request};
 pub(crate) use input::{Input, Reading, Source};

@@ -25,7 +25,7 @@ impl SoundFile {
         self.sound.as_deref().ok_or_else(|| {
             let path = self.path.display();
             SettingsError(format!(
-                "{path} has not been read: only the simulate command reads files"
+                "{path} has not been read: only `simulate` and `study delivery` read files"
             ))
         })
     }

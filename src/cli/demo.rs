@@ -7,7 +7,7 @@ use anyhow::{Context, ensure};
 
 use super::Outcome;
 use super::burst_output::{BurstLine, LineFormat, escaped, printable};
-use super::simulate::write_unclipped;
+use super::channel_files::write_unclipped;
 use crate::channel::Channel;
 use crate::message::Reassembler;
 use crate::receive::{Burst, Receiver, ReceiverSettings};

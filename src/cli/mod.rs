@@ -2,8 +2,10 @@
 
 mod analyze;
 mod burst_output;
+mod channel_files;
 mod completions;
 mod demo;
+mod equalizer_options;
 mod link_options;
 #[cfg(feature = "audio")]
 mod live;

@@ -1,8 +1,9 @@
 //! The flags of every command that receives.
 
+use super::equalizer_options::{HEADING, OverrideOptions};
 use super::link_options::Link;
 use crate::equalizer::Rule;
-use crate::receive::{EqualizerOverrides, ReceiverSettings};
+use crate::receive::ReceiverSettings;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Receiver")]
@@ -19,34 +20,11 @@ pub(super) struct ReceiverOptions {
     /// Most times that one burst is equalized; 1 turns iteration off
     #[arg(long, value_name = "N", default_value_t = ReceiverSettings::default().max_passes)]
     passes: u32,
-    #[command(flatten)]
-    equalizer: EqualizerOptions,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Equalizer (chosen for each burst unless set)")]
-struct EqualizerOptions {
     /// Update rule [default: lclma]
-    #[arg(long)]
+    #[arg(long, ignore_case = true, help_heading = HEADING)]
     rule: Option<Rule>,
-    /// Use the rule's plain form, not the normalized one
-    #[arg(long)]
-    plain: bool,
-    /// The logarithmic rules' parameter a
-    #[arg(long, value_name = "A")]
-    a: Option<f32>,
-    /// Feed-forward step
-    #[arg(long, value_name = "MU")]
-    ff_step: Option<f32>,
-    /// Feedback step
-    #[arg(long, value_name = "MU")]
-    fb_step: Option<f32>,
-    /// Feed-forward taps for each hydrophone
-    #[arg(long, value_name = "N")]
-    ff_taps: Option<usize>,
-    /// Feedback taps
-    #[arg(long, value_name = "N")]
-    fb_taps: Option<usize>,
+    #[command(flatten)]
+    overrides: OverrideOptions,
 }
 
 impl ReceiverOptions {
@@ -68,15 +46,7 @@ impl ReceiverOptions {
                 .or(link.sound_speed_mps)
                 .unwrap_or(default.sound_speed_mps),
             max_passes: self.passes,
-            equalizer: EqualizerOverrides {
-                rule: self.equalizer.rule,
-                normalized: self.equalizer.plain.then_some(false),
-                a: self.equalizer.a,
-                feedforward_step: self.equalizer.ff_step,
-                feedback_step: self.equalizer.fb_step,
-                feedforward_taps: self.equalizer.ff_taps,
-                feedback_taps: self.equalizer.fb_taps,
-            },
+            equalizer: self.overrides.with_rule(self.rule),
             ..default
         }
     }

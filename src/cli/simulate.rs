@@ -2,19 +2,13 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
 
 use super::Outcome;
-use crate::channel::{
-    Channel, Drawn, MAX_SAMPLES, NoiseKind, Sound, SoundFile, Truth, preset_names,
-};
-use crate::recording::{Depth, Recording, WavSpec, WavWriter, ensure_not_input, ensure_writable};
-use crate::text;
-
-/// The output's largest sample: 1 dB below full scale.
-const PEAK: f32 = 0.891;
+use super::channel_files::{files_of, load_channel, read_files, read_sound, write_unclipped};
+use crate::channel::{Channel, Drawn, MAX_SAMPLES, NoiseKind, SoundFile, Truth, preset_names};
+use crate::recording::{Depth, WavSpec, ensure_not_input, ensure_writable};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -98,9 +92,7 @@ fn simulate(args: &Args, input: &Path, output: &Path) -> anyhow::Result<()> {
     if output != "-" {
         ensure_writable(output)?;
     }
-    for file in files_of(&mut channel) {
-        file.sound = Some(Arc::new(read_sound(&file.path, usize::MAX, MAX_SAMPLES)?));
-    }
+    read_files(&mut channel)?;
     channel.check()?;
     let sound = read_sound(input, 1, MAX_SAMPLES / channel.hydrophones())?;
     let (rate_hz, channels) = (sound.sample_rate_hz, channel.hydrophones());
@@ -181,87 +173,9 @@ impl Args {
     }
 }
 
-/// A preset, or a TOML file, whose own files are found from its folder.
-pub(super) fn load_channel(name: &Path) -> anyhow::Result<Channel> {
-    let preset = Channel::preset(&name.to_string_lossy());
-    let is_path = name.is_file() || name.extension().is_some() || name.components().count() > 1;
-    if preset.is_ok() || !is_path {
-        return Ok(preset?);
-    }
-    let mut channel: Channel = text::read_toml(name)?;
-    for file in files_of(&mut channel) {
-        file.path = name.with_file_name("").join(&file.path);
-    }
-    Ok(channel)
-}
-
-fn files_of(channel: &mut Channel) -> impl Iterator<Item = &mut SoundFile> {
-    channel
-        .response
-        .iter_mut()
-        .chain(&mut channel.noise.recording)
-}
-
 fn list_presets() -> anyhow::Result<()> {
     for name in preset_names() {
         writeln!(io::stdout(), "{name:17}{}", Channel::preset_summary(name)?)?;
     }
     Ok(())
-}
-
-/// Reads a recording's first channels, of at most `max_samples` together.
-fn read_sound(path: &Path, max_channels: usize, max_samples: usize) -> anyhow::Result<Sound> {
-    let name = path.display();
-    let read = || {
-        let mut recording = Recording::open(path)?;
-        let (sample_rate_hz, stride) = (recording.sample_rate_hz, recording.channels);
-        let mut channels = vec![Vec::new(); stride.min(max_channels)];
-        let max_frames = (max_samples / channels.len()) as u64;
-        let check_length = |frames: u64| {
-            let limit_s = max_frames / u64::from(sample_rate_hz);
-            ensure!(
-                frames <= max_frames,
-                "it is past the limit of {limit_s} s, at this rate and with these hydrophones: cut it into parts"
-            );
-            Ok(())
-        };
-        check_length(recording.frames.unwrap_or(0))?;
-        while let Some(block) = recording.next_block()? {
-            ensure!(
-                block.iter().all(|x| x.abs() <= 1e12),
-                "it holds samples that are infinite or not numbers"
-            );
-            for (index, channel) in channels.iter_mut().enumerate() {
-                channel.extend(block.iter().skip(index).step_by(stride));
-            }
-            check_length(channels[0].len() as u64)?;
-        }
-        ensure!(!channels[0].is_empty(), "it holds no samples");
-        recording
-            .take_warnings()
-            .iter()
-            .for_each(|warning| tracing::warn!("{name}: {warning}"));
-        if stride > channels.len() {
-            tracing::warn!("{name}: only the first of its {stride} channels is sent");
-        }
-        Ok(Sound {
-            sample_rate_hz,
-            channels,
-        })
-    };
-    read().with_context(|| format!("cannot read {name}"))
-}
-
-/// Writes a WAV file, turned down if it would clip, and returns the gain.
-pub(super) fn write_unclipped(
-    path: &Path,
-    spec: WavSpec,
-    mut samples: Vec<f32>,
-) -> anyhow::Result<f32> {
-    let gain = PEAK / samples.iter().fold(PEAK, |peak, x| x.abs().max(peak));
-    samples.iter_mut().for_each(|x| *x *= gain);
-    let mut writer = WavWriter::create(path, spec, Some((samples.len() / spec.channels) as u64))?;
-    (writer.write(&samples).and_then(|()| writer.finish()))
-        .with_context(|| format!("cannot write {}", path.display()))?;
-    Ok(gain)
 }

@@ -41,7 +41,6 @@ impl Finder {
         }
     }
 
-    #[cfg(any(feature = "audio", test))]
     pub(super) fn is_busy(&self) -> bool {
         !matches!(self.state, State::Searching | State::Triggered(_))
     }

@@ -40,7 +40,7 @@ pub(super) struct FirstPass {
 
 impl FirstPass {
     pub(super) fn new(setup: &Setup, survey: &Survey, beliefs: Beliefs) -> Self {
-        let (taps, sampler) = (survey.taps(), survey.sampler.clone());
+        let (taps, sampler) = (survey.taps(), survey.sampler(setup));
         Self {
             track: vec![survey.responses.clone(); CHIRP_SYMBOLS / setup.block],
             tracker: Tracker::new(survey.responses.clone(), &survey.uncertainty),

@@ -1,4 +1,4 @@
-//! The figures and plots of a finished burst.
+//! The figures of a finished burst.
 
 use std::ops::Range;
 
@@ -7,11 +7,12 @@ use num_complex::Complex32;
 use super::beliefs::mean_sign;
 use super::channel::Response;
 use super::decoding::Decoding;
+use super::detail::detail;
 use super::first_pass::FirstPass;
 use super::front_end::Input;
 use super::setup::Setup;
 use super::survey::Survey;
-use super::{Burst, Detail, Failure, Quality, noise};
+use super::{Burst, Failure, Quality, noise};
 use crate::dsp::{SAMPLES_PER_SYMBOL, decibels, vector};
 use crate::waveform::{Band, Body, CHIRP_SYMBOLS, Mode, PREAMBLE_SYMBOLS, PULSE, Packet};
 
@@ -27,6 +28,8 @@ pub(super) struct Measurement<'a> {
     pub input: Input<'a>,
     pub pass: &'a FirstPass,
     pub survey: &'a Survey,
+    /// The delay of the first arrival, in taps.
+    pub first_arrival: f64,
 }
 
 impl Measurement<'_> {
@@ -99,7 +102,7 @@ impl Measurement<'_> {
     ) -> Burst {
         let span = self.span(0..symbols);
         let lead_s = PULSE.reach_symbols() / self.setup.baud();
-        let start = self.pass.sampler.position(self.survey.first_arrival);
+        let start = self.pass.sampler.position(self.first_arrival);
         Burst {
             time_s: (start / self.setup.baseband_rate_hz() - lead_s).max(0.0),
             duration_s: (span.end - span.start) as f64 / self.setup.baseband_rate_hz()
@@ -108,7 +111,7 @@ impl Measurement<'_> {
             packet,
             quality,
             guess: None,
-            detail: self.setup.settings.detail.then(|| self.detail(symbols)),
+            detail: self.setup.settings.detail.then(|| detail(self, symbols)),
         }
     }
 
@@ -149,12 +152,9 @@ impl Measurement<'_> {
         let at = |symbol: usize| {
             self.pass
                 .sampler
-                .position(symbol as f64 + self.survey.first_arrival) as i64
+                .position(symbol as f64 + self.first_arrival) as i64
         };
-        let start = at(symbols.start);
-        // A motion track that lost the signal may say anything.
-        let nominal = (SAMPLES_PER_SYMBOL * symbols.len()) as i64;
-        start..at(symbols.end).clamp(start + nominal * 9 / 10, start + nominal * 11 / 10)
+        at(symbols.start)..at(symbols.end)
     }
 
     /// The blocks of the track that follow the chirp and lie within the first `symbols`.
@@ -164,7 +164,7 @@ impl Measurement<'_> {
     }
 
     /// The expected squared error of the equalizer's output.
-    fn mse(&self, sent: &[Complex32], symbols: Range<usize>) -> f32 {
+    pub(super) fn mse(&self, sent: &[Complex32], symbols: Range<usize>) -> f32 {
         let beliefs = &self.pass.beliefs;
         let squared = |k: usize| {
             let error = sent[k] - beliefs.observations[k].output;
@@ -177,12 +177,11 @@ impl Measurement<'_> {
         symbols.clone().map(squared).sum::<f32>() / symbols.len().max(1) as f32
     }
 
-    fn stretch(&self, symbols: usize) -> f64 {
+    /// The mean change of time scale.
+    pub(super) fn stretch(&self, symbols: usize) -> f64 {
         let motion = &self.pass.sampler.motion;
         let (start, end) = (CHIRP_SYMBOLS as f64, symbols as f64);
-        let mean =
-            (motion.delay(end) - motion.delay(start)) / (SAMPLES_PER_SYMBOL as f64 * (end - start));
-        mean.clamp(-0.1, 0.1)
+        (motion.delay(end) - motion.delay(start)) / (SAMPLES_PER_SYMBOL as f64 * (end - start))
     }
 
     /// A hydrophone's power over a span of the baseband, on the scale of its responses.
@@ -194,7 +193,7 @@ impl Measurement<'_> {
 
     fn snr_in(&self, symbols: usize) -> f32 {
         let sampler = &self.pass.sampler;
-        let first = self.survey.first_arrival as i64;
+        let first = self.first_arrival as i64;
         let chirps = sampler.read(self.input, first..first + CHIRP_SYMBOLS as i64);
         let quiet_end = sampler.position(-2.0 * PULSE.reach_symbols()) as i64;
         let (mut signal, mut noise) = (0.0, 0.0);
@@ -258,46 +257,5 @@ impl Measurement<'_> {
             signal += vector::energy(&pair[0].taps).max(0.7);
         }
         lost > CUT_SHORT * signal
-    }
-
-    fn detail(&self, symbols: usize) -> Detail {
-        let (block, beliefs, motion) = (
-            self.setup.block,
-            &self.pass.beliefs,
-            &self.pass.sampler.motion,
-        );
-        let sample_ms = 1e3 / self.setup.baseband_rate_hz() as f32;
-        let rows = self.pass.track.iter().take(symbols / block);
-        let first_decided = CHIRP_SYMBOLS + self.pass.lookahead();
-        let slope = SAMPLES_PER_SYMBOL as f64 * self.stretch(symbols);
-        let phase = |time: f64| {
-            motion.phase_rad(motion.delay(time) - motion.delay(0.0) - slope * time) as f32
-        };
-        // The chirp is not equalized: the curve starts level with the first block that is.
-        let mse = |start: usize| {
-            let start = start.max(first_decided);
-            decibels(self.mse(&beliefs.means, start..symbols.min(start + block)))
-        };
-        let starts = (0..rows.len()).map(|row| row * block);
-        Detail {
-            response: rows
-                .map(|responses| {
-                    Response::delay_profile(responses)
-                        .into_iter()
-                        .map(f32::sqrt)
-                        .collect()
-                })
-                .collect(),
-            step_s: (block as f64 / self.setup.baud()) as f32,
-            first_delay_ms: -((SAMPLES_PER_SYMBOL as f64 * self.survey.first_arrival) as f32)
-                * sample_ms,
-            delay_step_ms: sample_ms,
-            symbols: beliefs.observations[first_decided..symbols]
-                .iter()
-                .map(|observation| observation.output)
-                .collect(),
-            mse_db: starts.clone().map(mse).collect(),
-            phase_rad: starts.map(|start| phase(start as f64)).collect(),
-        }
     }
 }

@@ -14,6 +14,7 @@ mod channel;
 mod combiner;
 mod decider;
 mod decoding;
+mod detail;
 mod detector;
 mod finder;
 mod first_pass;
@@ -28,6 +29,7 @@ mod setup;
 mod shrinkage;
 mod slip;
 mod smoother;
+mod sounding;
 mod survey;
 #[cfg(test)]
 mod tests;
@@ -147,7 +149,6 @@ impl Receiver {
     }
 
     /// Whether a burst is arriving.
-    #[cfg(any(feature = "audio", test))]
     pub(crate) fn is_busy(&self) -> bool {
         self.finder.is_busy()
     }

@@ -10,6 +10,7 @@ use std::f64::consts::TAU;
 
 use super::setup::Setup;
 use crate::dsp::SAMPLES_PER_SYMBOL;
+use crate::waveform::CHIRP_SYMBOLS;
 
 /// How uncertain the motion is at the start. The frequency's figure is the acquisition's error, in
 /// turns over a thousand symbols.
@@ -19,6 +20,10 @@ const START_ACCELERATION_MPS2: f64 = 0.25;
 /// How far phase and acceleration wander in a second. More follows rougher motion, with more jitter.
 const PHASE_WANDER_RAD: f64 = 0.1;
 const ACCELERATION_WANDER_MPS2: f64 = 0.25;
+
+/// No motion is believed past these, so that a track which has lost its signal cannot run away.
+const MAX_STRETCH: f64 = 0.06;
+const MAX_ACCELERATION_MPS2: f64 = 5.0;
 
 /// Delay, and its first and second derivatives by blocks.
 type State = [f64; 3];
@@ -43,6 +48,7 @@ pub(super) struct Motion {
     first_time: f64,
     radians_per_sample: f64,
     process_noise: State,
+    limits: State,
     /// The prediction for the next block to be measured.
     state: State,
     covariance: Matrix,
@@ -53,11 +59,11 @@ pub(super) struct Motion {
 
 impl Motion {
     /// A steady `stretch` of time, with no delay at `zero_time`. The first block to be measured
-    /// starts at `first_symbol`.
-    pub(super) fn new(setup: &Setup, stretch: f64, zero_time: f64, first_symbol: usize) -> Self {
+    /// is the first after the chirp.
+    pub(super) fn new(setup: &Setup, stretch: f64, zero_time: f64) -> Self {
         let block = setup.block as f64;
         let block_s = block / setup.baud();
-        let first_time = first_symbol as f64 + block / 2.0;
+        let first_time = CHIRP_SYMBOLS as f64 + block / 2.0;
         let radians_per_sample = TAU * setup.turns_per_sample();
         let per_mps2 =
             setup.baseband_rate_hz() / setup.settings.sound_speed_mps * block_s * block_s;
@@ -76,6 +82,11 @@ impl Motion {
             block,
             first_time,
             radians_per_sample,
+            limits: [
+                f64::INFINITY,
+                MAX_STRETCH * SAMPLES_PER_SYMBOL as f64 * block,
+                (MAX_ACCELERATION_MPS2 * per_mps2).min(MAX_STRETCH),
+            ],
             process_noise: wander.map(|wander| wander * wander * block_s),
             state: [slope * (first_time - zero_time), slope * block, 0.0],
             covariance: from_fn(|i| from_fn(|j| if i == j { deviation[i].powi(2) } else { 0.0 })),
@@ -105,7 +116,9 @@ impl Motion {
         let innovation = -phase_rad / self.radians_per_sample;
         let variance = covariance[0][0] + noise;
         let gain = covariance[0].map(|entry| entry / variance);
-        let updated = from_fn(|i| predicted[i] + gain[i] * innovation);
+        let updated = from_fn(|i| {
+            (predicted[i] + gain[i] * innovation).clamp(-self.limits[i], self.limits[i])
+        });
         self.steps.push(Step {
             predicted,
             covariance,

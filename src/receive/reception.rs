@@ -139,6 +139,7 @@ impl Reception {
             input,
             pass: &self.pass,
             survey: &self.survey,
+            first_arrival: self.survey.first_arrival(),
         }
     }
 }

@@ -53,9 +53,7 @@ impl Sampler {
             let len = SEGMENT.min((times.end - first) as usize);
             let (time, start) = (first as f64, self.position(first as f64));
             let delay = self.motion.delay(time);
-            // A track that has lost the signal may run away. No real motion comes near this bound.
-            let slope =
-                ((self.motion.delay(time + len as f64) - delay) / len as f64).clamp(-0.5, 0.5);
+            let slope = (self.motion.delay(time + len as f64) - delay) / len as f64;
             let step = SAMPLES_PER_SYMBOL as f64 + slope;
             let margin = INTERPOLATION_REACH as i64 + 2;
             let span = start as i64 - margin..(start + step * len as f64) as i64 + margin;

@@ -1,5 +1,7 @@
 //! A first look at the channel, from the preamble: which hydrophones hear the burst, over which
 //! delays its echoes spread, and what they are.
+//!
+//! Lags run over the echoes' reach either side of the strongest arrival, which is at lag `reach`.
 
 use std::ops::Range;
 
@@ -11,20 +13,14 @@ use super::front_end::Input;
 use super::motion::Motion;
 use super::sampler::{Hydrophone, Sampler};
 use super::setup::{Setup, Stage};
-use super::shrinkage;
-use crate::dsp::{Correlator, SAMPLES_PER_SYMBOL, vector};
-use crate::waveform::{CHIRP_SYMBOLS, PREAMBLE_SYMBOLS};
+use super::sounding::Sounder;
+use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
+use crate::waveform::PREAMBLE_SYMBOLS;
 
-/// A lag holds a ray if its power is this many times the estimate's noise.
-const RAY: f32 = 11.0;
-/// A run of lags holds reverberation while its mean power is this many times that noise.
-const REVERBERATION: f32 = 1.27;
-/// Echoes go on below the noise, so the taps run on by this share of the span that was seen.
-const LATE: f32 = 0.25;
 /// Taps either side of the outermost echoes, for the pulse's tails and for drift.
 const MARGIN: usize = 6;
-/// Every tap is believed this much at least, so that the tracker has a doubt to work from.
-const MIN_TRUST: f32 = 0.05;
+/// Echoes go on below the noise, so the taps run on by this share of the span that was seen.
+const LATE: f32 = 0.25;
 /// The body is searched in spans of this many symbols, for rays this far above the noise.
 const SPAN: usize = 1024;
 const RISEN_RAY: f32 = 25.0;
@@ -33,81 +29,56 @@ const RISEN_VARIANCE: f32 = 0.01;
 /// The first arrival is the first with this share of the strongest's power.
 const FIRST_ARRIVAL_SHARE: f32 = 0.05;
 
-/// All that is known of a burst after its preamble. Time 0 is its first symbol at the first tap.
+/// All that is known of a burst after its preamble.
 pub(super) struct Survey {
-    pub sampler: Sampler,
+    found: Acquisition,
+    /// Those that hear the burst.
+    hydrophones: Vec<Hydrophone>,
+    /// The lags of the taps.
+    lags: Range<usize>,
     /// For each branch.
     pub responses: Vec<Response>,
     /// The error variance of each of those taps.
     pub uncertainty: Vec<Vec<f32>>,
-    /// The delay of the first arrival, in taps.
-    pub first_arrival: f64,
-    /// The delay of the strongest, in taps.
-    strongest: usize,
-    stretch: f64,
-}
-
-/// One branch's correlation with known symbols.
-struct Sounding {
-    taps: Vec<Complex32>,
-    /// The variance of each tap, from noise and from the other taps.
-    floor: Vec<f32>,
 }
 
 impl Survey {
     /// `None` until the input has come far enough.
     pub(super) fn take(setup: &Setup, input: Input<'_>, found: Acquisition) -> Option<Self> {
-        let reach = setup.echo_reach;
-        let mut sampler = Sampler {
-            hydrophones: (0..input.front_ends.len())
-                .map(|index| Hydrophone { index, gain: 1.0 })
-                .collect(),
-            origin: found.start,
-            motion: Motion::new(setup, found.stretch, 0.0, CHIRP_SYMBOLS),
-            turns_per_sample: setup.turns_per_sample(),
-        };
-        if !sampler.can_read(input, PREAMBLE_SYMBOLS + reach) {
+        let (reach, count) = (setup.echo_reach, input.front_ends.len());
+        let all = (0..count).map(|index| Hydrophone { index, gain: 1.0 });
+        let sampler = sampler(setup, found, all.collect(), 0);
+        let len = PREAMBLE_SYMBOLS + 2 * reach;
+        if !sampler.can_read(input, len) {
             return None;
         }
-        let mut branches = sampler.read(input, -(reach as i64)..(PREAMBLE_SYMBOLS + reach) as i64);
-        let mut correlator = Correlator::new(setup.preamble.symbols());
-        let (mut soundings, mut heard) = (Vec::new(), Vec::new());
-        let mut lags = reach..reach + 1;
-        for (index, phases) in branches.chunks_mut(SAMPLES_PER_SYMBOL).enumerate() {
-            let gain = normalize(phases, reach..reach + PREAMBLE_SYMBOLS);
-            let pair: Vec<_> = phases
-                .iter()
-                .map(|branch| Sounding::new(&mut correlator, setup.preamble.symbols(), branch))
-                .collect();
-            let extent = extent(
-                &significance(&pair),
-                RAY + (input.front_ends.len() as f32).ln(),
-            );
-            if extent.is_some() || index == found.hydrophone {
-                let extent = extent
-                    .filter(|_| setup.has(Stage::EchoMatching))
-                    .unwrap_or(lags.clone());
-                lags = lags.start.min(extent.start)..lags.end.max(extent.end);
-                heard.push(Hydrophone { index, gain });
-                soundings.extend(pair);
+        let mut branches = sampler.read(input, 0..len as i64);
+        let mut sounder = Sounder::new(setup.preamble.symbols());
+        let (mut hydrophones, mut soundings) = (Vec::new(), Vec::new());
+        let mut seen = reach..reach + 1;
+        for (index, own) in branches.chunks_mut(SAMPLES_PER_SYMBOL).enumerate() {
+            let gain = normalize(own, reach..reach + PREAMBLE_SYMBOLS);
+            let sounding = sounder.sound(own);
+            match sounding.extent(count) {
+                Some(extent) if setup.has(Stage::EchoMatching) => seen = union(seen, extent),
+                None if index != found.hydrophone => continue,
+                _ => {}
             }
+            hydrophones.push(Hydrophone { index, gain });
+            soundings.push(sounding);
         }
-        let late = MARGIN + (lags.len() as f32 * LATE) as usize;
-        let lags = lags.start.saturating_sub(MARGIN)..(lags.end + late).min(2 * reach + 1);
-
-        let first_lag = lags.start as f64 - reach as f64;
-        sampler.hydrophones = heard;
-        sampler.origin += SAMPLES_PER_SYMBOL as f64 * first_lag;
-        sampler.motion = Motion::new(setup, found.stretch, -first_lag, CHIRP_SYMBOLS);
-        let (responses, uncertainty): (Vec<_>, _) = soundings
-            .chunks(SAMPLES_PER_SYMBOL)
-            .flat_map(|pair| estimate(pair, lags.clone()))
+        let lags = with_margin(
+            seen.start..seen.end + (seen.len() as f32 * LATE) as usize,
+            reach,
+        );
+        let (responses, uncertainty) = soundings
+            .iter()
+            .flat_map(|sounding| sounding.estimate(lags.clone()))
             .unzip();
         Some(Self {
-            sampler,
-            first_arrival: first_arrival(&responses),
-            strongest: reach - lags.start,
-            stretch: found.stretch,
+            found,
+            hydrophones,
+            lags,
             responses,
             uncertainty,
         })
@@ -122,153 +93,102 @@ impl Survey {
         sampler: &Sampler,
         means: &[Complex32],
     ) -> bool {
-        let (reach, taps) = (setup.echo_reach, self.taps());
-        // The taps and the strongest arrival's lag, in the lags of a sounding.
-        let held = reach - self.strongest..reach - self.strongest + taps;
-        let mut lags = held.clone();
-        let mut risen = vec![false; 2 * reach + 1];
+        let (reach, held) = (setup.echo_reach, self.lags.clone());
+        let mut risen = Vec::new();
         // The input has only come as far as the echoes in the present taps.
         let starts = (PREAMBLE_SYMBOLS..)
             .step_by(SPAN)
             .take_while(|start| start + SPAN + reach <= means.len());
         for start in starts.filter(|_| setup.has(Stage::EchoMatching)) {
-            let symbols = &means[start..start + SPAN];
-            let mut correlator = Correlator::new(symbols);
+            let mut sounder = Sounder::new(&means[start..start + SPAN]);
             let first = start as i64 - held.start as i64;
-            for phases in sampler
-                .read(input, first..first + (SPAN + 2 * reach) as i64)
-                .chunks(SAMPLES_PER_SYMBOL)
-            {
-                let pair: Vec<_> = phases
-                    .iter()
-                    .map(|branch| Sounding::new(&mut correlator, symbols, branch))
-                    .collect();
-                for (lag, _) in significance(&pair)
-                    .into_iter()
-                    .enumerate()
-                    .filter(|&(lag, value)| value > RISEN_RAY && !held.contains(&lag))
-                {
-                    let around = lag.saturating_sub(MARGIN)..risen.len().min(lag + MARGIN + 1);
-                    lags = lags.start.min(around.start)..lags.end.max(around.end);
-                    risen[lag] = true;
-                }
+            let branches = sampler.read(input, first..first + (SPAN + 2 * reach) as i64);
+            for own in branches.chunks(SAMPLES_PER_SYMBOL) {
+                let significance = sounder.sound(own).significance;
+                risen.extend(
+                    (0..=2 * reach)
+                        .filter(|lag| significance[*lag] > RISEN_RAY && !held.contains(lag)),
+                );
             }
         }
-        let (before, after) = (lags.start..held.start, held.end..lags.end);
-        let variance = |lag: usize| if risen[lag] { RISEN_VARIANCE } else { 0.0 };
+        self.lags = risen
+            .iter()
+            .map(|&lag| with_margin(lag..lag + 1, reach))
+            .fold(held.clone(), union);
+
+        let (before, after) = (self.lags.start..held.start, held.end..self.lags.end);
+        let variance = |lag: usize| RISEN_VARIANCE * f32::from(risen.contains(&lag));
         for (response, uncertainty) in self.responses.iter_mut().zip(&mut self.uncertainty) {
             response
                 .taps
                 .splice(..0, before.clone().map(|_| Complex32::ZERO));
-            response.taps.resize(lags.len(), Complex32::ZERO);
+            response.taps.resize(self.lags.len(), Complex32::ZERO);
             uncertainty.splice(..0, before.clone().map(variance));
             uncertainty.extend(after.clone().map(variance));
         }
-        self.strongest += before.len();
-        self.first_arrival += before.len() as f64;
-        self.sampler.origin -= (SAMPLES_PER_SYMBOL * before.len()) as f64;
-        self.sampler.motion =
-            Motion::new(setup, self.stretch, self.strongest as f64, CHIRP_SYMBOLS);
-        lags != held
+        !risen.is_empty()
     }
 
     pub(super) fn taps(&self) -> usize {
-        self.responses[0].taps.len()
+        self.lags.len()
+    }
+
+    /// Reads the burst with its first symbol's first tap at time 0.
+    pub(super) fn sampler(&self, setup: &Setup) -> Sampler {
+        sampler(setup, self.found, self.hydrophones.clone(), self.lags.start)
+    }
+
+    /// The delay of the first arrival, in taps.
+    pub(super) fn first_arrival(&self) -> f64 {
+        let profile = Response::delay_profile(&self.responses);
+        let strongest = profile.iter().copied().fold(0.0, f32::max);
+        let onset = profile
+            .iter()
+            .position(|&power| power >= FIRST_ARRIVAL_SHARE * strongest)
+            .unwrap_or(0);
+        // The pulse's main lobe is as wide as this either side; a sidelobe may have crossed first.
+        let lobe = onset..profile.len().min(onset + 2 * SAMPLES_PER_SYMBOL);
+        let peak = lobe.max_by(|&a, &b| profile[a].total_cmp(&profile[b]));
+        peak.unwrap_or(onset) as f64 / SAMPLES_PER_SYMBOL as f64
     }
 }
 
-impl Sounding {
-    fn new(correlator: &mut Correlator, symbols: &[Complex32], branch: &[Complex32]) -> Self {
-        let scale = 1.0 / vector::energy(symbols).max(1.0);
-        let mut taps = Vec::new();
-        correlator.correlate(branch, &mut taps);
-        taps.iter_mut().for_each(|tap| *tap *= scale);
-        let floor = vector::sliding_energy(branch, symbols.len())
-            .map(|energy| (energy + 1e-3) * scale / symbols.len() as f32);
-        Self {
-            taps,
-            floor: floor.collect(),
-        }
+/// A sampler whose time 0 is the first symbol at `first_lag`.
+fn sampler(
+    setup: &Setup,
+    found: Acquisition,
+    hydrophones: Vec<Hydrophone>,
+    first_lag: usize,
+) -> Sampler {
+    let strongest = (setup.echo_reach - first_lag) as f64;
+    Sampler {
+        hydrophones,
+        origin: found.start - SAMPLES_PER_SYMBOL as f64 * strongest,
+        motion: Motion::new(setup, found.stretch, strongest),
+        turns_per_sample: setup.turns_per_sample(),
     }
 }
 
 /// Scales one hydrophone's branches to unit power over `span`, and returns the gain.
-fn normalize(phases: &mut [Vec<Complex32>], span: Range<usize>) -> f32 {
-    let power = phases
+fn normalize(branches: &mut [Vec<Complex32>], span: Range<usize>) -> f32 {
+    let power: f32 = branches
         .iter()
         .map(|branch| vector::power(&branch[span.clone()]))
-        .sum::<f32>()
-        / phases.len() as f32;
-    let gain = (power + f32::MIN_POSITIVE).sqrt().recip();
-    phases
+        .sum();
+    let gain = (power / branches.len() as f32 + f32::MIN_POSITIVE)
+        .sqrt()
+        .recip();
+    branches
         .iter_mut()
         .flatten()
         .for_each(|sample| *sample *= gain);
     gain
 }
 
-/// Each lag's power over its floor, as the mean of a hydrophone's branches.
-fn significance(pair: &[Sounding]) -> Vec<f32> {
-    let at = |lag: usize| {
-        pair.iter()
-            .map(|one| one.taps[lag].norm_sqr() / one.floor[lag])
-            .sum::<f32>()
-            / pair.len() as f32
-    };
-    (0..pair[0].taps.len()).map(at).collect()
+fn with_margin(lags: Range<usize>, reach: usize) -> Range<usize> {
+    lags.start.saturating_sub(MARGIN)..(lags.end + MARGIN).min(2 * reach + 1)
 }
 
-/// From the first ray to the last, and on either side for as long as there is reverberation.
-fn extent(significance: &[f32], threshold: f32) -> Option<Range<usize>> {
-    fn tail<'a>(outwards: impl Iterator<Item = &'a f32>) -> usize {
-        let gains = outwards.scan(0.0, |sum, value| {
-            *sum += value - REVERBERATION;
-            Some(*sum)
-        });
-        (1..)
-            .zip(gains)
-            .filter(|&(_, gain)| gain > RAY / 2.0)
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-            .map_or(0, |(len, _)| len)
-    }
-    let first = significance.iter().position(|&value| value > threshold)?;
-    let end = significance.iter().rposition(|&value| value > threshold)? + 1;
-    Some(first - tail(significance[..first].iter().rev())..end + tail(significance[end..].iter()))
-}
-
-/// Shrinks each tap of a hydrophone's branches by its chance of being noise (a Wiener estimate).
-fn estimate(pair: &[Sounding], lags: Range<usize>) -> impl Iterator<Item = (Response, Vec<f32>)> {
-    let mut trust = shrinkage::gains(&significance(pair)[lags.clone()]);
-    trust
-        .iter_mut()
-        .for_each(|trust| *trust = trust.max(MIN_TRUST));
-    pair.iter().map(move |one| {
-        let taps: Vec<_> = one.taps[lags.clone()]
-            .iter()
-            .zip(&trust)
-            .map(|(tap, trust)| tap * trust)
-            .collect();
-        let uncertainty: Vec<_> = one.floor[lags.clone()]
-            .iter()
-            .zip(&trust)
-            .map(|(floor, trust)| floor * trust)
-            .collect();
-        // What the taps do not explain of the unit power, with the error of that difference.
-        let noise = (1.0 - vector::energy(&taps)).max(0.05);
-        (Response { taps, noise }, uncertainty)
-    })
-}
-
-fn first_arrival(responses: &[Response]) -> f64 {
-    let profile = Response::delay_profile(responses);
-    let strongest = profile.iter().copied().fold(0.0, f32::max);
-    let onset = profile
-        .iter()
-        .position(|&power| power >= FIRST_ARRIVAL_SHARE * strongest)
-        .unwrap_or(0);
-    // The pulse's main lobe is as wide as this either side; a sidelobe may have crossed first.
-    let lobe = onset..profile.len().min(onset + 2 * SAMPLES_PER_SYMBOL);
-    lobe.max_by(|&a, &b| profile[a].total_cmp(&profile[b]))
-        .unwrap_or(onset) as f64
-        / SAMPLES_PER_SYMBOL as f64
+fn union(a: Range<usize>, b: Range<usize>) -> Range<usize> {
+    a.start.min(b.start)..a.end.max(b.end)
 }

@@ -84,6 +84,21 @@ impl Survey {
     /// What was seen by a receiver tuned to `band`, as sentences: at least one, unless a burst
     /// was delivered.
     pub(crate) fn findings(&self, band: Band) -> Vec<String> {
+        self.diagnose(band).iter().map(Finding::to_string).collect()
+    }
+
+    /// The same without the advice on undertone's own bursts, for another modem's signal.
+    pub(crate) fn findings_for_any_signal(&self, band: Band) -> Vec<String> {
+        let applies =
+            |finding: &&Finding| !matches!(finding, Finding::Noise { .. } | Finding::NoPreamble);
+        self.diagnose(band)
+            .iter()
+            .filter(applies)
+            .map(Finding::to_string)
+            .collect()
+    }
+
+    fn diagnose(&self, band: Band) -> Vec<Finding> {
         if self.delivered {
             return Vec::new();
         }
@@ -101,7 +116,7 @@ impl Survey {
             // A band that is a little off still lets preambles through.
             findings.extend(signal.filter(|signal| matches!(signal, Finding::OtherBand { .. })));
         }
-        findings.iter().map(Finding::to_string).collect()
+        findings
     }
 }
 

@@ -168,10 +168,7 @@ fn explain_nothing(analyzer: &Analyzer<'_>, survey: &Survey, settings: &Settings
         None => "no transmission found".into(),
     }];
     if let Ok(band) = Band::new(settings.carrier_hz, settings.baud) {
-        // Advice on undertone's own bursts is of no use here.
-        let applies =
-            |finding: &String| !finding.contains("--mode") && !finding.contains("preamble");
-        notes.extend(survey.findings(band).into_iter().filter(applies));
+        notes.extend(survey.findings_for_any_signal(band));
     }
     notes
 }

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 use crate::analyze::{MAX_SYMBOLS, Settings, parse_bits};
+use crate::cli::equalizer_options::{HEADING, OverrideOptions};
 use crate::dsp::Pulse;
 use crate::equalizer::Rule;
-use crate::receive::EqualizerOverrides;
 use crate::text;
 
 /// Room for the most symbols, each written to full precision.
@@ -52,7 +52,7 @@ pub(super) struct Options {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Equalizer (chosen for each transmission unless set)")]
+#[command(next_help_heading = HEADING)]
 struct EqualizerOptions {
     /// Update rules to compare, as in lclma,lms
     #[arg(
@@ -63,24 +63,8 @@ struct EqualizerOptions {
         ignore_case = true
     )]
     rule: Vec<Rule>,
-    /// Use each rule's plain form, not the normalized one
-    #[arg(long)]
-    plain: bool,
-    /// The logarithmic rules' parameter a
-    #[arg(long, value_name = "A")]
-    a: Option<f32>,
-    /// Feed-forward step
-    #[arg(long, value_name = "MU")]
-    ff_step: Option<f32>,
-    /// Feedback step
-    #[arg(long, value_name = "MU")]
-    fb_step: Option<f32>,
-    /// Feed-forward taps for each hydrophone, at two to a symbol
-    #[arg(long, value_name = "N")]
-    ff_taps: Option<usize>,
-    /// Feedback taps; 0 makes the equalizer linear
-    #[arg(long, value_name = "N")]
-    fb_taps: Option<usize>,
+    #[command(flatten)]
+    overrides: OverrideOptions,
     /// The phase-locked loop's bandwidth over the symbol rate; 0 turns it off
     /// [default: 12 Hz, within 0.002 to 0.04]
     #[arg(long, value_name = "SHARE")]
@@ -129,15 +113,7 @@ impl Options {
             sound_speed_mps: self.sound_speed,
             blanking: !self.no_blanking,
             rules: first_mentions.map(|(_, &rule)| rule).collect(),
-            equalizer: EqualizerOverrides {
-                rule: None,
-                normalized: Some(!equalizer.plain),
-                a: equalizer.a,
-                feedforward_step: equalizer.ff_step,
-                feedback_step: equalizer.fb_step,
-                feedforward_taps: equalizer.ff_taps,
-                feedback_taps: equalizer.fb_taps,
-            },
+            equalizer: equalizer.overrides.with_rule(None),
             pll_bandwidth: equalizer.pll_bandwidth,
             passes: equalizer.passes,
             cold_start: equalizer.cold_start,

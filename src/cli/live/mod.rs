@@ -30,9 +30,6 @@ pub(super) enum Command {
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<Outcome> {
-        if !tracing::enabled!(tracing::Level::DEBUG) {
-            crate::audio::silence_alsa();
-        }
         match self {
             Self::Devices(args) => devices::run(&args),
             Self::Send(args) => send::run(&args),

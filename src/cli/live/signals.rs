@@ -15,36 +15,30 @@ const SAME_REQUEST: Duration = Duration::from_millis(500);
 pub(super) fn stop_on_signal() -> anyhow::Result<Stop> {
     let stop = Stop::default();
     let (requester, mut first) = (stop.clone(), None);
-    let under_nohup = ignore_hang_up();
-    ctrlc::set_handler(move || {
+    on_signal(move || {
         if first.get_or_insert_with(Instant::now).elapsed() > SAME_REQUEST {
             std::process::exit(INTERRUPTED);
         }
         requester.request();
     })
     .context("cannot catch Ctrl-C")?;
-    if under_nohup {
-        ignore_hang_up();
-    }
     Ok(stop)
 }
 
-/// Ignores SIGHUP, and returns whether it was ignored already. ctrlc catches it regardless, which
-/// would end a run under `nohup` at log-out, and neither ctrlc nor std has a call for this.
 #[cfg(unix)]
-#[expect(unsafe_code)]
-fn ignore_hang_up() -> bool {
-    use std::ffi::c_int;
-    const SIGHUP: c_int = 1;
-    const SIG_IGN: usize = 1;
-    unsafe extern "C" {
-        fn signal(number: c_int, handler: usize) -> usize;
-    }
-    // SAFETY: SIG_IGN installs no code, and both values are the same on every Unix.
-    unsafe { signal(SIGHUP, SIG_IGN) == SIG_IGN }
+fn on_signal(mut handler: impl FnMut() + Send + 'static) -> anyhow::Result<()> {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+    use std::io::{IsTerminal, stderr, stdout};
+
+    // `nohup` has hang-ups ignored, which catching them would undo. It leaves no terminal on either.
+    let hang_up = (stdout().is_terminal() || stderr().is_terminal()).then_some(SIGHUP);
+    let mut signals =
+        signal_hook::iterator::Signals::new([SIGINT, SIGTERM].into_iter().chain(hang_up))?;
+    std::thread::Builder::new().spawn(move || signals.forever().for_each(|_| handler()))?;
+    Ok(())
 }
 
 #[cfg(not(unix))]
-fn ignore_hang_up() -> bool {
-    false
+fn on_signal(handler: impl FnMut() + Send + 'static) -> anyhow::Result<()> {
+    Ok(ctrlc::set_handler(handler)?)
 }

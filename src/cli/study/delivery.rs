@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::{TableArgs, progress_bar};
-use crate::cli::simulate::load_channel;
+use crate::cli::channel_files::{load_channel, read_files};
 use crate::study::Table;
 use crate::study::delivery::{Condition, Trials, ablations};
 use crate::waveform::{MAX_BURST_BYTES, Mode};
@@ -64,7 +64,8 @@ pub(super) fn delivery(args: &Args, seed: u64) -> anyhow::Result<Table> {
             .into_iter()
             .chain(args.modes.iter().map(|mode| format!("{mode}_db"))),
     );
-    for (name, channel) in args.channels.iter().zip(channels) {
+    for (name, mut channel) in args.channels.iter().zip(channels) {
+        read_files(&mut channel)?;
         let mut row = vec![name.display().to_string()];
         for &mode in &args.modes {
             let usual = Condition::new(channel.clone(), mode);

@@ -1,14 +1,14 @@
 //! The `study paper` command.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::ensure;
 
 use crate::channel::{Channel, NoiseKind};
+use crate::cli::channel_files::load_channel;
 use crate::equalizer::{Rule, Settings};
 use crate::study::paper::{self, Parameters};
-use crate::text;
 
 /// Repeats and runs.
 const FULL: (usize, u64) = (10_000, 10);
@@ -183,11 +183,14 @@ impl Args {
     }
 
     fn channel(&self) -> anyhow::Result<Channel> {
-        let mut channel: Channel =
-            match self.channel.extension().is_some() || self.channel.is_file() {
-                true => read_channel(&self.channel)?,
-                false => Channel::preset(&self.channel.to_string_lossy())?,
-            };
+        let mut channel = load_channel(&self.channel)?;
+        ensure!(
+            self.channel.extension().is_none()
+                || channel.sea.is_some()
+                || !channel.paths.is_empty(),
+            "{} has no arrivals: give it a [sea] table or a [[path]]",
+            self.channel.display()
+        );
         let noise = &mut channel.noise;
         if self.impulse_share.or(self.impulse_db).is_some() {
             noise.kind = Some(NoiseKind::Impulsive);
@@ -196,14 +199,4 @@ impl Args {
         noise.impulse_db = self.impulse_db.unwrap_or(noise.impulse_db);
         Ok(channel)
     }
-}
-
-fn read_channel(path: &Path) -> anyhow::Result<Channel> {
-    let channel: Channel = text::read_toml(path)?;
-    ensure!(
-        channel.sea.is_some() || !channel.paths.is_empty(),
-        "{} has no arrivals: give it a [sea] table or a [[path]]",
-        path.display()
-    );
-    Ok(channel)
 }

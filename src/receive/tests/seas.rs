@@ -148,6 +148,14 @@ fn one_ray_may_fade_out_while_another_rises() {
 }
 
 #[test]
+fn a_carrier_slip_is_found_from_the_pilots() {
+    // The only path turns over within a millisecond, which no decision can show.
+    let mut heard = Link::default().heard(&preset("cable", 6.0), 1);
+    heard[60_000..].iter_mut().for_each(|x| *x = -*x);
+    assert_eq!(payloads(&listen(&heard)), [message(256, 1)]);
+}
+
+#[test]
 fn an_echo_from_beyond_the_reach_is_not_a_second_burst() {
     for delay_ms in [140.0, 260.0, 600.0] {
         Link::default().deliver(&paths(30.0, &[(0.0, 1.0, 1.0), (delay_ms, 0.5, 0.5)]), 1);

@@ -27,8 +27,7 @@ const MIN_ENERGY: f32 = 1e-24;
 /// on; nothing panics.
 ///
 /// ```
-/// use num_complex::Complex32;
-/// use undertone::equalizer::{Equalizer, Settings};
+/// use undertone::equalizer::{Complex32, Equalizer, Settings};
 ///
 /// let mut equalizer = Equalizer::new(&Settings::default())?;
 /// let (mut echo, mut error) = (Complex32::ZERO, Complex32::ZERO);

@@ -71,8 +71,7 @@ pub struct Equalized {
 /// beyond either end count as 0. To stay in training mode, pass every symbol as `training`.
 ///
 /// ```
-/// use num_complex::Complex32;
-/// use undertone::equalizer::{Constellation, Framing, Settings, equalize};
+/// use undertone::equalizer::{Complex32, Constellation, Framing, Settings, equalize};
 ///
 /// // BPSK through a channel whose second arrival is the stronger.
 /// let sent: Vec<Complex32> = (0..3000_u32)

@@ -22,6 +22,8 @@ mod theory;
 
 pub use adaptive::Equalizer;
 pub use batch::{Constellation, Equalized, Framing, equalize};
+/// The type of samples, taps and symbols.
+pub use num_complex::Complex32;
 pub use rule::Rule;
 pub use settings::Settings;
 pub use theory::Tracking;

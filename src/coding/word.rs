@@ -57,8 +57,14 @@ vectorized! {
                 }
             }
         }
-        let best = values.iter().copied().fold(0.0, f32::max);
-        (values.iter().position(|&value| value == best).unwrap_or(0), best)
+        // The bits of positive floats sort as the floats do, and integers vectorize.
+        let mut best = 0;
+        for value in &*values {
+            best = best.max(value.to_bits().cast_signed());
+        }
+        let best = f32::from_bits(best.cast_unsigned());
+        let run = values.chunks(64).position(|run| run.contains(&best)).unwrap_or(0);
+        (64 * run + values[64 * run..].iter().position(|&value| value == best).unwrap_or(0), best)
     }
 }
 

@@ -4,9 +4,9 @@ use std::f64::consts::PI;
 use std::sync::LazyLock;
 
 use num_complex::Complex32;
+use pulp::{Arch, Simd, WithSimd};
 
-use super::phasor;
-use super::vector::{multiply, vectorized};
+use super::{phasor, vector};
 
 /// An output needs the samples within this distance of its position.
 pub(crate) const INTERPOLATION_REACH: usize = 4;
@@ -15,18 +15,21 @@ const PHASES: usize = 256;
 /// Positions are fixed-point numbers with this many bits after the point.
 const FRACTION_BITS: u32 = 32;
 
-/// A windowed sinc for each fraction of a sample. Each tap stands twice, once for each part of a
-/// complex sample. The error is below −40 dB out to 0.3 of the sample rate.
-static KERNELS: LazyLock<Vec<[f32; 2 * TAPS]>> = LazyLock::new(|| {
-    let kernel = |phase: usize| {
+/// Real taps, kept as complex ones to lie under the samples in a vector.
+#[repr(align(64))]
+struct Kernel([Complex32; TAPS]);
+
+/// A windowed sinc for each fraction of a sample. The error is below −36 dB out to 0.3 of the
+/// sample rate.
+static KERNELS: LazyLock<[Kernel; PHASES]> = LazyLock::new(|| {
+    std::array::from_fn(|phase| {
         let fraction = (phase as f64 + 0.5) / PHASES as f64;
-        std::array::from_fn(|i| {
-            let t = (i / 2 + 1) as f64 - INTERPOLATION_REACH as f64 - fraction;
+        Kernel(std::array::from_fn(|i| {
+            let t = (i + 1) as f64 - INTERPOLATION_REACH as f64 - fraction;
             let window = 0.54 + 0.46 * (PI * t / INTERPOLATION_REACH as f64).cos();
-            (window * (PI * t).sin() / (PI * t)) as f32
-        })
-    };
-    (0..PHASES).map(kernel).collect()
+            Complex32::from((window * (PI * t).sin() / (PI * t)) as f32)
+        }))
+    })
 });
 
 /// A quantity that is `start + n·step` at output `n`.
@@ -36,42 +39,73 @@ pub(crate) struct Ramp {
     pub step: f64,
 }
 
-vectorized! {
-    /// Appends `len` samples to each output: `source` at `position`, rotated by `turns` and scaled
-    /// by `gain`. Each output after the first reads one sample later than the one before.
-    ///
-    /// Every position must lie [`INTERPOLATION_REACH`] or more inside `source`. The rotation is
-    /// recursive: keep `len` to some thousands.
-    pub(crate) fn interpolate(source: &[Complex32], position: Ramp, turns: Ramp, gain: f32, len: usize, outputs: &mut [Vec<Complex32>]) {
-        let parts: &[f32] = bytemuck::cast_slice(source);
-        let kernels: &[[f32; 2 * TAPS]] = &KERNELS;
-        let fixed = |x: f64| (x * (1u64 << FRACTION_BITS) as f64) as i64;
-        let mut rotations = vec![gain * phasor(turns.start); len];
-        // Doubling the run that is done has no chain of products to wait on.
-        let (mut done, mut turn) = (1, phasor(turns.step));
-        while done < len {
-            let (early, late) = rotations.split_at_mut(done);
-            for (late, early) in late.iter_mut().zip(early) {
-                *late = *early * turn;
+/// Appends `len` samples to each output: `source` at `position`, rotated by `turns` and scaled by
+/// `gain`. Each output after the first reads one sample later than the one before.
+///
+/// Every position must lie [`INTERPOLATION_REACH`] or more inside `source`. The rotation is
+/// recursive: keep `len` to some thousands.
+pub(crate) fn interpolate(
+    source: &[Complex32],
+    position: Ramp,
+    turns: Ramp,
+    gain: f32,
+    len: usize,
+    outputs: &mut [Vec<Complex32>],
+) {
+    let rotations = rotations(turns, gain, len);
+    for (later, output) in outputs.iter_mut().enumerate() {
+        let done = output.len();
+        output.resize(done + len, Complex32::ZERO);
+        Arch::new().dispatch(Read {
+            source: &source[later..],
+            position,
+            output: &mut output[done..],
+        });
+        vector::multiply(&mut output[done..], &rotations);
+    }
+}
+
+/// Made by doubling the run that is done, so that no product waits for the one before.
+fn rotations(turns: Ramp, gain: f32, len: usize) -> Vec<Complex32> {
+    let mut rotations = vec![gain * phasor(turns.start); len];
+    let (mut done, mut turn) = (1, phasor(turns.step));
+    while done < len {
+        let (early, late) = rotations.split_at_mut(done);
+        late.iter_mut()
+            .zip(early)
+            .for_each(|(late, early)| *late = *early * turn);
+        (done, turn) = (2 * done, turn * turn);
+    }
+    rotations
+}
+
+struct Read<'a> {
+    source: &'a [Complex32],
+    position: Ramp,
+    output: &'a mut [Complex32],
+}
+
+impl WithSimd for Read<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let kernels = &*KERNELS;
+        let fixed = |x: f64| (x * (1u64 << FRACTION_BITS) as f64) as u64;
+        let (mut at, step) = (fixed(self.position.start), fixed(self.position.step));
+        for value in self.output {
+            let first = (at >> FRACTION_BITS) as usize + 1 - INTERPOLATION_REACH;
+            let kernel = &kernels[(at >> (FRACTION_BITS - PHASES.ilog2())) as usize % PHASES];
+            let (samples, taps) = (
+                S::as_simd_c32s(&self.source[first..first + TAPS]).0,
+                S::as_simd_c32s(&kernel.0).0,
+            );
+            let mut sum = simd.splat_c32s(Complex32::ZERO);
+            for (&sample, &tap) in samples.iter().zip(taps) {
+                sum = simd.mul_add_e_c32s(tap, sample, sum);
             }
-            (done, turn) = (2 * done, turn * turn);
-        }
-        for (later, output) in outputs.iter_mut().enumerate() {
-            let (mut at, step) = (fixed(position.start + later as f64), fixed(position.step));
-            let done = output.len();
-            output.resize(done + len, Complex32::ZERO);
-            for value in &mut output[done..] {
-                let first = 2 * ((at >> FRACTION_BITS) as usize + 1 - INTERPOLATION_REACH);
-                let kernel = &kernels[(at >> (FRACTION_BITS - PHASES.ilog2())) as usize % PHASES];
-                let x = &parts[first..first + 2 * TAPS];
-                let mut sums = [0.0; 4];
-                for i in 0..4 {
-                    sums[i] = (x[i] * kernel[i] + x[i + 4] * kernel[i + 4]) + (x[i + 8] * kernel[i + 8] + x[i + 12] * kernel[i + 12]);
-                }
-                *value = Complex32::new(sums[0] + sums[2], sums[1] + sums[3]);
-                at += step;
-            }
-            multiply(&mut output[done..], &rotations);
+            *value = simd.reduce_sum_c32s(sum);
+            at += step;
         }
     }
 }

@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::channel::{Fit, Response};
-use crate::dsp::vector;
+use crate::dsp::vector::{self, sum_of};
 
 /// The share of a tap's power that is new after one block: at first, and at least and most. More
 /// follows faster fading; less averages more noise away.
@@ -146,7 +146,7 @@ impl Tracker {
 fn stable_noise(states: &[TapState], mut noise: f32, block: usize) -> f32 {
     let gain =
         |state: &TapState, noise: f32| state.variance / (state.variance * block as f32 + noise);
-    while states.iter().map(|state| gain(state, noise)).sum::<f32>() > MAX_TOTAL_GAIN {
+    while sum_of(states, |state| gain(&state, noise)) > MAX_TOTAL_GAIN {
         noise *= 2.0;
     }
     noise

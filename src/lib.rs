@@ -1,4 +1,23 @@
 //! A software-defined underwater acoustic modem.
+//!
+//! A [`Transmitter`] turns bytes into bursts of samples. A [`Receiver`] takes samples, in blocks of
+//! any size, and returns each [`Burst`] that it finds. Neither does any I/O.
+//!
+//! ```
+//! use undertone::{Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
+//!
+//! let transmitter = Transmitter::new(&TransmitterSettings::default(), 48_000)?;
+//! let samples: Vec<f32> = transmitter.bursts(b"hello")?.flatten().collect();
+//!
+//! let mut receiver = Receiver::new(&ReceiverSettings::default(), 48_000, 1)?;
+//! let mut bursts = receiver.push(&samples);
+//! bursts.extend(receiver.finish());
+//! assert_eq!(bursts[0].packet.as_ref().unwrap().payload, b"hello");
+//! # Ok::<(), undertone::SettingsError>(())
+//! ```
+//!
+//! A [`Reassembler`] joins the packets of a long message, [`channel`] simulates the water in
+//! between, and [`equalizer`] is the modem's equalizer, for use on any samples.
 
 mod analyze;
 #[cfg(feature = "audio")]

@@ -65,9 +65,10 @@ pub struct Quality {
     /// Received signal power over the noise power in a band as wide as the symbol rate, after
     /// impulse suppression, averaged over the hydrophones that heard the burst.
     pub snr_in_db: f32,
-    /// Signal over noise and leftover echo at the equalizer's output.
+    /// Signal over noise and leftover echo at the equalizer's output, scaled so that it equals
+    /// `snr_in_db` on a perfect channel.
     pub snr_out_db: f32,
-    /// The equalizer's mean squared error, relative to the symbol power.
+    /// The equalizer's mean squared error, relative to the symbol power: for BPSK, of the real part.
     pub mse_db: f32,
     /// Mean closing speed over the burst. A clock error of 100 ppm reads as 0.15 m/s.
     pub doppler_mps: f32,

@@ -21,6 +21,9 @@ const START_ACCELERATION_MPS2: f64 = 0.25;
 const PHASE_WANDER_RAD: f64 = 0.1;
 const ACCELERATION_WANDER_MPS2: f64 = 0.25;
 
+/// In a slow band on a high carrier, 1 m/s² would bend the phase by more than this in a block.
+/// The loop cannot follow that, and allowing for it would only add jitter.
+const MAX_CURVATURE_RAD: f64 = 0.1;
 /// No motion is believed past these, so that a track which has lost its signal cannot run away.
 const MAX_STRETCH: f64 = 0.06;
 const MAX_ACCELERATION_MPS2: f64 = 5.0;
@@ -67,6 +70,7 @@ impl Motion {
         let radians_per_sample = TAU * setup.turns_per_sample();
         let per_mps2 =
             setup.baseband_rate_hz() / setup.settings.sound_speed_mps * block_s * block_s;
+        let per_mps2 = per_mps2.min(MAX_CURVATURE_RAD / radians_per_sample);
         let slope = SAMPLES_PER_SYMBOL as f64 * stretch;
         let deviation = [
             START_PHASE_RAD / radians_per_sample,

@@ -73,6 +73,21 @@ fn other_bands_and_rates_deliver() {
 }
 
 #[test]
+fn the_slowest_band_delivers_on_a_high_carrier() {
+    let settings = ReceiverSettings {
+        band: Band::new(12_000.0, 50.0).unwrap(),
+        ..Default::default()
+    };
+    Link {
+        bytes: 8,
+        rate: 25_000,
+        settings,
+        ..Link::default()
+    }
+    .deliver(&channel("snr_db = 3\nsnr_bandwidth_hz = 50"), 1);
+}
+
+#[test]
 fn acceleration_is_tracked_through_the_longest_bursts() {
     for (mode, snr_db, speed, acceleration) in [
         (Mode::Standard, 0, 5.0, -0.5),

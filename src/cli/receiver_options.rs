@@ -28,9 +28,9 @@ pub(super) struct ReceiverOptions {
 }
 
 impl ReceiverOptions {
-    pub(super) fn settings(&self, link: &Link) -> ReceiverSettings {
+    pub(super) fn settings(&self, link: &Link) -> anyhow::Result<ReceiverSettings> {
         let default = ReceiverSettings::default();
-        ReceiverSettings {
+        let settings = ReceiverSettings {
             band: link.band,
             channels: self
                 .channels
@@ -48,6 +48,8 @@ impl ReceiverOptions {
             max_passes: self.passes,
             equalizer: self.overrides.with_rule(self.rule),
             ..default
-        }
+        };
+        settings.check()?;
+        Ok(settings)
     }
 }

@@ -45,20 +45,15 @@ pub(super) struct Setup {
     pub max_stretch: f64,
 }
 
-impl Setup {
-    pub(super) fn new(
-        settings: &ReceiverSettings,
-        sample_rate_hz: u32,
-        channels: usize,
-    ) -> Result<Self, SettingsError> {
+impl ReceiverSettings {
+    /// Refuses what could work with no input, before any is opened.
+    pub(crate) fn check(&self) -> Result<(), SettingsError> {
         let &ReceiverSettings {
-            band,
             max_speed_mps,
             sound_speed_mps,
             max_passes,
             ..
-        } = settings;
-        band.check_sample_rate(sample_rate_hz.into())?;
+        } = self;
         require!(
             (100.0..=10_000.0).contains(&sound_speed_mps),
             "a speed of sound of {sound_speed_mps} m/s is out of range: water has about 1500 and air 343"
@@ -72,6 +67,20 @@ impl Setup {
             (1..=MAX_PASSES).contains(&max_passes),
             "{max_passes} passes is out of range: choose 1 to {MAX_PASSES}"
         );
+        Decider::check(&self.equalizer, 1)
+    }
+}
+
+impl Setup {
+    pub(super) fn new(
+        settings: &ReceiverSettings,
+        sample_rate_hz: u32,
+        channels: usize,
+    ) -> Result<Self, SettingsError> {
+        settings.check()?;
+        let band = settings.band;
+        band.check_sample_rate(sample_rate_hz.into())?;
+        let mach = settings.max_speed_mps / settings.sound_speed_mps;
         let settings = ReceiverSettings {
             channels: selected(&settings.channels, channels)?,
             ..settings.clone()
@@ -86,8 +95,7 @@ impl Setup {
                 .next_power_of_two()
                 .clamp(32, 128),
             echo_reach: ((ECHO_REACH_S * band.baud()) as usize).clamp(128, 1024),
-            max_stretch: (max_speed_mps / sound_speed_mps + CLOCK_ERROR)
-                .min(MAX_SHIFT * band.baud() / band.carrier_hz()),
+            max_stretch: (mach + CLOCK_ERROR).min(MAX_SHIFT * band.baud() / band.carrier_hz()),
         })
     }
 

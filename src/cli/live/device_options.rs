@@ -81,7 +81,7 @@ impl InputOptions {
         receiver: &ReceiverOptions,
         link: &Link,
     ) -> anyhow::Result<(Input, ReceiverSettings)> {
-        let mut settings = receiver.settings(link);
+        let mut settings = receiver.settings(link)?;
         if settings.channels.is_empty() {
             settings.channels = from_zero(&link.profile.input_channels);
         }

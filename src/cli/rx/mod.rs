@@ -65,7 +65,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     args.range.check()?;
-    let mut settings = args.receiver.settings(&args.link.resolve()?);
+    let mut settings = args.receiver.settings(&args.link.resolve()?)?;
     settings.detail = args.report.is_some();
     let raw = args.raw.format();
     let files = inputs::find(&args.inputs, raw.is_some())?;

@@ -11,14 +11,14 @@ use crate::{ReceiverSettings, channel::Channel};
 
 const CHANNELS: &str =
     "cable,cable-impulsive,tank,room,shelf,shelf-impulsive,harbour,harbour-shrimp,moving,array";
-/// The columns of `study stages`: a channel, a mode, and whether a tone is added.
-const STAGE_CONDITIONS: [(&str, Mode, bool); 6] = [
-    ("cable-impulsive", Mode::Standard, false),
-    ("harbour-shrimp", Mode::Standard, false),
-    ("tank", Mode::Standard, true),
-    ("shelf", Mode::Standard, false),
-    ("moving", Mode::Standard, false),
-    ("harbour", Mode::Fast, false),
+/// The columns of `study stages`: a heading, a channel, a mode, and whether a tone is added.
+const STAGE_CONDITIONS: [(&str, &str, Mode, bool); 6] = [
+    ("cable-impulsive", "cable-impulsive", Mode::Standard, false),
+    ("harbour-shrimp", "harbour-shrimp", Mode::Standard, false),
+    ("tank+tone", "tank", Mode::Standard, true),
+    ("shelf", "shelf", Mode::Standard, false),
+    ("moving", "moving", Mode::Standard, false),
+    ("harbour/fast", "harbour", Mode::Fast, false),
 ];
 
 #[derive(clap::Args)]
@@ -50,13 +50,44 @@ pub(super) struct Args {
     pub trials: TrialArgs,
 }
 
+#[derive(clap::Args)]
+pub(super) struct StageArgs {
+    /// Presets or TOML files, each tried in standard mode [default: six mixed conditions]
+    #[arg(long = "channel", value_name = "NAME,...", value_delimiter = ',')]
+    channels: Vec<PathBuf>,
+    #[command(flatten)]
+    pub trials: TrialArgs,
+}
+
+impl StageArgs {
+    /// Each column's heading and condition.
+    fn columns(&self) -> anyhow::Result<Vec<(String, Condition)>> {
+        if self.channels.is_empty() {
+            let columns = STAGE_CONDITIONS.iter().map(|&(heading, name, mode, tone)| {
+                let plain = Condition::new(Channel::preset(name)?, mode);
+                Ok((heading.to_owned(), Condition { tone, ..plain }))
+            });
+            return columns.collect();
+        }
+        let columns = load(&self.channels)?.into_iter();
+        Ok(columns
+            .map(|(name, channel)| (name, Condition::new(channel, Mode::Standard)))
+            .collect())
+    }
+}
+
+fn load(names: &[PathBuf]) -> anyhow::Result<Vec<(String, Channel)>> {
+    let channels = names.iter().map(|name| {
+        let mut channel = load_channel(name)?;
+        read_files(&mut channel)?;
+        Ok((name.display().to_string(), channel))
+    });
+    channels.collect()
+}
+
 /// The SNR for 90 % delivery, by channel and mode.
 pub(super) fn delivery(args: &Args, seed: u64) -> anyhow::Result<Table> {
-    let channels: Vec<_> = args
-        .channels
-        .iter()
-        .map(|name| load_channel(name))
-        .collect::<Result<_, _>>()?;
+    let channels = load(&args.channels)?;
     let progress = progress_bar();
     progress.set_length((channels.len() * args.modes.len()) as u64);
     let mut table = Table::new(
@@ -64,9 +95,8 @@ pub(super) fn delivery(args: &Args, seed: u64) -> anyhow::Result<Table> {
             .into_iter()
             .chain(args.modes.iter().map(|mode| format!("{mode}_db"))),
     );
-    for (name, mut channel) in args.channels.iter().zip(channels) {
-        read_files(&mut channel)?;
-        let mut row = vec![name.display().to_string()];
+    for (name, channel) in channels {
+        let mut row = vec![name];
         for &mode in &args.modes {
             let usual = Condition::new(channel.clone(), mode);
             let condition = Condition {
@@ -83,30 +113,18 @@ pub(super) fn delivery(args: &Args, seed: u64) -> anyhow::Result<Table> {
 }
 
 /// The whole receiver's SNR for 90 % delivery, and how much more it needs without each stage.
-pub(super) fn stages(args: &TrialArgs, seed: u64) -> anyhow::Result<Table> {
-    let ablations = ablations();
+pub(super) fn stages(args: &StageArgs, seed: u64) -> anyhow::Result<Table> {
+    let (columns, ablations) = (args.columns()?, ablations());
     let progress = progress_bar();
-    progress.set_length((STAGE_CONDITIONS.len() * ablations.len()) as u64);
+    progress.set_length((columns.len() * ablations.len()) as u64);
     let names = ["receiver", "whole"]
         .into_iter()
         .chain(ablations.iter().map(|&(name, _)| name));
     let mut rows: Vec<_> = names.map(|name| vec![name.to_owned()]).collect();
-    for (name, mode, tone) in STAGE_CONDITIONS {
-        let trials = Trials::new(
-            &Condition {
-                tone,
-                ..Condition::new(Channel::preset(name)?, mode)
-            },
-            args.bursts,
-            seed,
-        )?;
+    for (heading, condition) in columns {
+        let trials = Trials::new(&condition, args.trials.bursts, seed)?;
         let whole_db = trials.threshold_db(&ReceiverSettings::default())?;
-        let mode = if mode == Mode::default() {
-            String::new()
-        } else {
-            format!("/{mode}")
-        };
-        rows[0].push(format!("{name}{}{mode}", if tone { "+tone" } else { "" }));
+        rows[0].push(heading);
         rows[1].push(cell(whole_db));
         for (row, (_, settings)) in rows[2..].iter_mut().zip(&ablations) {
             row.push(cell(

@@ -23,7 +23,7 @@ enum Study {
     /// Find the SNR at which 90 % of bursts are delivered, by channel and mode
     Delivery(delivery::Args),
     /// Measure what each stage of the receiver is worth, in decibels
-    Stages(delivery::TrialArgs),
+    Stages(delivery::StageArgs),
     /// Repeat the six experiments of the paper that the equalizer comes from
     Paper(Box<paper::Args>),
     /// Compare the paper's EMSE formulas with a simulation
@@ -50,6 +50,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
             .table
             .tabulate("delivery", |seed| delivery::delivery(args, seed))?,
         Study::Stages(args) => args
+            .trials
             .table
             .tabulate("stages", |seed| delivery::stages(args, seed))?,
         Study::Paper(args) => paper::run(args)?,

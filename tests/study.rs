@@ -125,3 +125,15 @@ fn a_table_is_printed_and_saved_alike() {
             .eq(saved.lines().flat_map(|row| row.split(',')))
     );
 }
+
+#[test]
+fn the_stage_study_finds_the_blanker_vital_in_impulses() {
+    let folder = tempfile::tempdir().unwrap();
+    succeeds(
+        "stages --channel cable-impulsive --bursts 10",
+        folder.path(),
+        "2",
+    );
+    assert!(figure(folder.path(), "stages", "whole") < 1.0);
+    assert!(figure(folder.path(), "stages", "no impulse blanker") > 15.0);
+}

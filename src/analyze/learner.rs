@@ -174,12 +174,16 @@ impl Learner {
 
     /// Puts the rule's knee near the running error, and sets its steps to the pace there.
     fn set_steps(&mut self) {
-        let divisor = if self.normalized { self.energy } else { 1.0 };
+        let norm = if self.normalized {
+            self.energy.sqrt()
+        } else {
+            1.0
+        };
         let a = self.overrides.a.unwrap_or(match self.rule {
-            Rule::Lclms => KNEE * divisor / self.error_power,
-            _ => (divisor / self.error_power).sqrt() / KNEE,
+            Rule::Lclms => KNEE * norm * norm / self.error_power,
+            _ => norm / (KNEE * self.error_power.sqrt()),
         });
-        let step = self.pace / (self.energy * self.rule.error_weight(a, self.error_power, divisor));
+        let step = self.pace * norm * self.rule.divisor(a, self.error_power, norm) / self.energy;
         self.equalizer.set_a(a);
         self.equalizer.set_steps(
             self.overrides.feedforward_step.unwrap_or(step),

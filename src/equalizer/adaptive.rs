@@ -6,7 +6,7 @@ use pulp::{Arch, Simd, WithSimd};
 use super::pll::{LoopFilter, Phase};
 use super::rls::Rls;
 use super::section::Section;
-use super::{Rule, Settings};
+use super::{Rule, Settings, kernel};
 use crate::error::SettingsError;
 
 /// The least ‖u‖² that an update is divided by, so that silence changes nothing.
@@ -52,17 +52,18 @@ pub struct Equalizer {
     feedback: Section,
     loop_filter: Option<LoopFilter>,
     rls: Option<Rls>,
-    /// ‖u‖² at the last output, or 1 if the update is not normalized.
-    energy: f32,
+    /// ‖u‖ at the last output, or 1 if the update is not normalized.
+    norm: f32,
 }
 
 impl Equalizer {
-    /// Builds an equalizer that runs on the widest SIMD instructions of this processor.
+    /// Builds an equalizer that runs on the best SIMD instructions of this processor.
     ///
     /// # Errors
     /// If a setting is outside the limits that [`Settings`] states.
     pub fn new(settings: &Settings) -> Result<Self, SettingsError> {
-        Self::on(Arch::new(), settings)
+        let longest = settings.feedforward_taps.max(settings.feedback_taps);
+        Self::on(kernel::best_arch(longest), settings)
     }
 
     pub(super) fn on(arch: Arch, settings: &Settings) -> Result<Self, SettingsError> {
@@ -77,7 +78,7 @@ impl Equalizer {
                 .then(|| LoopFilter::new(settings.pll_bandwidth)),
             rls: (settings.rule == Rule::Rls)
                 .then(|| Rls::new(settings.total_taps(), settings.forgetting)),
-            energy: 1.0,
+            norm: 1.0,
         })
     }
 
@@ -117,13 +118,14 @@ impl Equalizer {
             return self.update_by_rls(error);
         }
         let Settings { rule, a, .. } = self.settings;
-        // The next output waits for the weight's root and division, so it is multiplied in last.
-        let weight = rule.error_weight(a, error.norm_sqr(), self.energy);
+        // The next output waits for the divisor's root, so the division comes last.
+        let divisor = rule.divisor(a, error.norm_sqr(), self.norm);
+        let feedforward = self.settings.feedforward_step / self.norm;
+        let feedback = self.settings.feedback_step / self.norm;
         for (branch, phase) in self.branches.iter_mut().zip(&self.phases) {
-            branch.adapt(error * (phase.rotor().conj() * self.settings.feedforward_step) * weight);
+            branch.adapt(error * (phase.rotor().conj() * feedforward) / divisor);
         }
-        self.feedback
-            .adapt(error * self.settings.feedback_step * weight);
+        self.feedback.adapt(error * feedback / divisor);
     }
 
     /// The second half of [`update`](Self::update), for loops that follow another error than the
@@ -223,18 +225,25 @@ impl WithSimd for Output<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Complex32 {
         let equalizer = self.0;
-        let (mut sum, mut energy) = (Complex32::ZERO, equalizer.feedback.energy());
-        for (branch, phase) in equalizer.branches.iter_mut().zip(&mut equalizer.phases) {
-            let filtered = branch.filter(simd);
-            sum += match equalizer.loop_filter {
-                Some(_) => phase.derotate(filtered),
-                None => filtered,
-            };
-            energy += branch.energy();
-        }
+        let mut energy = equalizer.feedback.energy();
+        let mut lanes = equalizer.feedback.filter(simd);
+        let estimate = if equalizer.loop_filter.is_some() {
+            let mut sum = lanes.total(simd);
+            for (branch, phase) in equalizer.branches.iter_mut().zip(&mut equalizer.phases) {
+                sum += phase.derotate(branch.filter(simd).total(simd));
+                energy += branch.energy();
+            }
+            sum
+        } else {
+            for branch in &mut equalizer.branches {
+                lanes = lanes.plus(simd, branch.filter(simd));
+                energy += branch.energy();
+            }
+            lanes.total(simd)
+        };
         if equalizer.settings.normalized {
-            equalizer.energy = (energy as f32).max(MIN_ENERGY);
+            equalizer.norm = (energy as f32).max(MIN_ENERGY).sqrt();
         }
-        sum + equalizer.feedback.filter(simd)
+        estimate
     }
 }

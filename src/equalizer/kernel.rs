@@ -1,10 +1,26 @@
 //! The SIMD inner loop: one symbol's tap update, fused with the next symbol's dot product.
 
 use num_complex::Complex32;
-use pulp::Simd;
+use pulp::{Arch, Simd};
 
 /// Taps in a block: one AVX-512 vector, two of AVX2, four of NEON.
 pub(super) const BLOCK: usize = 16;
+
+/// The fastest instruction set that this processor has for filters of up to `taps` taps.
+///
+/// A short filter waits on the sum across a vector's lanes, which takes AVX-512 one more step.
+#[cfg(target_arch = "x86_64")]
+pub(super) fn best_arch(taps: usize) -> Arch {
+    match pulp::x86::V3::try_new() {
+        Some(avx2) if taps <= 4 * BLOCK => Arch::V3(avx2),
+        _ => Arch::new(),
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+pub(super) fn best_arch(_taps: usize) -> Arch {
+    Arch::new()
+}
 
 /// Consecutive taps, with real and imaginary parts apart so that no lane is ever shuffled.
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,6 +44,28 @@ impl<'a> Window<'a> {
     }
 }
 
+/// A sum that is still spread over a vector's lanes. Adding these is cheaper than totalling each.
+#[derive(Clone, Copy)]
+pub(super) struct Lanes<S: Simd> {
+    re: S::f32s,
+    im: S::f32s,
+}
+
+impl<S: Simd> Lanes<S> {
+    #[inline(always)]
+    pub fn plus(self, simd: S, other: Self) -> Self {
+        Self {
+            re: simd.add_f32s(self.re, other.re),
+            im: simd.add_f32s(self.im, other.im),
+        }
+    }
+
+    #[inline(always)]
+    pub fn total(self, simd: S) -> Complex32 {
+        Complex32::new(simd.reduce_sum_f32s(self.re), simd.reduce_sum_f32s(self.im))
+    }
+}
+
 /// Does `w += gain·conj(old)` and returns `Σ w·new`, loading and storing each tap once.
 ///
 /// `live` is 1 for the taps of the first block that adapt, and 0 for its padding.
@@ -39,7 +77,7 @@ pub(super) fn update_and_filter<S: Simd>(
     gain: Complex32,
     old: Window<'_>,
     new: Window<'_>,
-) -> Complex32 {
+) -> Lanes<S> {
     let gain = (simd.splat_f32s(gain.re), simd.splat_f32s(gain.im));
     let mut sums = [simd.splat_f32s(0.0); 4];
     let mut blocks = taps.iter_mut().zip(old.blocks().zip(new.blocks()));
@@ -50,10 +88,10 @@ pub(super) fn update_and_filter<S: Simd>(
         sweep_block(simd, taps, None, gain, samples, &mut sums);
     }
     let [re_re, im_im, re_im, im_re] = sums;
-    Complex32::new(
-        simd.reduce_sum_f32s(simd.sub_f32s(re_re, im_im)),
-        simd.reduce_sum_f32s(simd.add_f32s(re_im, im_re)),
-    )
+    Lanes {
+        re: simd.sub_f32s(re_re, im_im),
+        im: simd.add_f32s(re_im, im_re),
+    }
 }
 
 type SampleBlock<'a> = (&'a [f32; BLOCK], &'a [f32; BLOCK]);

@@ -30,16 +30,16 @@ pub enum Rule {
 }
 
 impl Rule {
-    /// The real factor `k` in `g(e/‖u‖)/‖u‖ = k·e`, from `|e|²` and `‖u‖²`.
+    /// The real `d` in `g(e/‖u‖) = e/d`, from `|e|²` and `‖u‖`.
     ///
-    /// An `energy` of 1 gives the plain rule. RLS weighs errors as LMS does.
+    /// A `norm` of 1 gives the plain rule. RLS weighs errors as LMS does.
     #[inline]
-    pub(crate) fn error_weight(self, a: f32, error_power: f32, energy: f32) -> f32 {
+    pub(crate) fn divisor(self, a: f32, error_power: f32, norm: f32) -> f32 {
         match self {
-            Self::Sa => 1.0 / (error_power * energy + f32::MIN_POSITIVE).sqrt(),
-            Self::Lms | Self::Rls => 1.0 / energy,
-            Self::Lclms => a * error_power / (energy + a * error_power) / energy,
-            Self::Lclma => 1.0 / (energy / a + (error_power * energy).sqrt()),
+            Self::Sa => (error_power + f32::MIN_POSITIVE).sqrt(),
+            Self::Lms | Self::Rls => norm,
+            Self::Lclms => norm * (1.0 + norm * norm / (a * error_power)),
+            Self::Lclma => norm / a + error_power.sqrt(),
         }
     }
 }

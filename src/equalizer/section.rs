@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 use pulp::Simd;
 
-use super::kernel::{self, BLOCK, TapBlock, Window};
+use super::kernel::{self, BLOCK, Lanes, TapBlock, Window};
 
 /// The fewest pushes between two slides of the history. Trades cache for copying.
 const MIN_SLIDE_INTERVAL: usize = 256;
@@ -55,27 +55,30 @@ impl Section {
         self.energy
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, sample: Complex32) {
         if self.end == self.history_re.len() {
             self.slide();
         }
-        self.history_re[self.end] = sample.re;
-        self.history_im[self.end] = sample.im;
-        let leaving = self.sample(self.end - self.len);
+        let end = self.end;
+        self.history_re[end] = sample.re;
+        self.history_im[end] = sample.im;
+        let leaving = self.sample(end - self.len);
         self.energy += f64::from(sample.norm_sqr()) - f64::from(leaving.norm_sqr());
-        self.end += 1;
+        self.end = end + 1;
     }
 
     /// `Σ w·u` over the newest samples.
     #[inline(always)]
-    pub fn filter<S: Simd>(&mut self, simd: S) -> Complex32 {
+    pub fn filter<S: Simd>(&mut self, simd: S) -> Lanes<S> {
         let span = self.span();
-        let window = |end: usize| Window {
-            re: &self.history_re[end - span..end],
-            im: &self.history_im[end - span..end],
+        let both = self.filtered_end - span..self.end;
+        let (re, im) = (&self.history_re[both.clone()], &self.history_im[both]);
+        let window = |start: usize| Window {
+            re: &re[start..][..span],
+            im: &im[start..][..span],
         };
-        let (old, new) = (window(self.filtered_end), window(self.end));
+        let (old, new) = (window(0), window(re.len() - span));
         let gain = std::mem::take(&mut self.pending_gain);
         self.filtered_end = self.end;
         kernel::update_and_filter(simd, &mut self.taps, &self.live, gain, old, new)

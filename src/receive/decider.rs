@@ -110,7 +110,6 @@ impl Decider {
     pub(super) fn decide(
         &mut self,
         combined: &Combined,
-
         beliefs: &mut Beliefs,
     ) -> Result<Range<usize>, Failure> {
         let symbols = self.next

@@ -33,6 +33,8 @@ mod message;
 mod receive;
 mod recording;
 mod report;
+#[cfg(test)]
+mod seeded;
 mod study;
 mod text;
 mod transmit;

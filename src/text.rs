@@ -192,6 +192,7 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn no_file_puts_control_characters_in_a_message(bytes: Vec<u8>, typed in "(?s).{0,40}") {
             for text in [decode(&bytes).unwrap_or_default(), typed] {

@@ -168,6 +168,7 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn written_bits_read_back(
             bits in prop::collection::vec(any::<bool>(), 1..200),

@@ -131,6 +131,7 @@ mod tests {
     };
 
     proptest! {
+        #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn every_frame_keeps_its_place_through_overruns(
             steps in prop::collection::vec((1..40_usize, 0..30_usize), 1..200),

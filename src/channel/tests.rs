@@ -324,7 +324,7 @@ fn impossible_settings_and_inputs_are_refused_by_name() {
 }
 
 proptest::proptest! {
-    #![proptest_config(proptest::prelude::ProptestConfig::with_cases(48))]
+    #![proptest_config(crate::seeded::cases(48))]
     #[test]
     fn any_sea_gives_finite_output(
         depth_m in 0.1..200.0,

@@ -142,6 +142,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
+        #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn every_code_word_meets_every_check(data in prop::collection::vec(any::<bool>(), 1..900), rows in 3usize..80) {
             let code = Code::new(data.len().div_ceil(CIRCULANT), rows);

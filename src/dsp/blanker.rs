@@ -279,6 +279,7 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn any_input_in_any_blocks_gives_the_same_finite_output(
             input in prop::collection::vec(prop::num::f32::ANY, 500..1500),

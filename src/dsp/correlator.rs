@@ -54,6 +54,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
+        #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn matches_the_literal_sum(template_len in 1usize..40, len in 0usize..400) {
             let samples: Vec<_> = (0..len).map(|n| phasor(0.0137 * (n * n) as f64)).collect();

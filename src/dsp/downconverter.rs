@@ -175,6 +175,7 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn block_size_does_not_change_the_output(block in 1usize..500) {
             let passband = Upconverter::new(44.1e3, 12e3, 4e3, PULSE).modulate(&symbols(), 1.0);

@@ -52,6 +52,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
+        #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn reads_what_was_written_and_zero_beyond(first in -30i64..130, len in 0i64..150) {
             let mut history = History::default();

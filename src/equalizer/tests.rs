@@ -96,11 +96,7 @@ fn every_rule_matches_its_literal_form_on_every_instruction_set() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 48,
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(crate::seeded::cases(48))]
 
     #[test]
     fn any_shape_matches_the_literal_form(

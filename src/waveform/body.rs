@@ -168,7 +168,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig::with_cases(64))]
+        #![proptest_config(crate::seeded::cases(64))]
         #[test]
         fn a_packet_survives_its_code_word_but_not_a_wrong_bit(
             message in prop::collection::vec(any::<u8>(), 1..2500),

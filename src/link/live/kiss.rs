@@ -104,6 +104,7 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn a_frame_survives_any_garbage_before_it(
             garbage in awkward_bytes(0..2000),

@@ -2,7 +2,7 @@
 
 use std::f32::consts::TAU;
 
-use proptest::prelude::{ProptestConfig, any, prop, prop_assert, prop_assert_eq, proptest};
+use proptest::prelude::{any, prop, prop_assert, prop_assert_eq, proptest};
 
 use super::*;
 use crate::equalizer::Rule;
@@ -20,7 +20,7 @@ fn sum(a: &[f32], b: &[f32]) -> Vec<f32> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 12, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+    #![proptest_config(crate::seeded::cases(12))]
 
     #[test]
     fn block_size_does_not_change_the_result(sizes in prop::collection::vec(1usize..9000, 1..6), snr_db in -7.0..0.0, seed in 0u64..100) {

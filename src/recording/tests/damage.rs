@@ -95,7 +95,7 @@ fn sound_files() -> Vec<Vec<u8>> {
 }
 
 proptest! {
-    #![proptest_config(seeded(3000))]
+    #![proptest_config(crate::seeded::cases(3000))]
 
     #[test]
     fn no_mangled_header_panics_or_yields_more_samples_than_it_has_bytes(

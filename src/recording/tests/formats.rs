@@ -159,7 +159,7 @@ fn seeking_ahead_stops_at_the_end_of_the_audio() {
 }
 
 proptest! {
-    #![proptest_config(seeded(128))]
+    #![proptest_config(crate::seeded::cases(128))]
 
     #[test]
     fn integers_of_any_width_are_read_alike_however_a_pipe_cuts_them(

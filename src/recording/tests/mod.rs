@@ -93,12 +93,3 @@ fn read(bytes: &[u8]) -> (Vec<f32>, Vec<Warning>) {
 fn refusal(bytes: &[u8]) -> String {
     open_file(bytes).err().expect("a refusal").to_string()
 }
-
-fn seeded(cases: u32) -> proptest::test_runner::Config {
-    proptest::test_runner::Config {
-        cases,
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..Default::default()
-    }
-}

@@ -14,6 +14,8 @@ pub(crate) const SAMPLES_PER_SYMBOL: usize = 2;
 const PHASES_PER_SYMBOL: f64 = 512.0;
 /// Taps come in runs of this many, which fill whole vectors of any width.
 const RUN: usize = 16;
+/// Outputs that are a whole number of samples apart share their taps, and so the loads of them.
+const SHARING: usize = 4;
 /// Positions between input samples are counted in this many parts.
 const FRACTION_BITS: u32 = 48;
 
@@ -100,40 +102,70 @@ impl WithSimd for Filter<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> usize {
         let Self(state, output) = self;
-        let (steps, len) = (state.phases.len() as u64 - 1, RUN * state.phases[0].len());
-        let (mut first, mut fraction, mut oscillator) = (0, state.fraction, state.oscillator);
-        while let Some(window) = state.input.get(first..first + len) {
-            let taps = &state.phases
-                [((fraction * steps + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS) as usize];
-            let filtered = dot(simd, window, taps);
-            output.push(filtered * Complex32::new(oscillator.re as f32, oscillator.im as f32));
-
-            fraction += state.stride_fraction;
-            let carry = (fraction >> FRACTION_BITS) as usize & 1;
-            fraction &= (1 << FRACTION_BITS) - 1;
-            first += state.stride + carry;
-            oscillator *= state.turns[carry];
+        let mut first = 0;
+        if state.stride_fraction == 0 {
+            first = state.filter::<S, SHARING>(simd, first, output);
         }
-        (state.fraction, state.oscillator) = (fraction, oscillator);
+        state.filter::<S, 1>(simd, first, output)
+    }
+}
+
+impl Downconverter {
+    /// Makes `N` outputs at a time, all with the first one's taps. Takes and returns the place of
+    /// the next output's filter in the input.
+    #[inline(always)]
+    fn filter<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        mut first: usize,
+        output: &mut Vec<Complex32>,
+    ) -> usize {
+        let steps = self.phases.len() as u64 - 1;
+        let len = RUN * self.phases[0].len() + (N - 1) * self.stride;
+        let (mut fraction, mut oscillator) = (self.fraction, self.oscillator);
+        while let Some(input) = self.input.get(first..first + len) {
+            let phase = (fraction * steps + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS;
+            for filtered in dots::<S, N>(simd, input, self.stride, &self.phases[phase as usize]) {
+                output.push(filtered * Complex32::new(oscillator.re as f32, oscillator.im as f32));
+
+                fraction += self.stride_fraction;
+                let carry = (fraction >> FRACTION_BITS) as usize & 1;
+                fraction &= (1 << FRACTION_BITS) - 1;
+                first += self.stride + carry;
+                oscillator *= self.turns[carry];
+            }
+        }
+        (self.fraction, self.oscillator) = (fraction, oscillator);
         first
     }
 }
 
+/// The filter on `N` windows of `input` that are `stride` apart. Each is summed in the same order
+/// whatever `N` is, so the size of the pushed blocks changes no bit.
 #[inline(always)]
-fn dot<S: Simd>(simd: S, window: &[f32], taps: &[Taps]) -> Complex32 {
-    // Alternate vectors go to sums of their own, so that one multiply-add need not wait for the last.
-    let [mut re, mut im] = [[simd.splat_f32s(0.0); 2]; 2];
-    for (run, taps) in window.as_chunks::<RUN>().0.iter().zip(taps) {
-        let [x, tap_re, tap_im] = [run, &taps.re, &taps.im].map(|values| S::as_simd_f32s(values).0);
-        for i in 0..x.len() {
-            re[i % 2] = simd.mul_add_e_f32s(x[i], tap_re[i], re[i % 2]);
-            im[i % 2] = simd.mul_add_e_f32s(x[i], tap_im[i], im[i % 2]);
+fn dots<S: Simd, const N: usize>(
+    simd: S,
+    input: &[f32],
+    stride: usize,
+    taps: &[Taps],
+) -> [Complex32; N] {
+    let windows: [_; N] =
+        std::array::from_fn(|n| &input[n * stride..].as_chunks::<RUN>().0[..taps.len()]);
+    let [mut re, mut im] = [[simd.splat_f32s(0.0); N]; 2];
+    for (run, taps) in taps.iter().enumerate() {
+        let [tap_re, tap_im] = [&taps.re, &taps.im].map(|values| S::as_simd_f32s(values).0);
+        for n in 0..N {
+            for (i, &x) in S::as_simd_f32s(&windows[n][run]).0.iter().enumerate() {
+                re[n] = simd.mul_add_e_f32s(x, tap_re[i], re[n]);
+                im[n] = simd.mul_add_e_f32s(x, tap_im[i], im[n]);
+            }
         }
     }
-    Complex32::new(
-        simd.reduce_sum_f32s(simd.add_f32s(re[0], re[1])),
-        simd.reduce_sum_f32s(simd.add_f32s(im[0], im[1])),
-    )
+    let mut sums = [Complex32::ZERO; N];
+    for n in 0..N {
+        sums[n] = Complex32::new(simd.reduce_sum_f32s(re[n]), simd.reduce_sum_f32s(im[n]));
+    }
+    sums
 }
 
 #[cfg(test)]

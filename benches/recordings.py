@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 PROGRAM = sys.argv[1] if len(sys.argv) > 1 else "target/release/undertone"
-ROUNDS = 5
+ROUNDS = 10
 BURST_S = 1.563  # 256 bytes in standard mode
 
 # Six equal rays over 100 ms.

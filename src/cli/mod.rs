@@ -87,6 +87,7 @@ impl Command {
 pub fn run_command_line() -> ExitCode {
     let cli = Cli::parse();
     cli.logging.start();
+    keep_freed_memory();
     match cli.command.run() {
         Ok(Outcome::Done) => ExitCode::SUCCESS,
         Ok(Outcome::Undelivered) => ExitCode::from(1),
@@ -96,6 +97,13 @@ pub fn run_command_line() -> ExitCode {
             ExitCode::from(2)
         }
     }
+}
+
+/// glibc hands a burst's buffers back to the system, and faulting them in again for the next takes
+/// 5 % of `rx`'s time. Once it has seen a large block freed, it keeps twice that much: see
+/// `M_MMAP_THRESHOLD` in mallopt(3). The block is never touched, so it costs no memory.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
 }
 
 fn is_closed_pipe(error: &anyhow::Error) -> bool {

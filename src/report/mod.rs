@@ -7,9 +7,11 @@ mod periodogram;
 mod plateau;
 mod plots;
 mod spectrogram;
-mod survey;
+mod watch;
 
 pub(crate) use page::{Entry, Report};
+#[cfg(feature = "audio")]
+pub(crate) use periodogram::Periodogram;
 pub(crate) use plots::Plots;
 pub(crate) use spectrogram::{Overview, Spectrogram};
-pub(crate) use survey::Survey;
+pub(crate) use watch::Watch;

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 /// One window of the stream.
-pub(super) struct Window<'a> {
+pub(crate) struct Window<'a> {
     /// The samples of the chosen channels, one channel after another.
     pub samples: &'a [f32],
     /// The power in each bin below half the sample rate, averaged over those channels. The bins
@@ -15,7 +15,7 @@ pub(super) struct Window<'a> {
     pub power: &'a [f32],
 }
 
-pub(super) struct Periodogram {
+pub(crate) struct Periodogram {
     /// The frames that are passed over after each window.
     pub rest_frames: usize,
     /// Whether clicks are kept out of the spectrum.
@@ -34,7 +34,7 @@ pub(super) struct Periodogram {
 
 impl Periodogram {
     /// Hann windows of `len` frames, on the `chosen` channels, or on all if none is.
-    pub(super) fn new(len: usize, channels: usize, chosen: &[usize]) -> Self {
+    pub(crate) fn new(len: usize, channels: usize, chosen: &[usize]) -> Self {
         let fft = FftPlanner::new().plan_fft_forward(len);
         let chosen: Vec<_> = (0..channels)
             .filter(|channel| chosen.is_empty() || chosen.contains(channel))
@@ -59,7 +59,7 @@ impl Periodogram {
     }
 
     /// Takes interleaved samples, and calls `each` for every window that they complete.
-    pub(super) fn push(&mut self, mut samples: &[f32], mut each: impl FnMut(Window<'_>)) {
+    pub(crate) fn push(&mut self, mut samples: &[f32], mut each: impl FnMut(Window<'_>)) {
         let window_samples = self.taper.len() * self.channels;
         while !samples.is_empty() {
             let skipped = self.samples_to_skip.min(samples.len());

@@ -13,7 +13,7 @@ use super::Outcome;
 use super::burst_output::printable;
 use crate::analyze::{Analyzer, Settings, Transmission};
 use crate::recording::{Recording, ensure_not_input};
-use crate::report::{Report, Spectrogram, Survey};
+use crate::report::{Report, Spectrogram, Watch};
 use crate::waveform::Band;
 use export::{Exporter, Format};
 
@@ -53,7 +53,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let (rate_hz, channels) = (recording.sample_rate_hz, recording.channels);
     let mut analyzer = Analyzer::new(&settings, rate_hz, channels)?;
     let mut results = Results::new(args, &settings)?;
-    let mut survey = Survey::new(rate_hz, channels, &settings.channels);
+    let mut watch = Watch::new(rate_hz, channels, &settings.channels);
     let band_hz = [-0.5, 0.5].map(|side| settings.carrier_hz + side * settings.baud);
     let mut spectrogram = (args.report.is_some())
         .then(|| Spectrogram::new(rate_hz, channels, &settings.channels, band_hz, 1));
@@ -65,7 +65,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
             ended => break ended.map(drop),
         };
         if results.count == 0 {
-            survey.push(block);
+            watch.push(block);
         }
         spectrogram
             .iter_mut()
@@ -80,7 +80,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         .map(ToString::to_string)
         .collect();
     if results.count == 0 {
-        notes.extend(explain_nothing(&analyzer, &survey, &settings));
+        notes.extend(explain_nothing(&analyzer, &watch, &settings));
     }
     notes
         .iter()
@@ -155,7 +155,7 @@ impl<'a> Results<'a> {
 }
 
 /// What was seen in a recording without a transmission.
-fn explain_nothing(analyzer: &Analyzer<'_>, survey: &Survey, settings: &Settings) -> Vec<String> {
+fn explain_nothing(analyzer: &Analyzer<'_>, watch: &Watch, settings: &Settings) -> Vec<String> {
     let mut notes = vec![match analyzer.best_match() {
         Some(best) => format!(
             "no transmission found: the training at best explains {:.1} % of the signal, at {:.3} s, \
@@ -168,7 +168,7 @@ fn explain_nothing(analyzer: &Analyzer<'_>, survey: &Survey, settings: &Settings
         None => "no transmission found".into(),
     }];
     if let Ok(band) = Band::new(settings.carrier_hz, settings.baud) {
-        notes.extend(survey.findings_for_any_signal(band));
+        notes.extend(watch.findings_for_any_signal(band));
     }
     notes
 }

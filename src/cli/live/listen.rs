@@ -80,11 +80,11 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     };
 
     let shared = listener.shared.clone();
-    let survey = listener.finish();
+    let watch = listener.finish();
     // What has arrived of a message is kept, whatever else went wrong.
     let written = sink.messages.take().map(MessageOutput::finish).transpose();
     shown?;
-    for finding in survey?.findings(settings.band) {
+    for finding in watch?.findings(settings.band) {
         tracing::warn!("{finding}");
     }
     let status = shared.status();

@@ -8,7 +8,7 @@ use jiff::civil::DateTime;
 use super::job::{Event, Found, Plan, display_name};
 use crate::receive::{Burst, Receiver};
 use crate::recording::Recording;
-use crate::report::{Plots, Spectrogram, Survey};
+use crate::report::{Plots, Spectrogram, Watch};
 
 /// The audio read on either side of a time range, so that the receiver has settled by its start
 /// and has noticed a burst that starts at its end: this long, and this many symbols more.
@@ -34,7 +34,7 @@ pub(super) struct Stream<'a> {
 struct Outlet<'a> {
     plan: &'a Plan,
     send: &'a dyn Fn(Event),
-    survey: Survey,
+    watch: Watch,
     /// The time of the first frame that the receiver gets.
     origin_s: f64,
     files: Vec<JoinedFile>,
@@ -79,7 +79,7 @@ impl<'a> Stream<'a> {
             outlet: Outlet {
                 plan,
                 send,
-                survey: Survey::new(rate_hz, channels, &settings.channels),
+                watch: Watch::new(rate_hz, channels, &settings.channels),
                 // A whole second is a whole number of frames.
                 origin_s: (plan.range.start_s() - margin_s(plan)).max(0.0).floor(),
                 files: Vec::new(),
@@ -141,7 +141,7 @@ impl<'a> Stream<'a> {
         if let Some(spectrogram) = &mut self.spectrogram {
             spectrogram.push(block);
         }
-        self.outlet.survey.push(block);
+        self.outlet.watch.push(block);
         self.outlet.pass_on(self.receiver.push(block));
     }
 
@@ -153,7 +153,7 @@ impl<'a> Stream<'a> {
         } else if self.outlet.latest_burst_s.is_some() && !self.outlet.has_burst_in_range {
             vec!["the bursts start just outside the time range: widen it".into()]
         } else {
-            self.outlet.survey.findings(plan.settings.band)
+            self.outlet.watch.findings(plan.settings.band)
         };
         let origin_s = self.outlet.origin_s;
         (self.outlet.send)(Event::Ended {
@@ -182,7 +182,7 @@ impl Outlet<'_> {
                 continue;
             }
             self.has_burst_in_range = true;
-            self.survey.note(&burst);
+            self.watch.note(&burst);
             let begun = self.files.partition_point(|file| file.start_s <= time_s);
             let file = &self.files[begun.saturating_sub(1)];
             burst.time_s = time_s - file.start_s;

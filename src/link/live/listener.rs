@@ -10,7 +10,7 @@ use super::{Event, Faults, Heard, Meter, Notice, Recorder, Stop};
 use crate::audio::{Format, Reading, Source};
 use crate::error::SettingsError;
 use crate::receive::{Burst, Receiver, ReceiverSettings};
-use crate::report::Survey;
+use crate::report::Watch;
 
 /// Up to this backlog every pass is allowed. One hard burst stays under it.
 const EASY_BACKLOG_S: f64 = 0.5;
@@ -57,7 +57,7 @@ pub(crate) struct Listener {
     pub events: crossbeam_channel::Receiver<Event>,
     pub shared: Shared,
     stop: Stop,
-    thread: Option<JoinHandle<Survey>>,
+    thread: Option<JoinHandle<Watch>>,
 }
 
 impl Listener {
@@ -81,7 +81,7 @@ impl Listener {
             source,
             format,
             max_passes: settings.max_passes,
-            survey: Survey::new(format.rate_hz, format.channels, &settings.channels),
+            watch: Watch::new(format.rate_hz, format.channels, &settings.channels),
             position: 0,
             end: options.duration_s.map_or(u64::MAX, |s| format.frames_in(s)),
             next_overrun_notice_s: 0.0,
@@ -104,12 +104,12 @@ impl Listener {
     }
 
     /// Stops the receiver, and returns what it saw, to explain an empty result.
-    pub(crate) fn finish(mut self) -> anyhow::Result<Survey> {
+    pub(crate) fn finish(mut self) -> anyhow::Result<Watch> {
         self.join()
             .ok_or_else(|| anyhow::anyhow!("the receiver thread failed"))
     }
 
-    fn join(&mut self) -> Option<Survey> {
+    fn join(&mut self) -> Option<Watch> {
         self.stop();
         self.thread.take()?.join().ok()
     }
@@ -125,7 +125,7 @@ struct Worker<S> {
     source: S,
     format: Format,
     max_passes: u32,
-    survey: Survey,
+    watch: Watch,
     /// Frames accounted for, and the frame at which to stop.
     position: u64,
     end: u64,
@@ -136,7 +136,7 @@ struct Worker<S> {
 }
 
 impl<S: Source> Worker<S> {
-    fn run(mut self, mut receiver: Receiver) -> Survey {
+    fn run(mut self, mut receiver: Receiver) -> Watch {
         let mut block = Vec::new();
         while self.position < self.end {
             let reading = self.source.read(&mut block);
@@ -161,14 +161,14 @@ impl<S: Source> Worker<S> {
         if let Some(notice) = self.options.recorder.take().and_then(Recorder::finish) {
             self.notify(notice);
         }
-        self.survey
+        self.watch
     }
 
     fn take_samples(&mut self, receiver: &mut Receiver, block: &[f32]) -> Vec<Burst> {
         let frames = self.advance((block.len() / self.format.channels) as u64);
         let block = &block[..frames as usize * self.format.channels];
         self.record(0, block);
-        self.survey.push(block);
+        self.watch.push(block);
         receiver.push(block)
     }
 
@@ -222,7 +222,7 @@ impl<S: Source> Worker<S> {
 
     fn report(&mut self, bursts: Vec<Burst>) {
         for burst in bursts {
-            self.survey.note(&burst);
+            self.watch.note(&burst);
             if self.events.len() >= MAX_WAITING_EVENTS {
                 let faults = &mut self.shared.status().faults;
                 faults.unreported_bursts += 1;

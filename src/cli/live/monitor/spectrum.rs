@@ -1,16 +1,14 @@
 //! The input's spectrum, with the modem's band marked.
 
-use std::f32::consts::PI;
-
-use num_complex::Complex32;
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, Chart};
 
 use super::plots::{axis, curve};
 use crate::audio::Format;
-use crate::dsp::{Fft, decibels};
+use crate::dsp::decibels;
 use crate::link::live::Meter;
 use crate::receive::ReceiverSettings;
+use crate::report::Periodogram;
 use crate::waveform::Band;
 
 /// Bins in one point of the plot.
@@ -20,11 +18,9 @@ const SMOOTHING: f32 = 0.5;
 const RANGE_DB: [f64; 2] = [-120.0, 0.0];
 
 pub(super) struct Spectrum {
-    fft: Fft,
+    periodogram: Periodogram,
     format: Format,
     band: Band,
-    /// The channels that the receiver uses.
-    chosen: Vec<usize>,
     /// The mean square in each point's share of the spectrum. It is smoothed in decibels, so that
     /// the end of a loud burst shows as fast as its start.
     power_db: Vec<f32>,
@@ -32,41 +28,26 @@ pub(super) struct Spectrum {
 
 impl Spectrum {
     pub(super) fn new(format: Format, settings: &ReceiverSettings) -> Self {
-        let is_chosen =
-            |channel: &usize| settings.channels.is_empty() || settings.channels.contains(channel);
         Self {
-            fft: Fft::at_least(Meter::LATEST_FRAMES),
+            periodogram: Periodogram::new(
+                Meter::LATEST_FRAMES,
+                format.channels,
+                &settings.channels,
+            ),
             format,
             band: settings.band,
-            chosen: (0..format.channels).filter(is_chosen).collect(),
             power_db: vec![decibels(0.0); Meter::LATEST_FRAMES / 2 / BINS_PER_POINT],
         }
     }
 
     /// Takes [`Meter::latest`].
     pub(super) fn update(&mut self, latest: &[f32]) {
-        let len = Meter::LATEST_FRAMES as f32;
-        // A Hann window keeps 3/8 of the power, and half of that lies at negative frequencies.
-        let weight = 16.0 / 3.0 / (len * len * self.chosen.len() as f32);
-        let mut power = vec![0.0; self.power_db.len()];
-        for &channel in &self.chosen {
-            let windowed = |(n, frame): (usize, &[f32])| {
-                let sample = Some(frame[channel]).filter(|sample| sample.is_finite());
-                Complex32::from(sample.unwrap_or(0.0) * (PI * n as f32 / len).sin().powi(2))
-            };
-            let mut bins: Vec<_> = latest
-                .chunks(self.format.channels)
-                .enumerate()
-                .map(windowed)
-                .collect();
-            self.fft.forward(&mut bins);
-            for (power, bins) in power.iter_mut().zip(bins.chunks(BINS_PER_POINT)) {
-                *power += weight * bins.iter().map(Complex32::norm_sqr).sum::<f32>();
+        self.periodogram.push(latest, |window| {
+            let points = window.power.chunks(BINS_PER_POINT);
+            for (shown_db, bins) in self.power_db.iter_mut().zip(points) {
+                *shown_db += SMOOTHING * (decibels(bins.iter().sum()) - *shown_db);
             }
-        }
-        for (shown_db, power) in self.power_db.iter_mut().zip(power) {
-            *shown_db += SMOOTHING * (decibels(power) - *shown_db);
-        }
+        });
     }
 }
 

@@ -19,7 +19,7 @@ const NOTABLE_CLIPPED_SHARE: f64 = 0.002;
 const DEAD_INPUT_PEAK: f32 = 8.0 / 32768.0;
 
 /// Levels, spectrum and failed bursts of one stream, in constant memory.
-pub(crate) struct Survey {
+pub(crate) struct Watch {
     periodogram: Periodogram,
     window_frames: usize,
     sample_rate_hz: u32,
@@ -41,8 +41,8 @@ struct Seen {
     plateau: Option<Plateau>,
 }
 
-impl Survey {
-    /// A survey of the `chosen` channels (from 0; none means all) of an interleaved stream.
+impl Watch {
+    /// A watch on the `chosen` channels (from 0; none means all) of an interleaved stream.
     pub(crate) fn new(sample_rate_hz: u32, channels: usize, chosen: &[usize]) -> Self {
         let window_frames = (sample_rate_hz / BIN_HZ).next_power_of_two().max(256) as usize;
         let mut periodogram = Periodogram::new(window_frames, channels, chosen);
@@ -218,9 +218,9 @@ mod tests {
 
     #[track_caller]
     fn assert_says(samples: &[f32], words: &str) {
-        let mut survey = Survey::new(RATE_HZ, 1, &[]);
-        samples.chunks(1000).for_each(|block| survey.push(block));
-        let said = survey.findings(Band::default()).join("\n");
+        let mut watch = Watch::new(RATE_HZ, 1, &[]);
+        samples.chunks(1000).for_each(|block| watch.push(block));
+        let said = watch.findings(Band::default()).join("\n");
         assert!(said.contains(words), "{said}");
     }
 

@@ -36,6 +36,8 @@ pub(crate) struct Status {
     pub time_s: f64,
     /// Whether a burst is arriving, or may be, in audio not yet looked at.
     pub channel_busy: bool,
+    /// The time since which all the audio has been free of bursts.
+    pub quiet_since_s: f64,
     pub device_away: bool,
     pub faults: Faults,
     pub meter: Meter,
@@ -72,6 +74,7 @@ impl Listener {
         let shared = Shared(Arc::new(Mutex::new(Status {
             time_s: 0.0,
             channel_busy: false,
+            quiet_since_s: 0.0,
             device_away: false,
             faults: Faults::default(),
             meter: Meter::new(format.channels),
@@ -149,8 +152,9 @@ impl<S: Source> Worker<S> {
                     self.take_gap(&mut receiver, frames)
                 }
             };
+            let channel_busy = receiver.is_busy() || backlog_s > EASY_BACKLOG_S;
+            self.publish(&block, channel_busy, !bursts.is_empty());
             self.report(bursts);
-            self.publish(&block, receiver.is_busy() || backlog_s > EASY_BACKLOG_S);
             if self.options.stop.is_requested() {
                 self.end = self
                     .end
@@ -245,10 +249,13 @@ impl<S: Source> Worker<S> {
         _ = self.events.send(Event::Notice(notice));
     }
 
-    fn publish(&self, block: &[f32], channel_busy: bool) {
+    fn publish(&self, block: &[f32], channel_busy: bool, burst_ended: bool) {
         let mut status = self.shared.status();
         status.time_s = self.format.duration_s(self.position);
         status.channel_busy = channel_busy && !status.device_away;
+        if status.channel_busy || burst_ended {
+            status.quiet_since_s = status.time_s;
+        }
         status.meter.push(block);
     }
 }

@@ -7,7 +7,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Normal};
 
-use super::{Event, Faults, Listener, ListenerOptions, Notice, Recorder, Stop};
+use super::{Event, Listener, ListenerOptions, Notice, Recorder, Shared, Stop};
 use crate::audio::{Format, Reading, Source};
 use crate::link::test_packet;
 use crate::receive::{Burst, ReceiverSettings};
@@ -54,7 +54,7 @@ impl Script {
     }
 
     /// Reads no event until the receiver thread has ended, like a stalled reader of stdout.
-    fn run(self, recorder: Option<Recorder>) -> (Vec<Burst>, Vec<Notice>, Faults) {
+    fn run(self, recorder: Option<Recorder>) -> (Vec<Burst>, Vec<Notice>, Shared) {
         let options = ListenerOptions {
             recorder,
             duration_s: None,
@@ -74,7 +74,7 @@ impl Script {
                 Event::Notice(notice) => notices.push(notice),
             }
         }
-        (bursts, notices, shared.status().faults)
+        (bursts, notices, shared)
     }
 }
 
@@ -121,7 +121,8 @@ fn overruns_are_counted_logged_once_and_keep_the_time_base() {
         .burst(0.01, 0.0)
         .then(Reading::Overrun(12_000))
         .burst(0.01, 0.0);
-    let (bursts, notices, faults) = script.run(Recorder::create(&path, FORMAT, None).ok());
+    let (bursts, notices, shared) = script.run(Recorder::create(&path, FORMAT, None).ok());
+    let faults = shared.status().faults;
     assert_delivered_at(&bursts, &[0.5, 3.5, 5.75]);
     assert_eq!(
         notices,
@@ -141,7 +142,8 @@ fn the_time_that_a_device_was_away_counts() {
         .then(Reading::Away(96_000))
         .then(Reading::Back(48_000))
         .burst(0.01, 0.0);
-    let (bursts, notices, faults) = script.run(None);
+    let (bursts, notices, shared) = script.run(None);
+    let faults = shared.status().faults;
     assert_delivered_at(&bursts, &[0.5, 5.5]);
     assert_eq!(
         notices,
@@ -166,4 +168,16 @@ fn iteration_gives_way_to_a_backlog_and_returns_after_it() {
     let (behind, caught_up) = bursts.split_at(bursts.partition_point(|burst| burst.time_s < 16.0));
     assert_eq!(most_passes(behind), Some(1));
     assert!(most_passes(caught_up) > Some(1));
+}
+
+#[test]
+fn quiet_counts_from_the_last_burst_however_the_audio_is_cut() {
+    let quiet_since_s = |script: Script| script.run(None).2.status().quiet_since_s;
+    let mut script = Script::default().burst(0.01, 0.0);
+    let whole = script.steps.drain(..).flat_map(|step| step.1).collect();
+    script.steps.push_back((Reading::Samples, whole, 0.0));
+    assert_eq!(quiet_since_s(script), 2.0);
+    // The burst ends at 1.45 s.
+    let in_small_blocks_s = quiet_since_s(Script::default().burst(0.01, 0.0));
+    assert!((1.45..1.75).contains(&in_small_blocks_s));
 }

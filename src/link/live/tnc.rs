@@ -19,8 +19,9 @@ use crate::waveform::{Kind, Packet};
 
 /// The quiet that makes the channel clear. It must outlast the time in which the receiver has
 /// finished one burst and not yet detected the next. A random share of as much again is added, so
-/// that two stations that waited for the same burst do not start together.
-const CLEAR_SYMBOLS: f64 = 2000.0;
+/// that two stations that waited for the same burst do not start together. It is counted in audio
+/// heard, since by the clock a late input buffer would pass for quiet.
+const CLEAR_SYMBOLS: f64 = 2200.0;
 /// Waiting frames follow one another without a new wait, until this much has been sent.
 const MAX_TURN_S: f64 = 5.0;
 const LOOK_INTERVAL: Duration = Duration::from_millis(20);
@@ -51,8 +52,8 @@ impl Tnc {
             transmitter,
             receiver,
             own: own.clone(),
-            clear_after: Duration::from_secs_f64(CLEAR_SYMBOLS / settings.band.baud()),
-            busy_at: Instant::now(),
+            clear_after_s: CLEAR_SYMBOLS / settings.band.baud(),
+            turn_ended_s: 0.0,
             burst_bytes: settings.burst_bytes,
         };
         Self {
@@ -101,15 +102,16 @@ struct Sender {
     burst_bytes: usize,
     receiver: Shared,
     own: OwnBursts,
-    clear_after: Duration,
-    busy_at: Instant,
+    clear_after_s: f64,
+    /// When this station last stopped sending, by the receiver's time.
+    turn_ended_s: f64,
 }
 
 impl Sender {
     fn run(mut self) {
         let mut turn = Vec::new();
         while !self.player.is_stopping() {
-            self.sense();
+            self.player.await_device();
             if turn.is_empty() {
                 turn.extend(self.frames.recv_timeout(LOOK_INTERVAL));
             } else if self.await_clear_channel() {
@@ -118,25 +120,22 @@ impl Sender {
                     turn.clear();
                 }
                 self.own.have_left(Instant::now());
-                self.busy_at = Instant::now();
+                self.turn_ended_s = self.receiver.status().time_s;
             }
         }
     }
 
-    /// Looks at the output device and the channel, and returns how long that has been quiet.
-    fn sense(&mut self) -> Duration {
-        self.player.await_device();
-        if self.receiver.status().channel_busy {
-            self.busy_at = Instant::now();
-        }
-        self.busy_at.elapsed()
+    /// How long the channel has been heard to be quiet.
+    fn quiet_s(&self) -> f64 {
+        let status = self.receiver.status();
+        status.time_s - status.quiet_since_s.max(self.turn_ended_s)
     }
 
     /// Returns false if it is time to stop instead.
     fn await_clear_channel(&mut self) -> bool {
         let random_share = RandomState::new().hash_one(()) as f64 / u64::MAX as f64;
-        let needed = self.clear_after.mul_f64(1.0 + random_share);
-        while self.sense() < needed && !self.player.is_stopping() {
+        let needed_s = self.clear_after_s * (1.0 + random_share);
+        while self.quiet_s() < needed_s && !self.player.is_stopping() {
             thread::sleep(LOOK_INTERVAL);
         }
         !self.player.is_stopping()

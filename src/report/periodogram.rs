@@ -1,10 +1,10 @@
 //! A stream's power spectrum, window by window.
 
 use std::f32::consts::PI;
-use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+
+use crate::dsp::Fft;
 
 /// One window of the stream.
 pub(crate) struct Window<'a> {
@@ -22,20 +22,18 @@ pub(crate) struct Periodogram {
     pub mutes_clicks: bool,
     channels: usize,
     chosen: Vec<usize>,
-    fft: Arc<dyn Fft<f32>>,
+    fft: Fft,
     taper: Vec<f32>,
     interleaved: Vec<f32>,
     samples_to_skip: usize,
     planar: Vec<f32>,
     bins: Vec<Complex32>,
-    scratch: Vec<Complex32>,
     power: Vec<f32>,
 }
 
 impl Periodogram {
-    /// Hann windows of `len` frames, on the `chosen` channels, or on all if none is.
+    /// Hann windows of `len` frames, a power of two, on the `chosen` channels, or on all if none is.
     pub(crate) fn new(len: usize, channels: usize, chosen: &[usize]) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(len);
         let chosen: Vec<_> = (0..channels)
             .filter(|channel| chosen.is_empty() || chosen.contains(channel))
             .collect();
@@ -51,10 +49,9 @@ impl Periodogram {
             samples_to_skip: 0,
             planar: vec![0.0; len * chosen.len()],
             bins: vec![Complex32::ZERO; len],
-            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
             power: vec![0.0; len / 2],
             chosen,
-            fft,
+            fft: Fft::at_least(len),
         }
     }
 
@@ -92,8 +89,7 @@ impl Periodogram {
             if self.mutes_clicks {
                 mute_clicks(plane, &mut self.bins);
             }
-            self.fft
-                .process_with_scratch(&mut self.bins, &mut self.scratch);
+            self.fft.forward(&mut self.bins);
             for (power, bin) in self.power.iter_mut().zip(&self.bins) {
                 *power += bin.norm_sqr();
             }

@@ -11,14 +11,14 @@ use crate::{ReceiverSettings, channel::Channel};
 
 const CHANNELS: &str =
     "cable,cable-impulsive,tank,room,shelf,shelf-impulsive,harbour,harbour-shrimp,moving,array";
-/// The columns of `study stages`: a heading, a channel, a mode, and whether a tone is added.
-const STAGE_CONDITIONS: [(&str, &str, Mode, bool); 6] = [
-    ("cable-impulsive", "cable-impulsive", Mode::Standard, false),
-    ("harbour-shrimp", "harbour-shrimp", Mode::Standard, false),
-    ("tank+tone", "tank", Mode::Standard, true),
-    ("shelf", "shelf", Mode::Standard, false),
-    ("moving", "moving", Mode::Standard, false),
-    ("harbour/fast", "harbour", Mode::Fast, false),
+/// The columns of `study stages`: a channel, a mode, and whether a tone is added.
+const STAGE_CONDITIONS: [(&str, Mode, bool); 6] = [
+    ("cable-impulsive", Mode::Standard, false),
+    ("harbour-shrimp", Mode::Standard, false),
+    ("tank", Mode::Standard, true),
+    ("shelf", Mode::Standard, false),
+    ("moving", Mode::Standard, false),
+    ("harbour", Mode::Fast, false),
 ];
 
 #[derive(clap::Args)]
@@ -60,12 +60,12 @@ pub(super) struct StageArgs {
 }
 
 impl StageArgs {
-    /// Each column's heading and condition.
+    /// Each column's channel name and condition.
     fn columns(&self) -> anyhow::Result<Vec<(String, Condition)>> {
         if self.channels.is_empty() {
-            let columns = STAGE_CONDITIONS.iter().map(|&(heading, name, mode, tone)| {
+            let columns = STAGE_CONDITIONS.iter().map(|&(name, mode, tone)| {
                 let plain = Condition::new(Channel::preset(name)?, mode);
-                Ok((heading.to_owned(), Condition { tone, ..plain }))
+                Ok((name.to_owned(), Condition { tone, ..plain }))
             });
             return columns.collect();
         }
@@ -121,10 +121,10 @@ pub(super) fn stages(args: &StageArgs, seed: u64) -> anyhow::Result<Table> {
         .into_iter()
         .chain(ablations.iter().map(|&(name, _)| name));
     let mut rows: Vec<_> = names.map(|name| vec![name.to_owned()]).collect();
-    for (heading, condition) in columns {
+    for (name, condition) in columns {
         let trials = Trials::new(&condition, args.trials.bursts, seed)?;
         let whole_db = trials.threshold_db(&ReceiverSettings::default())?;
-        rows[0].push(heading);
+        rows[0].push(heading(name, &condition));
         rows[1].push(cell(whole_db));
         for (row, (_, settings)) in rows[2..].iter_mut().zip(&ablations) {
             row.push(cell(
@@ -139,6 +139,16 @@ pub(super) fn stages(args: &StageArgs, seed: u64) -> anyhow::Result<Table> {
     let mut table = Table::new(&rows[0]);
     rows[1..].iter().for_each(|row| table.push(row));
     Ok(table)
+}
+
+fn heading(mut name: String, condition: &Condition) -> String {
+    if condition.tone {
+        name += "+tone";
+    }
+    if condition.mode != Mode::default() {
+        name += &format!("/{}", condition.mode);
+    }
+    name
 }
 
 fn cell(db: Option<f64>) -> String {

@@ -210,13 +210,16 @@ mod tests {
         #![proptest_config(crate::seeded::cases(256))]
         #[test]
         fn block_size_does_not_change_the_output(block in 1usize..500) {
-            let passband = Upconverter::new(44.1e3, 12e3, 4e3, PULSE).modulate(&symbols(), 1.0);
-            let run = |block: usize| {
-                let (mut downconverter, mut baseband) = (Downconverter::new(44.1e3, 12e3, 4e3, PULSE), Vec::new());
-                passband.chunks(block).for_each(|block| downconverter.push(block, &mut baseband));
-                baseband
-            };
-            prop_assert_eq!(run(block), run(passband.len()));
+            // Outputs share their taps at the second rate only.
+            for rate_hz in [44.1e3, 48e3] {
+                let passband = Upconverter::new(rate_hz, 12e3, 4e3, PULSE).modulate(&symbols(), 1.0);
+                let run = |block: usize| {
+                    let (mut downconverter, mut baseband) = (Downconverter::new(rate_hz, 12e3, 4e3, PULSE), Vec::new());
+                    passband.chunks(block).for_each(|block| downconverter.push(block, &mut baseband));
+                    baseband
+                };
+                prop_assert_eq!(run(block), run(passband.len()));
+            }
         }
     }
 }

@@ -46,7 +46,7 @@ pub(super) struct Setup {
 }
 
 impl ReceiverSettings {
-    /// Refuses what could work with no input, before any is opened.
+    /// Refuses settings that no input could suit, before any is opened.
     pub(crate) fn check(&self) -> Result<(), SettingsError> {
         let &ReceiverSettings {
             max_speed_mps,

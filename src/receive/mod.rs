@@ -22,6 +22,7 @@ mod front_end;
 mod measurement;
 mod motion;
 mod noise;
+mod rates;
 mod reception;
 mod sampler;
 mod settings;
@@ -30,6 +31,7 @@ mod shrinkage;
 mod slip;
 mod smoother;
 mod sounding;
+mod stage;
 mod survey;
 #[cfg(test)]
 mod tests;
@@ -42,8 +44,9 @@ pub use settings::{EqualizerOverrides, ReceiverSettings};
 pub(crate) use setup::Stage;
 
 use crate::error::SettingsError;
+use crate::waveform::PULSE;
 use finder::Finder;
-use front_end::{FrontEnd, Input};
+use front_end::{Bank, FrontEnd};
 use setup::Setup;
 
 /// Input is taken this many frames at a time, which keeps it in the cache and bounds the memory.
@@ -55,21 +58,14 @@ const PIECE_FRAMES: usize = 8192;
 /// thread.
 pub struct Receiver {
     setup: Setup,
-    /// One for each channel in use.
-    front_ends: Vec<FrontEnd>,
+    bank: Bank,
     finder: Finder,
-    channels: usize,
-    /// The start of a frame that the last block cut in two.
-    partial_frame: Vec<f32>,
-    /// One channel of the piece at hand.
-    channel: Vec<f32>,
-    /// The frames before the front ends' time 0, and those since.
+    /// The frames before the front ends' time 0.
     skipped_frames: u64,
-    frames: u64,
 }
 
 impl Receiver {
-    /// A receiver for a stream of `channels` interleaved channels (1 to 64).
+    /// A receiver for a stream of `channels` interleaved channels, of which it uses up to 64.
     ///
     /// # Errors
     /// If the rate cannot hold the band, or a setting is out of its range.
@@ -86,38 +82,27 @@ impl Receiver {
     }
 
     fn start(setup: Setup, channels: usize, skipped_frames: u64) -> Self {
+        let front_end = FrontEnd::new(
+            setup.rates,
+            PULSE,
+            setup.preamble.chirp(),
+            setup.settings.without,
+        );
         Self {
-            front_ends: vec![FrontEnd::new(&setup); setup.settings.channels.len()],
+            bank: Bank::new(front_end, setup.rates, &setup.settings.channels, channels),
             finder: Finder::new(&setup),
             setup,
-            channels,
-            partial_frame: Vec::new(),
-            channel: Vec::new(),
             skipped_frames,
-            frames: 0,
         }
     }
 
     /// Takes interleaved samples, in blocks of any size, and returns the bursts that ended.
     /// Full scale is ±1, but any level works. NaN and infinity count as missing samples.
-    pub fn push(&mut self, mut samples: &[f32]) -> Vec<Burst> {
+    pub fn push(&mut self, samples: &[f32]) -> Vec<Burst> {
         let mut bursts = Vec::new();
-        if !self.partial_frame.is_empty() {
-            let (head, rest) =
-                samples.split_at(samples.len().min(self.channels - self.partial_frame.len()));
-            self.partial_frame.extend(head);
-            samples = rest;
-            if self.partial_frame.len() == self.channels {
-                let frame = std::mem::take(&mut self.partial_frame);
-                self.condition(&frame);
-            }
-        }
-        let (frames, partial) = samples.split_at(samples.len() - samples.len() % self.channels);
-        self.partial_frame.extend(partial);
-        self.find(None, &mut bursts);
-        for piece in frames.chunks(PIECE_FRAMES * self.channels) {
-            self.condition(piece);
-            self.find(None, &mut bursts);
+        for piece in samples.chunks(PIECE_FRAMES * self.bank.channels()) {
+            self.bank.push(piece);
+            self.find(&mut bursts);
         }
         bursts
     }
@@ -132,19 +117,19 @@ impl Receiver {
     pub(crate) fn skip(&mut self, frames: u64) -> Vec<Burst> {
         /// A gap up to this long is filled with silence, which a burst may survive.
         const MAX_FILLED_GAP_S: f64 = 2.0;
-        if frames as f64 <= MAX_FILLED_GAP_S * self.setup.sample_rate_hz {
-            let silence = vec![0.0; PIECE_FRAMES * self.channels];
+        if frames as f64 <= MAX_FILLED_GAP_S * self.setup.rates.sample_rate_hz {
+            let silence = vec![0.0; PIECE_FRAMES * self.bank.channels()];
             let pieces = (0..frames as usize)
                 .step_by(PIECE_FRAMES)
                 .map(|done| PIECE_FRAMES.min(frames as usize - done));
-            let channels = self.channels;
+            let channels = self.bank.channels();
             return pieces
                 .flat_map(|len| self.push(&silence[..len * channels]))
                 .collect();
         }
-        let skipped_frames = self.skipped_frames + self.frames + frames;
+        let skipped_frames = self.skipped_frames + self.bank.frames() + frames;
         let bursts = self.flush();
-        *self = Self::start(self.setup.clone(), self.channels, skipped_frames);
+        *self = Self::start(self.setup.clone(), self.bank.channels(), skipped_frames);
         bursts
     }
 
@@ -159,57 +144,21 @@ impl Receiver {
         self.setup.settings.max_passes = max_passes;
     }
 
-    /// Gives each front end its channel of these whole frames.
-    fn condition(&mut self, frames: &[f32]) {
-        self.frames += (frames.len() / self.channels) as u64;
-        for (front_end, &channel) in self
-            .front_ends
-            .iter_mut()
-            .zip(&self.setup.settings.channels)
-        {
-            if self.channels == 1 {
-                front_end.push(frames);
-            } else {
-                self.channel.clear();
-                self.channel.extend(
-                    frames
-                        .chunks_exact(self.channels)
-                        .map(|frame| frame[channel]),
-                );
-                front_end.push(&self.channel);
-            }
-        }
-    }
-
-    fn find(&mut self, end: Option<i64>, bursts: &mut Vec<Burst>) {
-        let input = Input {
-            front_ends: &self.front_ends,
-            end,
-        };
-        let offset_s = self.skipped_frames as f64 / self.setup.sample_rate_hz;
-        while let Some(burst) = self.finder.next(&self.setup, input) {
+    fn find(&mut self, bursts: &mut Vec<Burst>) {
+        let offset_s = self.skipped_frames as f64 / self.setup.rates.sample_rate_hz;
+        while let Some(burst) = self.finder.next(&self.setup, self.bank.input()) {
             bursts.push(Burst {
                 time_s: burst.time_s + offset_s,
                 ..burst
             });
         }
-        let oldest = self.finder.oldest_needed(&self.setup);
-        self.front_ends
-            .iter_mut()
-            .for_each(|front_end| front_end.release(oldest));
+        self.bank.release(self.finder.oldest_needed(&self.setup));
     }
 
-    /// Pushes silence until the last real sample has left the front ends, and finishes with that.
     fn flush(&mut self) -> Vec<Burst> {
-        let end =
-            (self.frames as f64 / self.setup.sample_rate_hz * self.setup.baseband_rate_hz()) as i64;
-        for front_end in &mut self.front_ends {
-            while front_end.baseband().end() <= end {
-                front_end.push(&[0.0; 256]);
-            }
-        }
         let mut bursts = Vec::new();
-        self.find(Some(end), &mut bursts);
+        self.bank.finish();
+        self.find(&mut bursts);
         bursts
     }
 }

@@ -68,8 +68,7 @@ impl Motion {
         let block_s = block / setup.baud();
         let first_time = CHIRP_SYMBOLS as f64 + block / 2.0;
         let radians_per_sample = TAU * setup.turns_per_sample();
-        let per_mps2 =
-            setup.baseband_rate_hz() / setup.settings.sound_speed_mps * block_s * block_s;
+        let per_mps2 = setup.baseband_rate_hz() / setup.rates.sound_speed_mps * block_s * block_s;
         let per_mps2 = per_mps2.min(MAX_CURVATURE_RAD / radians_per_sample);
         let slope = SAMPLES_PER_SYMBOL as f64 * stretch;
         let deviation = [

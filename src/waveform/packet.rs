@@ -2,7 +2,8 @@
 
 use crate::error::{SettingsError, require};
 
-/// The most payload bytes in one burst.
+/// The most payload bytes in a burst that every release can receive, and the default. Longer bursts
+/// are possible: see [`Mode::max_burst_bytes`](super::Mode).
 pub const MAX_BURST_BYTES: usize = 1024;
 /// The most bytes in one message: 16 MiB.
 pub const MAX_MESSAGE_BYTES: usize = 1 << 24;

@@ -5,13 +5,13 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::setup::{Setup, Stage};
-use crate::dsp::{Blanker, Downconverter, Excisor, History, Limiter, SAMPLES_PER_SYMBOL, Tally};
-use crate::waveform::PULSE;
+use crate::dsp::{Blanker, Downconverter, Excisor, History, Limiter, Pulse, Tally};
+use crate::receive::rates::Rates;
+use crate::receive::stage::Stage;
 
 /// Impulse blanker, then mixer and matched filter, then tone excisor, then click limiter.
 #[derive(Clone)]
-pub(super) struct FrontEnd {
+pub(crate) struct FrontEnd {
     blanker: Blanker,
     downconverter: Downconverter,
     excisor: Excisor,
@@ -28,15 +28,19 @@ pub(super) struct FrontEnd {
 }
 
 impl FrontEnd {
-    pub(super) fn new(setup: &Setup) -> Self {
-        let (rate_hz, band) = (setup.sample_rate_hz, setup.settings.band);
-        let blanker = Blanker::new(rate_hz, band.carrier_hz(), band.baud());
+    /// `chirp` is the sweep that belongs to the signal, if it has one.
+    pub(crate) fn new(
+        rates: Rates,
+        pulse: Pulse,
+        _chirp: &[Complex32],
+        without: Option<Stage>,
+    ) -> Self {
+        let rate_hz = rates.sample_rate_hz;
+        let blanker = Blanker::new(rate_hz, rates.carrier_hz, rates.baud);
         Self {
-            chunks_per_sample: rate_hz
-                / (SAMPLES_PER_SYMBOL as f64 * band.baud())
-                / blanker.chunk_len() as f64,
+            chunks_per_sample: rate_hz / rates.baseband_hz() / blanker.chunk_len() as f64,
             blanker,
-            downconverter: Downconverter::new(rate_hz, band.carrier_hz(), band.baud(), PULSE),
+            downconverter: Downconverter::new(rate_hz, rates.carrier_hz, rates.baud, pulse),
             excisor: Excisor::new(),
             limiter: Limiter::new(),
             mixed: Vec::new(),
@@ -44,11 +48,11 @@ impl FrontEnd {
             baseband: History::default(),
             tallies: VecDeque::new(),
             first_tally: 0,
-            without: setup.settings.without,
+            without,
         }
     }
 
-    pub(super) fn push(&mut self, samples: &[f32]) {
+    pub(crate) fn push(&mut self, samples: &[f32]) {
         if self.without == Some(Stage::Blanker) {
             self.downconverter.push(samples, &mut self.mixed);
         } else {
@@ -71,12 +75,12 @@ impl FrontEnd {
         self.mixed.clear();
     }
 
-    pub(super) fn baseband(&self) -> &History {
+    pub(crate) fn baseband(&self) -> &History {
         &self.baseband
     }
 
     /// The shares of input samples that were blanked and clipped, over a span of the baseband.
-    pub(super) fn shares(&self, span: Range<i64>) -> (f32, f32) {
+    pub(crate) fn shares(&self, span: Range<i64>) -> (f32, f32) {
         let chunks = self.tally_at(span.start)..self.tally_at(span.end);
         let samples = (chunks.len() * self.blanker.chunk_len()).max(1) as f32;
         let share = |count: fn(&Tally) -> u32| {
@@ -90,7 +94,7 @@ impl FrontEnd {
     }
 
     /// Lets go of what lies before this index of the baseband.
-    pub(super) fn release(&mut self, index: i64) {
+    pub(crate) fn release(&mut self, index: i64) {
         self.baseband.release(index);
         let spent = self.tally_at(index);
         self.tallies.drain(..spent);
@@ -102,21 +106,5 @@ impl FrontEnd {
         chunk
             .saturating_sub(self.first_tally)
             .min(self.tallies.len())
-    }
-}
-
-/// All hydrophones' basebands, as far as they have come.
-#[derive(Clone, Copy)]
-pub(super) struct Input<'a> {
-    pub front_ends: &'a [FrontEnd],
-    /// Where the stream ended, once it has. Silence follows.
-    pub end: Option<i64>,
-}
-
-impl Input<'_> {
-    /// Whether the samples before `index` can be read. Every stage waits on this and then reads a
-    /// span of its own choosing, which is why the size of pushed blocks changes nothing.
-    pub(super) fn reaches(self, index: i64) -> bool {
-        self.end.is_some() || index <= self.front_ends[0].baseband.end()
     }
 }

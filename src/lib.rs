@@ -28,6 +28,7 @@ mod coding;
 mod dsp;
 pub mod equalizer;
 mod error;
+mod janus;
 mod link;
 mod message;
 mod receive;

@@ -6,6 +6,7 @@ mod channel_files;
 mod completions;
 mod demo;
 mod equalizer_options;
+mod janus;
 mod link_options;
 #[cfg(feature = "audio")]
 mod live;
@@ -47,6 +48,8 @@ enum Command {
     Simulate(simulate::Args),
     /// Equalize a recording of another modem's BPSK
     Analyze(analyze::Args),
+    /// Speak JANUS (STANAG 4748), the open standard of other makers' modems
+    Janus(janus::Args),
     /// Run experiments on the equalizers and the receiver
     Study(study::Args),
     /// Print a shell's completion script
@@ -74,6 +77,7 @@ impl Command {
             Self::Live(command) => command.run(),
             Self::Simulate(args) => simulate::run(&args),
             Self::Analyze(args) => analyze::run(&args),
+            Self::Janus(args) => janus::run(&args),
             Self::Study(args) => study::run(&args),
             Self::Completions(args) => {
                 completions::run(&args, <Cli as clap::CommandFactory>::command())

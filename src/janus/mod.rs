@@ -1,0 +1,18 @@
+//! JANUS (STANAG 4748), the open standard that other makers' modems speak.
+//!
+//! It sends one tone at a time, hopping over 13 pairs of tones. Which tone of the pair sounds is
+//! one coded bit, a *chip*. A preamble is followed by a 64-bit baseline packet and an optional cargo.
+
+mod band;
+mod baseline;
+mod chips;
+mod code;
+mod packet;
+mod schedule;
+mod transmit;
+
+pub(crate) use band::Band;
+pub(crate) use baseline::{Application, Baseline, Fields};
+pub(crate) use packet::{MAX_CARGO_BYTES, Packet};
+pub(crate) use schedule::Schedule;
+pub(crate) use transmit::{Transmitter, TransmitterSettings};

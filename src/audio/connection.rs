@@ -11,8 +11,9 @@ use std::time::{Duration, Instant};
 use anyhow::{bail, ensure};
 use crossbeam_channel::{Receiver, bounded};
 
+use super::alsa_cards;
 use super::format::{Format, Request};
-use super::stream::{RingEnd, Stream};
+use super::stream::{Health, RingEnd, Stream};
 
 /// How often a ring is looked at. Less cuts latency, and wakes the CPU more.
 pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(10);
@@ -21,6 +22,7 @@ const LOST_AFTER: Duration = Duration::from_secs(2);
 /// The most that one look counts towards a loss, so that a pause of the whole process is none.
 const MAX_WAIT_PER_LOOK: Duration = Duration::from_millis(250);
 const REOPEN_INTERVAL: Duration = Duration::from_secs(1);
+const CARD_LIST_INTERVAL: Duration = Duration::from_secs(2);
 const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 
@@ -28,6 +30,8 @@ const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 pub(super) enum Change {
     Lost,
     Back,
+    /// The sound may go through another card than before.
+    Rerouted,
 }
 
 pub(super) struct Connection<R: RingEnd> {
@@ -38,6 +42,7 @@ pub(super) struct Connection<R: RingEnd> {
     watchdog: Watchdog,
     /// Whether the stream has called back. One that opens and stays mute is not yet back.
     present: bool,
+    route: Route,
     pub format: Format,
     pub device_id: String,
 }
@@ -61,6 +66,7 @@ impl<R: RingEnd> Connection<R> {
             request,
             format: stream.format,
             device_id: stream.device_id.clone(),
+            route: Route::of(&stream.device_id),
             stream: Some(stream),
             reopened: crossbeam_channel::never(),
             watchdog: Watchdog::new(started),
@@ -90,7 +96,15 @@ impl<R: RingEnd> Connection<R> {
             self.stream = Some(stream);
             self.watchdog = Watchdog::new(now);
         }
-        let callbacks = self.stream.as_ref()?.health.callbacks.load(Relaxed);
+        let stream = self.stream.as_ref()?;
+        if self.present
+            && self
+                .route
+                .has_changed(&stream.device_id, &stream.health, now)
+        {
+            return Some(Change::Rerouted);
+        }
+        let callbacks = stream.health.callbacks.load(Relaxed);
         if self.watchdog.has_expired(callbacks, now) {
             self.reopen();
             return std::mem::take(&mut self.present).then_some(Change::Lost);
@@ -124,6 +138,34 @@ impl<R: RingEnd> Drop for Connection<R> {
         let (closing, closed) = bounded::<()>(0);
         thread::spawn(move || drop((stream, closing)));
         _ = closed.recv_timeout(CLOSE_TIMEOUT);
+    }
+}
+
+/// What shows that the system has moved a stream to another card. CoreAudio says so. WASAPI ends
+/// the stream, and the default device opens again under another id. A sound server behind ALSA
+/// says nothing, so there any change in the list of cards counts.
+struct Route {
+    device_id: String,
+    cards: Option<String>,
+    listed_at: Instant,
+}
+
+impl Route {
+    fn of(device_id: &str) -> Self {
+        Self {
+            device_id: device_id.to_owned(),
+            cards: alsa_cards::cards_behind(device_id),
+            listed_at: Instant::now(),
+        }
+    }
+
+    fn has_changed(&mut self, device_id: &str, health: &Health, now: Instant) -> bool {
+        let was_told = health.rerouted.swap(false, Relaxed);
+        if !was_told && now - self.listed_at < CARD_LIST_INTERVAL {
+            return false;
+        }
+        let before = std::mem::replace(self, Self::of(device_id));
+        was_told || before.device_id != self.device_id || before.cards != self.cards
     }
 }
 
@@ -164,6 +206,19 @@ mod tests {
         let noticed = (0..1000).find(|&look| watchdog.has_expired(7, start + POLL_INTERVAL * look));
         let after = POLL_INTERVAL * noticed.unwrap();
         assert!((1.0..3.0).contains(&after.as_secs_f64()), "{after:?}");
+    }
+
+    #[test]
+    fn each_sign_of_another_card_is_reported_once() {
+        let (mut route, health) = (Route::of("first"), Health::default());
+        let later = Instant::now() + 1000 * CARD_LIST_INTERVAL;
+        let twice = |route: &mut Route, id| [(); 2].map(|()| route.has_changed(id, &health, later));
+        assert_eq!(twice(&mut route, "first"), [false, false]);
+        assert_eq!(twice(&mut route, "second"), [true, false]);
+        health.rerouted.store(true, Relaxed);
+        assert_eq!(twice(&mut route, "second"), [true, false]);
+        route.cards = Some("a card that has since been unplugged".into());
+        assert_eq!(twice(&mut route, "second"), [true, false]);
     }
 
     #[test]

@@ -1,10 +1,15 @@
 //! Listing sound devices, and finding one by its id or a part of its name.
 
 use std::fmt;
+use std::sync::Once;
+use std::thread;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use cpal::traits::{DeviceTrait, HostTrait};
-use cpal::{Device, Host, SupportedStreamConfig, SupportedStreamConfigRange};
+use cpal::{Device, Host};
+
+use super::alsa_cards::{self, Native};
+use super::offers::Offers;
 
 /// ALSA's bit bucket. It opens happily and has no clock, so it would run as fast as the CPU.
 const NULL_DEVICE_ID: &str = "alsa:null";
@@ -41,12 +46,8 @@ impl Direction {
         }
     }
 
-    /// The device's default configuration, and all that it supports.
-    pub(super) fn configs(
-        self,
-        device: &Device,
-    ) -> Result<(SupportedStreamConfig, Vec<SupportedStreamConfigRange>), cpal::Error> {
-        Ok(match self {
+    pub(super) fn offers(self, device: &Device) -> Result<Offers, cpal::Error> {
+        let (usual, ranges) = match self {
             Self::Input => (
                 device.default_input_config()?,
                 device.supported_input_configs()?.collect(),
@@ -55,7 +56,14 @@ impl Direction {
                 device.default_output_config()?,
                 device.supported_output_configs()?.collect(),
             ),
-        })
+        };
+        // WASAPI plays at any rate, by resampling to the one in the card's settings.
+        let resampled = (cfg!(windows) && self == Self::Output).then(|| Native {
+            channels: 1..=usual.channels().into(),
+            rates_hz: vec![usual.sample_rate()],
+        });
+        let card = alsa_cards::behind_plug(&id_of(device), self == Self::Input).or(resampled);
+        Ok(Offers::new(usual, ranges, card))
     }
 }
 
@@ -101,10 +109,11 @@ pub(crate) fn list_devices(all: bool) -> anyhow::Result<Vec<DeviceInfo>> {
 }
 
 fn capability(host: &Host, device: &Device, direction: Direction) -> Option<Capability> {
-    let configs = direction
+    let offers = direction
         .is_offered_by(device)
-        .then(|| direction.configs(device));
-    let (usual, ranges) = configs?.ok()?;
+        .then(|| direction.offers(device))?
+        .ok()?;
+    let Offers { usual, ranges, .. } = offers.native.as_deref().unwrap_or(&offers);
     let default = direction.default_device(host);
     Some(Capability {
         default: default.is_some_and(|default| id_of(&default) == id_of(device)),
@@ -128,14 +137,28 @@ pub(super) fn find(wanted: Option<&str>, direction: Direction) -> anyhow::Result
     let id = wanted
         .parse()
         .unwrap_or_else(|_| cpal::DeviceId::new(host.id(), wanted));
-    let by_id = host.device_by_id(&id);
+    let by_id = host.device_by_id(&id).or_else(|| {
+        host.device_by_id(&cpal::DeviceId::new(
+            host.id(),
+            alsa_cards::by_number(wanted)?,
+        ))
+    });
     if let Some(device) = by_id.filter(|device| id_of(device) != NULL_DEVICE_ID) {
         return Ok(device);
     }
     let mut devices = devices(&host)?;
     devices.retain(|device| direction.is_offered_by(device));
     let labels: Vec<_> = devices.iter().map(|d| (id_of(d), name_of(d))).collect();
-    Ok(devices.swap_remove(pick(wanted, &labels, direction)?))
+    let picked = pick(wanted, &labels, direction);
+    // cpal opens only what it lists, and lists only the pcms that have a hint.
+    ensure!(
+        picked.is_ok()
+            || id.id() == "null"
+            || !alsa_cards::opens(wanted, direction == Direction::Input),
+        "ALSA has the pcm {wanted:?} but does not list it: give it a name in ~/.asoundrc, as in \
+         `pcm.modem {{ type asym; capture.pcm {wanted:?}; playback.pcm {wanted:?}; hint.show on }}`, and use --device modem"
+    );
+    Ok(devices.swap_remove(picked?))
 }
 
 /// The index of the one `(id, name)` that has `wanted` as its name, or else as a part of either.
@@ -181,10 +204,29 @@ fn host() -> anyhow::Result<Host> {
     if !tracing::enabled!(tracing::Level::DEBUG) {
         alsa::Output::local_error_handler().context("cannot reach the sound system")?;
     }
+    if cfg!(windows) {
+        keep_enumerator_alive();
+    }
     let id = *cpal::available_hosts()
         .first()
         .context("this system has no sound support")?;
     cpal::host_from_id(id).context("cannot reach the sound system")
+}
+
+/// cpal makes WASAPI's device enumerator once, in the COM apartment of the first thread that needs
+/// it, and goes on using it after that thread has ended. So a thread that never ends is the first.
+fn keep_enumerator_alive() {
+    static STARTED: Once = Once::new();
+    STARTED.call_once(|| {
+        let (making, made) = crossbeam_channel::bounded::<()>(0);
+        thread::spawn(move || {
+            drop((cpal::default_host().default_input_device(), making));
+            loop {
+                thread::park();
+            }
+        });
+        _ = made.recv();
+    });
 }
 
 fn devices(host: &Host) -> anyhow::Result<Vec<Device>> {

@@ -26,6 +26,8 @@ pub(crate) struct Request {
     pub channels: Vec<usize>,
     /// The audio in one callback; `None` leaves it to the direction's default.
     pub buffer_s: Option<f64>,
+    /// The channels in a frame from a `tcp:` device; `None` is as many as `channels` needs.
+    pub tcp_channels: Option<usize>,
 }
 
 /// How a device was opened.
@@ -97,7 +99,9 @@ fn with_channels(
         .iter()
         .map(|offer| usize::from(offer.channels()))
         .max();
-    let most = most.context("it offers no usable sample format: on Linux, try its plughw id")?;
+    let most = most.context(
+        "it offers no usable sample format or channel count: on Linux, try its plughw id",
+    )?;
     let needed = request.channels.iter().max().map_or(1, |last| last + 1);
     ensure!(
         needed <= most,

@@ -1,4 +1,4 @@
-//! A sound card's input as one unbroken time line: every frame is either read or accounted for.
+//! A sound card's input, with the time that overruns and absences took.
 
 use std::thread;
 use std::time::Instant;
@@ -7,6 +7,7 @@ use super::capture::CaptureReader;
 use super::clock::StreamClock;
 use super::connection::{Change, Connection, POLL_INTERVAL};
 use super::format::{Format, Request};
+use super::source::{Reading, Source};
 
 /// The most audio in one reading, so that the reader can react to a backlog between two.
 const MAX_BLOCK_S: f64 = 0.1;
@@ -14,33 +15,7 @@ const MAX_BLOCK_S: f64 = 0.1;
 /// for the first audio of a device that is just coming back.
 const AWAY_LAG_S: f64 = 0.5;
 
-/// What came next on the time line.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Reading {
-    /// The block holds samples, or none if nothing has arrived yet.
-    Samples,
-    /// This many frames were lost because the computer fell behind.
-    Overrun(u64),
-    /// The device has stopped.
-    Lost,
-    /// This many more frames passed without the device.
-    Away(u64),
-    /// The device runs again, after this many more frames.
-    Back(u64),
-}
-
-/// Live audio. Tests put a script in the sound card's place.
-pub(crate) trait Source: Send + 'static {
-    fn format(&self) -> Format;
-    /// Replaces `block` with the next samples, if any. It waits briefly when there is no news.
-    fn read(&mut self, block: &mut Vec<f32>) -> Reading;
-    /// The audio that has been captured and not yet read.
-    fn backlog_s(&mut self) -> f64;
-    /// When the card delivered the sample at `time_s`.
-    fn instant_of(&self, time_s: f64) -> Instant;
-}
-
-pub(crate) struct Input {
+pub(super) struct CardInput {
     connection: Connection<CaptureReader>,
     clock: StreamClock,
     /// Frames read or accounted for.
@@ -49,8 +24,8 @@ pub(crate) struct Input {
     unreported: Option<u64>,
 }
 
-impl Input {
-    pub(crate) fn open(request: &Request) -> anyhow::Result<Self> {
+impl CardInput {
+    pub(super) fn open(request: &Request) -> anyhow::Result<Self> {
         let mut input = Self {
             connection: Connection::open(request)?,
             clock: StreamClock::new(Instant::now(), 0.0),
@@ -59,10 +34,6 @@ impl Input {
         };
         input.clock = StreamClock::new(Instant::now(), input.backlog_s());
         Ok(input)
-    }
-
-    pub(crate) fn device_id(&self) -> &str {
-        &self.connection.device_id
     }
 
     fn next_reading(&mut self, block: &mut Vec<f32>) -> Reading {
@@ -81,6 +52,7 @@ impl Input {
         thread::sleep(POLL_INTERVAL);
         match self.connection.check() {
             Some(Change::Lost) => Reading::Lost,
+            Some(Change::Rerouted) => Reading::Rerouted,
             Some(Change::Back) => {
                 let backlog_s = self.backlog_s();
                 Reading::Back(self.frames_until(backlog_s))
@@ -110,17 +82,21 @@ impl Input {
     }
 }
 
-impl Source for Input {
+impl Source for CardInput {
     fn format(&self) -> Format {
         self.connection.format
+    }
+
+    fn device_id(&self) -> &str {
+        &self.connection.device_id
     }
 
     fn read(&mut self, block: &mut Vec<f32>) -> Reading {
         block.clear();
         let reading = self.next_reading(block);
         self.position += match reading {
-            Reading::Samples | Reading::Lost => (block.len() / self.format().channels) as u64,
             Reading::Overrun(frames) | Reading::Away(frames) | Reading::Back(frames) => frames,
+            _ => (block.len() / self.format().channels) as u64,
         };
         if !block.is_empty() {
             self.watch_clock();
@@ -138,5 +114,9 @@ impl Source for Input {
 
     fn instant_of(&self, time_s: f64) -> Instant {
         self.clock.instant_of(time_s)
+    }
+
+    fn mutes_without_permission(&self) -> bool {
+        cfg!(any(target_os = "macos", windows))
     }
 }

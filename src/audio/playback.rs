@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use cpal::{FromSample, Sample};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
@@ -13,12 +14,14 @@ use super::format::Format;
 /// report too little. More slows the end of every transmission.
 const DELAY_MARGIN_S: f64 = 0.1;
 
-#[derive(Default)]
 struct Progress {
     /// Samples that have left the card for certain.
     played: AtomicU64,
     /// Frames handed to the card, silence included.
     handed: AtomicU64,
+    /// When the first sample after a drained ring sounds, from `opened`.
+    began_ns: AtomicU64,
+    opened: Instant,
 }
 
 /// A ring that holds `capacity_s` of mono audio, to be played on `channels` (empty is all).
@@ -28,7 +31,12 @@ pub(super) fn ring(
     channels: &[usize],
 ) -> (PlaybackWriter, PlaybackReader) {
     let (samples_in, samples_out) = HeapRb::new(format.frames_in(capacity_s) as usize).split();
-    let progress = Arc::new(Progress::default());
+    let progress = Arc::new(Progress {
+        played: 0.into(),
+        handed: 0.into(),
+        began_ns: 0.into(),
+        opened: Instant::now(),
+    });
     let is_used = |channel| channels.is_empty() || channels.contains(&channel);
     let writer = PlaybackWriter {
         samples: samples_in,
@@ -64,6 +72,11 @@ impl PlaybackWriter {
     /// Whether every sample written has left the card, and not merely the ring.
     pub(super) fn is_drained(&self) -> bool {
         self.progress.played.load(Ordering::Relaxed) == self.written
+    }
+
+    /// When the first sample written since the ring was last drained sounded, by the card's account.
+    pub(super) fn began(&self) -> Instant {
+        self.progress.opened + Duration::from_nanos(self.progress.began_ns.load(Ordering::Relaxed))
     }
 
     /// The frames handed to the card since it was opened.
@@ -103,6 +116,12 @@ impl PlaybackReader {
         }
 
         if count > 0 {
+            if self.progress.played.load(Ordering::Relaxed) == self.taken {
+                let began_ns = (self.progress.opened.elapsed().as_secs_f64() + delay_s) * 1e9;
+                self.progress
+                    .began_ns
+                    .store(began_ns as u64, Ordering::Relaxed);
+            }
             self.silent_frames = 0;
         }
         self.silent_frames += (frames - count) as u64;

@@ -1,7 +1,7 @@
 //! Opening cpal streams onto the rings.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
@@ -9,12 +9,13 @@ use anyhow::Context;
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{
     BufferSize, Device, ErrorKind, FromSample, InputCallbackInfo, OutputCallbackInfo, Sample,
-    SampleFormat, StreamConfig,
+    SampleFormat, StreamConfig, SupportedBufferSize,
 };
 
 use super::capture::{self, CaptureReader, CaptureWriter};
 use super::device::{self, Direction};
 use super::format::{Format, Request};
+use super::offers::Offers;
 use super::playback::{self, PlaybackReader, PlaybackWriter};
 
 /// The audio in one capture callback. More rides out longer stalls, and delays every payload.
@@ -35,6 +36,8 @@ pub(super) struct Health {
     pub callbacks: AtomicU64,
     /// Overruns or underruns in the card itself.
     pub xruns: AtomicU64,
+    /// Whether the system has said that it moved the stream to another card.
+    pub rerouted: AtomicBool,
 }
 
 /// A running stream, and our end of its ring.
@@ -85,8 +88,8 @@ impl<R: RingEnd> Stream<R> {
     }
 
     fn start(device: &Device, request: &Request, format: Option<Format>) -> anyhow::Result<Self> {
-        let (usual, offers) = R::DIRECTION.configs(device).map_err(explain)?;
-        let format = format.map_or_else(|| Format::choose(request, &usual, &offers), Ok)?;
+        let offers = R::DIRECTION.offers(device).map_err(explain)?;
+        let format = format.map_or_else(|| choose(request, &offers, R::DIRECTION), Ok)?;
         let frames = format.frames_in(request.buffer_s.unwrap_or(R::BUFFER_S));
         let health = Arc::new(Health::default());
         let build = |buffer_size| {
@@ -101,10 +104,7 @@ impl<R: RingEnd> Stream<R> {
                 &health,
             )
         };
-        let fixed = match *usual.buffer_size() {
-            cpal::SupportedBufferSize::Range { min, max } => (frames as u32).min(max).max(min),
-            cpal::SupportedBufferSize::Unknown => frames as u32,
-        };
+        let fixed = buffer_frames(frames as u32, offers.usual.buffer_size(), cfg!(windows));
         let built = build(BufferSize::Fixed(fixed)).or_else(|_| build(BufferSize::Default));
         let (running, ring) = built.map_err(explain)?;
         running.play().map_err(explain)?;
@@ -115,6 +115,29 @@ impl<R: RingEnd> Stream<R> {
             format,
             device_id: device::id_of(device),
         })
+    }
+}
+
+/// The best format, and one that needs no conversion if that serves the request.
+fn choose(request: &Request, offers: &Offers, direction: Direction) -> anyhow::Result<Format> {
+    let native = offers.native.as_deref().unwrap_or(offers);
+    Format::choose(request, &native.usual, &native.ranges).or_else(|_| {
+        let format = Format::choose(request, &offers.usual, &offers.ranges)?;
+        tracing::warn!(
+            "the {direction} card does not run at {format}, so the system converts: the band and \
+             the channels are limited to what `undertone devices` shows for it"
+        );
+        Ok(format)
+    })
+}
+
+/// The nearest buffer that the device takes. For a shared device, WASAPI gives its period as the
+/// only size, though it takes any: held to that, a stall of 10 ms would tear a burst.
+fn buffer_frames(wanted: u32, offered: &SupportedBufferSize, is_wasapi: bool) -> u32 {
+    match *offered {
+        SupportedBufferSize::Range { min, max } if is_wasapi && min == max => wanted.max(min),
+        SupportedBufferSize::Range { min, max } => wanted.min(max).max(min),
+        SupportedBufferSize::Unknown => wanted,
     }
 }
 
@@ -210,12 +233,26 @@ pub(super) fn playback_callback<T: Sample + FromSample<f32>>(
     }
 }
 
-/// Errors other than xruns say little: a healthy stream starts with hundreds, and a dead sound
+/// Other errors say little: a healthy stream starts with hundreds, and a dead sound
 /// server never reports itself gone. A lost device is known by its callbacks stopping.
 fn error_callback(health: &Arc<Health>) -> impl FnMut(cpal::Error) + use<> {
     let health = Arc::clone(health);
     move |error| match error.kind() {
         ErrorKind::Xrun => _ = health.xruns.fetch_add(1, Relaxed),
+        ErrorKind::DeviceChanged => health.rerouted.store(true, Relaxed),
         _ => thread::sleep(REST_AFTER_ERROR),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_buffer_is_held_to_a_true_range_but_not_to_wasapis_period() {
+        let range = |min, max| SupportedBufferSize::Range { min, max };
+        assert_eq!(buffer_frames(9600, &range(64, 4096), true), 4096);
+        assert_eq!(buffer_frames(9600, &range(480, 480), false), 480);
+        assert_eq!(buffer_frames(9600, &range(480, 480), true), 9600);
     }
 }

@@ -1,7 +1,11 @@
 //! A link between two modems: measuring it, and running it on a sound card.
 
 #[cfg(feature = "audio")]
+pub(crate) mod host;
+#[cfg(feature = "audio")]
 pub(crate) mod live;
+#[cfg(feature = "audio")]
+pub(crate) mod protocol;
 mod test_pattern;
 
 #[cfg(feature = "audio")]

@@ -5,9 +5,8 @@ use std::ops::RangeInclusive;
 
 use anyhow::ensure;
 
-use crate::audio::{Input, Output, Request, Source};
+use crate::audio::{Input, Output, Playback, Request, open_both, open_input};
 use crate::cli::link_options::Link;
-use crate::cli::receiver_options::ReceiverOptions;
 use crate::receive::{Receiver, ReceiverSettings};
 
 /// The longest keeps callbacks well inside the time after which a device counts as lost.
@@ -15,8 +14,8 @@ const BUFFER_MS: RangeInclusive<f64> = 1.0..=500.0;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sound device")]
-pub(super) struct DeviceOptions {
-    /// An id, or a part of a name, from `undertone devices` [default: the system's]
+pub(in crate::cli) struct DeviceOptions {
+    /// An id, or a part of a name, from `undertone devices`, or tcp:HOST:PORT [default: the system's]
     #[arg(short, long)]
     device: Option<String>,
     /// Sample rate [default: the card's own, if that holds the band]
@@ -29,15 +28,18 @@ pub(super) struct DeviceOptions {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sound device")]
-pub(super) struct InputOptions {
+pub(in crate::cli) struct InputOptions {
     /// Like --device, for the input alone
     #[arg(long, value_name = "DEVICE")]
     input_device: Option<String>,
+    /// Channels in each frame from a tcp: device [default: the highest of --channels, or 1]
+    #[arg(long, value_name = "N")]
+    tcp_channels: Option<NonZeroU16>,
 }
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sound device")]
-pub(super) struct OutputOptions {
+pub(in crate::cli) struct OutputOptions {
     /// Like --device, for the output alone
     #[arg(long, value_name = "DEVICE")]
     output_device: Option<String>,
@@ -69,54 +71,92 @@ impl DeviceOptions {
             rate_hz: self.rate.or(profile.rate),
             channels,
             buffer_s: buffer_ms.map(|ms| ms / 1e3),
+            tcp_channels: None,
         })
     }
 }
 
 impl InputOptions {
-    /// Starts capture, and returns it with the settings for its receiver.
-    pub(super) fn open(
+    /// What to ask of the input. `channels` count from 0, and if there are none the profile's are used.
+    pub(in crate::cli) fn request(
         &self,
         shared: &DeviceOptions,
-        receiver: &ReceiverOptions,
         link: &Link,
-    ) -> anyhow::Result<(Input, ReceiverSettings)> {
-        let mut settings = receiver.settings(link)?;
-        if settings.channels.is_empty() {
-            settings.channels = from_zero(&link.profile.input_channels);
-        }
-        let channels = settings.channels.clone();
-        let request = shared.request(
-            link,
-            &self.input_device,
-            &link.profile.input_device,
-            channels,
-        )?;
-        let input = Input::open(&request)?;
-        let format = input.format();
-        // Bad settings are refused here, before a recording is begun.
-        Receiver::new(&settings, format.rate_hz, format.channels)?;
-        tracing::info!("listening on {} ({format})", input.device_id());
-        Ok((input, settings))
+        channels: &[usize],
+    ) -> anyhow::Result<Request> {
+        let channels = match channels {
+            [] => from_zero(&link.profile.input_channels),
+            chosen => chosen.to_vec(),
+        };
+        Ok(Request {
+            tcp_channels: self.tcp_channels.map(|count| count.get().into()),
+            ..shared.request(
+                link,
+                &self.input_device,
+                &link.profile.input_device,
+                channels,
+            )?
+        })
     }
 }
 
 impl OutputOptions {
-    pub(super) fn open(&self, shared: &DeviceOptions, link: &Link) -> anyhow::Result<Output> {
+    pub(in crate::cli) fn request(
+        &self,
+        shared: &DeviceOptions,
+        link: &Link,
+    ) -> anyhow::Result<Request> {
         let channels = from_zero(match &self.output_channels[..] {
             [] => &link.profile.output_channels,
             chosen => chosen,
         });
-        let request = shared.request(
+        shared.request(
             link,
             &self.output_device,
             &link.profile.output_device,
             channels,
-        )?;
-        let output = Output::open(&request)?;
-        tracing::info!("playing on {} ({})", output.device_id(), output.format());
-        Ok(output)
+        )
     }
+}
+
+pub(in crate::cli) fn open_output(request: &Request) -> anyhow::Result<Output> {
+    let output = Output::open(request)?;
+    tracing::info!("playing on {} ({})", output.device_id(), output.format());
+    Ok(output)
+}
+
+/// Starts capture for a receiver, whose settings take the request's channels.
+pub(super) fn open_receiving(
+    request: &Request,
+    settings: &mut ReceiverSettings,
+) -> anyhow::Result<Input> {
+    checked(open_input(request)?, request, settings)
+}
+
+/// Like [`open_receiving`], with an output as well.
+pub(super) fn open_duplex(
+    input: &Request,
+    output: &Request,
+    settings: &mut ReceiverSettings,
+) -> anyhow::Result<(Input, Playback)> {
+    let (source, playback) = open_both(input, output)?;
+    if let Playback::Output(output) = &playback {
+        tracing::info!("playing on {} ({})", output.device_id(), output.format());
+    }
+    Ok((checked(source, input, settings)?, playback))
+}
+
+/// Refuses bad settings, before a recording is begun.
+fn checked(
+    input: Input,
+    request: &Request,
+    settings: &mut ReceiverSettings,
+) -> anyhow::Result<Input> {
+    let format = input.format();
+    settings.channels.clone_from(&request.channels);
+    Receiver::new(settings, format.rate_hz, format.channels)?;
+    tracing::info!("listening on {} ({format})", input.device_id());
+    Ok(input)
 }
 
 fn from_zero(channels: &[NonZeroU16]) -> Vec<usize> {

@@ -1,21 +1,21 @@
 //! The `listen` command.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 
-use super::device_options::{DeviceOptions, InputOptions};
-use super::monitor::Monitor;
-use super::reception::{self, Counts};
-use super::seconds;
+use super::device_options::{DeviceOptions, InputOptions, open_receiving};
+use super::monitor::{self, Monitor};
+use super::reception;
 use super::signals::stop_on_signal;
-use crate::audio::Source;
+use super::sink::Sink;
+use super::values::seconds;
 use crate::cli::Outcome;
-use crate::cli::burst_output::{LineFormat, MessageOutput};
+use crate::cli::burst_output::MessageOutput;
 use crate::cli::link_options::LinkOptions;
 use crate::cli::receiver_options::ReceiverOptions;
-use crate::link::live::{Event, Heard, Listener, ListenerOptions, Recorder};
+use crate::link::live::{Event, Listener, ListenerOptions, Recorder};
 use crate::recording::ensure_not_input;
 
 #[derive(clap::Args)]
@@ -53,9 +53,17 @@ pub(in crate::cli) struct Args {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let link = args.link.resolve()?;
-    let mut sink = Sink::new(args)?;
+    ensure!(
+        !(args.output.as_deref().is_some_and(|path| path == "-") && (args.json || args.monitor)),
+        "--output - needs stdout for itself: name a file, or leave out --json and --monitor"
+    );
+    let mut sink = Sink::new(args.json, args.output.as_deref(), args.bursts)?;
     let stop = stop_on_signal()?;
-    let (input, mut settings) = args.input.open(&args.device, &args.receiver, &link)?;
+    let mut settings = args.receiver.settings(&link)?;
+    let request = args
+        .input
+        .request(&args.device, &link, &settings.channels)?;
+    let input = open_receiving(&request, &mut settings)?;
     let format = input.format();
     let monitor = (args.monitor && io::stdout().is_terminal())
         .then(|| Monitor::new(input.device_id(), format, &settings));
@@ -73,10 +81,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         duration_s: args.duration,
         stop,
     };
-    let listener = Listener::start(input, &settings, options)?;
+    let mut listener = Listener::start(input, &settings, options)?;
     let shown = match monitor {
-        Some(monitor) => monitor.run(&listener, &mut sink),
-        None => print_events(&listener, &mut sink),
+        Some(monitor) => monitor::run(monitor, &mut listener, &mut sink),
+        None => print_events(&mut listener, &mut sink),
     };
 
     let shared = listener.shared.clone();
@@ -100,69 +108,16 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     }))
 }
 
-fn print_events(listener: &Listener, sink: &mut Sink) -> anyhow::Result<()> {
-    for event in &listener.events {
+fn print_events(listener: &mut Listener, sink: &mut Sink) -> anyhow::Result<()> {
+    while let Some(event) = listener.next() {
         match event {
             Event::Notice(notice) => reception::log(&notice),
             Event::Burst(heard) => {
                 sink.take(&heard, listener)?;
                 sink.print_line(&heard)?;
             }
+            Event::Tick(_) | Event::Played(_) => {}
         }
     }
     Ok(())
-}
-
-/// Where bursts go, with or without the monitor.
-pub(super) struct Sink {
-    pub counts: Counts,
-    format: LineFormat,
-    messages: Option<MessageOutput>,
-    stdout_has_messages: bool,
-    wanted_bursts: Option<u64>,
-}
-
-impl Sink {
-    fn new(args: &Args) -> anyhow::Result<Self> {
-        let stdout_has_messages = args.output.as_deref().is_some_and(|path| path == "-");
-        ensure!(
-            !(stdout_has_messages && (args.json || args.monitor)),
-            "--output - needs stdout for itself: name a file, or leave out --json and --monitor"
-        );
-        Ok(Self {
-            counts: Counts::default(),
-            format: LineFormat::json_if(args.json),
-            messages: args.output.as_deref().map(MessageOutput::new).transpose()?,
-            stdout_has_messages,
-            wanted_bursts: args.bursts,
-        })
-    }
-
-    /// Counts a burst and keeps its part of a message.
-    pub(super) fn take(&mut self, heard: &Heard, listener: &Listener) -> anyhow::Result<()> {
-        self.counts.add(&heard.burst);
-        if Some(self.counts.delivered) == self.wanted_bursts {
-            listener.stop();
-        }
-        self.messages
-            .iter_mut()
-            .try_for_each(|messages| messages.push(&heard.burst))
-    }
-
-    pub(super) fn print_line(&self, heard: &Heard) -> io::Result<()> {
-        let line = reception::line(heard);
-        match self.format {
-            LineFormat::Text => self.print_text(&line.render(LineFormat::Text)),
-            format => line.print(format),
-        }
-    }
-
-    /// Readable text goes to the log when stdout carries JSON or messages.
-    fn print_text(&self, text: &str) -> io::Result<()> {
-        if self.format == LineFormat::Text && !self.stdout_has_messages {
-            return writeln!(io::stdout(), "{text}");
-        }
-        tracing::info!("{text}");
-        Ok(())
-    }
 }

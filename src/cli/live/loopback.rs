@@ -2,26 +2,25 @@
 
 use std::collections::HashSet;
 use std::io::{self, Write};
-use std::thread;
 use std::time::Duration;
 
-use anyhow::{anyhow, ensure};
+use anyhow::ensure;
 
 use super::reception::{self, Counts};
-use super::seconds;
 use super::signals::stop_on_signal;
-use super::station::{Station, StationOptions};
+use super::station::StationOptions;
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
+use super::values::seconds;
+use crate::audio::DeviceLost;
 use crate::cli::Outcome;
 use crate::cli::burst_output::LineFormat;
-use crate::link::live::{Event, Heard, Listener, ListenerOptions, RigCheck, Stop};
+use crate::link::live::{Event, Heard, ListenerOptions, Played, RigCheck, Station, Stop};
 use crate::link::{rate_text, test_number};
 use crate::receive::Burst;
 use crate::waveform::Mode;
 
 /// How long to listen for missing bursts after the last has left the card: 3 km of water.
 const LATE_BURST_S: f64 = 2.0;
-const LOOK_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
@@ -58,25 +57,17 @@ struct Summary {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let stop = stop_on_signal()?;
-    let Station {
-        input,
-        receiving: settings,
-        mut player,
-        sending,
-    } = args.station.open(&stop)?;
-    let mut series = args.test.series(&sending, &player, args.bursts, args.gap)?;
-    let listener = Listener::start(input, &settings, ListenerOptions::default())?;
-
-    let sender = thread::spawn(move || {
-        series
-            .play(&mut player)
-            .map(|()| (series.sent, player.underruns()))
-    });
+    let (mut station, settings) = args.station.open(&stop, ListenerOptions::default())?;
+    let series = args
+        .test
+        .series(&station.sending, station.rate_hz(), args.bursts, args.gap)?;
+    station.play(Box::new(series.pieces()));
     let mut received = Received::default();
-    received.gather(args, &listener, &stop, || sender.is_finished())?;
-    let (sent, underruns) = sender
-        .join()
-        .map_err(|_| anyhow!("the transmit thread failed"))??;
+    received.gather(args, &mut station, &stop)?;
+    let (listener, cut_short) = station.finish();
+    let played = received.played.or(cut_short).unwrap_or_default();
+    ensure!(!played.lost_device, DeviceLost);
+    let (sent, underruns) = (played.bursts, played.underruns);
 
     let shared = listener.shared.clone();
     let findings = listener.finish()?.findings(settings.band);
@@ -137,33 +128,32 @@ struct Received {
     /// Of the test bursts that were delivered.
     numbers: HashSet<u32>,
     latencies: Vec<Duration>,
+    played: Option<Played>,
 }
 
 impl Received {
     /// Takes events until the sender is done and its last burst has had time to arrive.
-    fn gather(
-        &mut self,
-        args: &Args,
-        listener: &Listener,
-        stop: &Stop,
-        is_sent: impl Fn() -> bool,
-    ) -> io::Result<()> {
-        let mut deadline_s = None;
-        loop {
-            match listener.events.recv_timeout(LOOK_INTERVAL) {
-                Ok(Event::Burst(heard)) => self.add(args, *heard)?,
-                Ok(Event::Notice(notice)) => reception::log(&notice),
-                Err(error) if error.is_disconnected() => return Ok(()),
-                Err(_) => {}
-            }
-            if is_sent() {
-                let time_s = listener.shared.status().time_s;
-                let is_late = time_s >= *deadline_s.get_or_insert(time_s + LATE_BURST_S);
-                if is_late || self.numbers.len() == args.bursts as usize || stop.is_requested() {
-                    listener.stop();
+    fn gather(&mut self, args: &Args, station: &mut Station, stop: &Stop) -> io::Result<()> {
+        let mut deadline_s = f64::INFINITY;
+        while let Some(event) = station.next() {
+            let now_s = station.moment().now_s;
+            match event {
+                Event::Burst(heard) => self.add(args, *heard)?,
+                Event::Notice(notice) => reception::log(&notice),
+                Event::Played(played) => {
+                    self.played = Some(played);
+                    deadline_s = now_s + LATE_BURST_S;
                 }
+                Event::Tick(_) => {}
+            }
+            let has_all = self.played.is_some() && self.numbers.len() == args.bursts as usize;
+            // A card plays out what it holds after Ctrl-C, and says when it has.
+            let is_stopped = stop.is_requested() && (self.played.is_some() || !station.plays_out());
+            if now_s >= deadline_s || has_all || is_stopped {
+                station.listener.stop();
             }
         }
+        Ok(())
     }
 
     fn add(&mut self, args: &Args, heard: Heard) -> io::Result<()> {

@@ -1,6 +1,6 @@
 //! The commands that need a sound card.
 
-mod device_options;
+pub(super) mod device_options;
 mod devices;
 mod listen;
 mod loopback;
@@ -8,9 +8,11 @@ mod monitor;
 mod reception;
 mod send;
 mod serve;
-mod signals;
+pub(super) mod signals;
+mod sink;
 mod station;
 mod test_bursts;
+pub(super) mod values;
 
 use super::Outcome;
 
@@ -38,13 +40,4 @@ impl Command {
             Self::Serve(args) => serve::run(&args),
         }
     }
-}
-
-/// Parses a time of zero or more seconds.
-fn seconds(text: &str) -> Result<f64, &'static str> {
-    let value = text
-        .parse()
-        .ok()
-        .filter(|value: &f64| value.is_finite() && *value >= 0.0);
-    value.ok_or("give a number of seconds, such as 2.5")
 }

@@ -2,10 +2,10 @@
 
 use anyhow::Context;
 
-use super::device_options::{DeviceOptions, OutputOptions};
-use super::seconds;
+use super::device_options::{DeviceOptions, OutputOptions, open_output};
 use super::signals::stop_on_signal;
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
+use super::values::seconds;
 use crate::cli::Outcome;
 use crate::cli::link_options::{Link, LinkOptions};
 use crate::cli::send_options::{MessageOptions, TransmitterOptions};
@@ -49,7 +49,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
 
 fn open(args: &Args, link: &Link) -> anyhow::Result<Player> {
     let stop = stop_on_signal()?;
-    Ok(Player::new(args.output.open(&args.device, link)?, stop))
+    Ok(Player::new(
+        open_output(&args.output.request(&args.device, link)?)?,
+        stop,
+    ))
 }
 
 fn send_message(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
@@ -96,7 +99,9 @@ fn send_test(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
         args.bursts.unwrap_or(u32::MAX),
         args.gap.unwrap_or(DEFAULT_GAP_S),
     );
-    let mut series = args.test_options.series(&settings, &player, count, gap_s)?;
+    let mut series = args
+        .test_options
+        .series(&settings, player.rate_hz(), count, gap_s)?;
     tracing::info!("sending {} test bursts; Ctrl-C stops", settings.mode);
     while series.play(&mut player).is_err() && !player.is_stopping() {
         player.await_device();

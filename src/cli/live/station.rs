@@ -1,13 +1,11 @@
 //! The flags and the devices of a command that both sends and receives.
 
-use super::device_options::{DeviceOptions, InputOptions, OutputOptions};
-use crate::audio::Input;
+use super::device_options::{DeviceOptions, InputOptions, OutputOptions, open_duplex};
 use crate::cli::link_options::LinkOptions;
 use crate::cli::receiver_options::ReceiverOptions;
 use crate::cli::send_options::TransmitterOptions;
-use crate::link::live::{Player, Stop};
+use crate::link::live::{Listener, ListenerOptions, Station, Stop};
 use crate::receive::ReceiverSettings;
-use crate::transmit::TransmitterSettings;
 
 #[derive(clap::Args)]
 pub(super) struct StationOptions {
@@ -25,23 +23,27 @@ pub(super) struct StationOptions {
     receiver: ReceiverOptions,
 }
 
-pub(super) struct Station {
-    pub input: Input,
-    pub receiving: ReceiverSettings,
-    pub player: Player,
-    pub sending: TransmitterSettings,
-}
-
 impl StationOptions {
-    pub(super) fn open(&self, stop: &Stop) -> anyhow::Result<Station> {
+    /// Opens the devices and starts to listen. `stop` ends what is being played.
+    pub(super) fn open(
+        &self,
+        stop: &Stop,
+        options: ListenerOptions,
+    ) -> anyhow::Result<(Station, ReceiverSettings)> {
         let link = self.link.resolve()?;
-        let output = self.output.open(&self.device, &link)?;
-        let (input, receiving) = self.input.open(&self.device, &self.receiver, &link)?;
-        Ok(Station {
-            input,
-            receiving,
-            player: Player::new(output, stop.clone()),
-            sending: self.transmitter.settings(&link),
-        })
+        let mut receiving = self.receiver.settings(&link)?;
+        let input = self
+            .input
+            .request(&self.device, &link, &receiving.channels)?;
+        let output = self.output.request(&self.device, &link)?;
+        let (input, playback) = open_duplex(&input, &output, &mut receiving)?;
+        let listener = Listener::start(input, &receiving, options)?;
+        let station = Station::new(
+            listener,
+            playback,
+            self.transmitter.settings(&link),
+            stop.clone(),
+        )?;
+        Ok((station, receiving))
     }
 }

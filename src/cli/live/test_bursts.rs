@@ -3,7 +3,7 @@
 use clap::builder::RangedU64ValueParser;
 
 use crate::audio::DeviceLost;
-use crate::link::live::Player;
+use crate::link::live::{Piece, Player};
 use crate::link::{MIN_TEST_BYTES, test_packet};
 use crate::transmit::{Transmitter, TransmitterSettings};
 use crate::waveform::MAX_BURST_BYTES;
@@ -37,12 +37,12 @@ impl TestOptions {
     pub(super) fn series(
         &self,
         settings: &TransmitterSettings,
-        player: &Player,
+        rate_hz: u32,
         count: u32,
         gap_s: f64,
     ) -> anyhow::Result<TestSeries> {
         let payload_len = self.bytes.min(settings.burst_bytes);
-        let transmitter = Transmitter::new(settings, player.rate_hz())?;
+        let transmitter = Transmitter::new(settings, rate_hz)?;
         anyhow::ensure!(
             payload_len >= MIN_TEST_BYTES,
             "a test burst needs {MIN_TEST_BYTES} bytes: raise --burst-bytes"
@@ -64,15 +64,27 @@ impl TestSeries {
             if self.sent > 0 {
                 player.pause(self.gap_s)?;
             }
-            let burst = self
-                .transmitter
-                .modulate(&test_packet(self.sent, self.payload_len));
-            if !player.play(&burst)? {
+            if !player.play(&self.burst(self.sent))? {
                 break;
             }
             tracing::debug!("test burst {} is queued", self.sent);
             self.sent += 1;
         }
         player.drain()
+    }
+
+    /// The whole series, for a station to play.
+    pub(super) fn pieces(self) -> impl Iterator<Item = Piece> + Send {
+        (0..self.count).flat_map(move |number| {
+            let pause = Piece::Pause {
+                duration_s: self.gap_s,
+            };
+            ((number > 0).then_some(pause).into_iter()).chain([Piece::Burst(self.burst(number))])
+        })
+    }
+
+    fn burst(&self, number: u32) -> Vec<f32> {
+        self.transmitter
+            .modulate(&test_packet(number, self.payload_len))
     }
 }

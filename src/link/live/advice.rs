@@ -1,6 +1,6 @@
 //! What a loopback says about a rig, in plain words.
 
-use super::Level;
+use super::meter::Level;
 use crate::receive::{Burst, Quality};
 use crate::waveform::Mode;
 

@@ -1,13 +1,28 @@
-//! What the receiver thread reports. It never prints or logs, since either could block it.
+//! What the receiver reports. It never prints or logs, since either could block it.
 
 use std::fmt;
 use std::time::{Duration, Instant};
 
+use super::speaker::Played;
 use crate::receive::Burst;
 
 pub(crate) enum Event {
     Burst(Box<Heard>),
     Notice(Notice),
+    /// It follows the bursts that ended in a block of input, and comes even if no input does.
+    Tick(Tick),
+    /// Only a station has these.
+    Played(Played),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tick {
+    /// The audio accounted for so far.
+    pub now_s: f64,
+    /// When the device delivered the last of it.
+    pub now: Instant,
+    /// The time since which all the audio has been free of bursts.
+    pub quiet_since_s: f64,
 }
 
 /// A burst, and when it came.
@@ -17,14 +32,28 @@ pub(crate) struct Heard {
     pub began: Instant,
     /// From the delivery of its last sample to the end of decoding.
     pub latency: Duration,
+    /// Whether this station sent it.
+    pub is_own: bool,
 }
 
 /// News of the rig. `Display` gives the line to log.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Notice {
-    Overrun { time_s: f64, lost_s: f64 },
-    DeviceLost { time_s: f64 },
-    DeviceBack { time_s: f64 },
+    Overrun {
+        time_s: f64,
+        lost_s: f64,
+    },
+    DeviceLost {
+        time_s: f64,
+    },
+    DeviceBack {
+        time_s: f64,
+    },
+    Rerouted {
+        time_s: f64,
+    },
+    /// The input has held nothing but zeros, on a system that mutes a program without permission.
+    Muted,
     RecordingStopped(String),
     RecordingBehind,
     OutputBehind,
@@ -45,6 +74,15 @@ impl fmt::Display for Notice {
                 )
             }
             Self::DeviceBack { time_s } => write!(f, "the input device is back at {time_s:.1} s"),
+            Self::Rerouted { time_s } => write!(
+                f,
+                "the system's sound cards changed at {time_s:.1} s, and another may be the input \
+                 now: name the card with --device to keep to it"
+            ),
+            Self::Muted => f.write_str(
+                "the input is exactly zero: allow this terminal the microphone, in the system's \
+                 privacy settings",
+            ),
             Self::RecordingStopped(cause) => {
                 write!(
                     f,

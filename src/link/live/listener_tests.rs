@@ -7,7 +7,12 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Normal};
 
-use super::{Event, Listener, ListenerOptions, Notice, Recorder, Shared, Stop};
+use super::event::{Event, Notice};
+use super::listener::Listener;
+use super::recorder::Recorder;
+use super::status::Shared;
+use super::stop::Stop;
+use super::worker::ListenerOptions;
 use crate::audio::{Format, Reading, Source};
 use crate::link::test_packet;
 use crate::receive::{Burst, ReceiverSettings};
@@ -61,17 +66,18 @@ impl Script {
             stop: self.stop.clone(),
         };
         let stop = self.stop.clone();
-        let listener = Listener::start(self, &ReceiverSettings::default(), options).unwrap();
-        let (events, shared) = (listener.events.clone(), listener.shared.clone());
+        let mut listener =
+            Listener::start(Box::new(self), &ReceiverSettings::default(), options).unwrap();
+        let shared = listener.shared.clone();
         while !stop.is_requested() {
             std::thread::sleep(std::time::Duration::from_millis(10));
         }
-        listener.finish().unwrap();
         let (mut bursts, mut notices) = (Vec::new(), Vec::new());
-        for event in events {
+        while let Some(event) = listener.next() {
             match event {
                 Event::Burst(heard) => bursts.push(heard.burst),
                 Event::Notice(notice) => notices.push(notice),
+                Event::Tick(_) | Event::Played(_) => {}
             }
         }
         (bursts, notices, shared)
@@ -81,6 +87,14 @@ impl Script {
 impl Source for Script {
     fn format(&self) -> Format {
         FORMAT
+    }
+
+    fn device_id(&self) -> &str {
+        "script"
+    }
+
+    fn mutes_without_permission(&self) -> bool {
+        true
     }
 
     fn read(&mut self, block: &mut Vec<f32>) -> Reading {
@@ -153,6 +167,15 @@ fn the_time_that_a_device_was_away_counts() {
         ]
     );
     assert_eq!((faults.device_losses, faults.overruns), (1, 0));
+}
+
+#[test]
+fn an_input_of_zeros_points_to_the_microphone_permission_once() {
+    let mut script = Script::default();
+    script
+        .steps
+        .extend(vec![(Reading::Samples, vec![0.0; 48_000], 0.0); 5]);
+    assert_eq!(script.run(None).1, [Notice::Muted]);
 }
 
 #[test]

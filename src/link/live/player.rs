@@ -1,9 +1,9 @@
 //! The transmit thread's side: bursts and pauses to a sound card, until told to stop.
 
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use super::Stop;
+use super::stop::Stop;
 use crate::audio::{DeviceLost, Output};
 
 /// The audio queued between two looks at the request to stop.
@@ -31,8 +31,9 @@ impl Player {
         self.output.format().rate_hz
     }
 
+    /// Whether it was told to stop, or a `tcp:` device's peer has closed.
     pub(crate) fn is_stopping(&self) -> bool {
-        self.stop.is_requested()
+        self.stop.is_requested() || self.output.has_ended()
     }
 
     /// Queues a burst, and returns whether all of it will be played. After a request to stop, none
@@ -47,14 +48,13 @@ impl Player {
         for (index, piece) in burst.chunks(step).enumerate() {
             if self.is_stopping() && burst.len() - index * step > short {
                 let fade = |(n, sample): (usize, &f32)| sample * (1.0 - n as f32 / step as f32);
-                self.output
-                    .write(&piece.iter().enumerate().map(fade).collect::<Vec<_>>())?;
+                self.write(&piece.iter().enumerate().map(fade).collect::<Vec<_>>())?;
                 return Ok(false);
             }
-            self.output.write(piece)?;
+            self.write(piece)?;
         }
         self.count_underruns();
-        Ok(true)
+        Ok(!self.output.has_ended())
     }
 
     /// Queues silence.
@@ -63,7 +63,7 @@ impl Player {
         let mut owed = self.frames_in(duration_s);
         while owed > 0 && !self.is_stopping() {
             let frames = owed.min(silence.len());
-            self.output.write(&silence[..frames])?;
+            self.write(&silence[..frames])?;
             owed -= frames;
         }
         self.count_underruns();
@@ -72,7 +72,7 @@ impl Player {
 
     /// Waits until the last burst has left the card.
     pub(crate) fn drain(&mut self) -> Result<(), DeviceLost> {
-        self.output.drain()?;
+        self.output.drain(|| self.stop.is_requested())?;
         self.count_underruns();
         Ok(())
     }
@@ -91,9 +91,24 @@ impl Player {
         }
     }
 
+    /// Lets a moment pass with nothing to play.
+    pub(super) fn idle(&mut self) {
+        self.await_device();
+        self.output.idle();
+    }
+
+    /// When the card began to play what has been queued since it was last drained.
+    pub(super) fn began(&mut self) -> Option<Instant> {
+        self.output.began()
+    }
+
     /// The times that the card ran dry while sending.
     pub(crate) fn underruns(&self) -> u64 {
         self.underruns
+    }
+
+    fn write(&mut self, samples: &[f32]) -> Result<(), DeviceLost> {
+        self.output.write(samples, || self.stop.is_requested())
     }
 
     fn count_underruns(&mut self) {

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use crossbeam_channel::{Sender, TrySendError};
 
-use super::Notice;
+use super::event::Notice;
 use crate::audio::Format;
 use crate::recording::{Depth, WavSpec, WavWriter};
 
@@ -84,6 +85,18 @@ impl Recorder {
                 (!again).then_some(Notice::RecordingBehind)
             }
             Err(TrySendError::Disconnected(_)) => failure_of(self.thread.take()?),
+        }
+    }
+
+    /// Waits until the next block will not be lost to a slow disk.
+    pub(super) fn await_room(&self) {
+        let is_writing = || {
+            self.thread
+                .as_ref()
+                .is_some_and(|thread| !thread.is_finished())
+        };
+        while self.pieces.is_full() && is_writing() {
+            thread::sleep(Duration::from_millis(1));
         }
     }
 

@@ -4,7 +4,8 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, Paragraph};
 
-use super::{Monitor, State, plots};
+use super::plots;
+use super::view::{Monitor, State};
 use crate::cli::burst_output::content;
 use crate::cli::live::reception::Counts;
 use crate::link::live::Event;
@@ -56,6 +57,7 @@ fn list_line(event: &Event) -> Line<'static> {
     let burst = match event {
         Event::Burst(heard) => &heard.burst,
         Event::Notice(notice) => return Line::from(notice.to_string()).yellow(),
+        Event::Tick(_) | Event::Played(_) => return Line::default(),
     };
     let quality = &burst.quality;
     let equalized = match burst.mode {
@@ -125,6 +127,7 @@ mod tests {
             burst: bursts.remove(0),
             began: Instant::now(),
             latency: Duration::ZERO,
+            is_own: false,
         };
         monitor.keep(Event::Burst(Box::new(heard)));
 

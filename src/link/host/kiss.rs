@@ -1,9 +1,9 @@
 //! KISS framing (Chepponis and Karn, 1987), for a TNC with one port.
 
-use crate::waveform::MAX_BURST_BYTES;
+use super::clients::Framing;
 
-/// A frame travels in one burst.
-pub(super) const MAX_FRAME_BYTES: usize = MAX_BURST_BYTES;
+/// What one burst carries in every mode.
+pub(super) const MAX_FRAME_BYTES: usize = 1024;
 
 const FEND: u8 = 0xC0;
 const FESC: u8 = 0xDB;
@@ -11,6 +11,29 @@ const TFEND: u8 = 0xDC;
 const TFESC: u8 = 0xDD;
 /// The first byte of a frame has the port in its high half, and in its low half 0 for data.
 const DATA_ON_PORT_0: u8 = 0x00;
+const TXDELAY_ON_PORT_0: u8 = 0x01;
+const TXDELAY_UNIT_S: f64 = 0.01;
+/// Linux's mkiss sends its first two frames with a SMACK and a FlexNet check sum, to learn whether
+/// the TNC knows either. One that drops them gets plain KISS from then on.
+const CRC_PROBES: [u8; 2] = [0x80, 0x20];
+
+/// What a frame from the [`Decoder`] asks for.
+#[derive(Debug, PartialEq)]
+pub(super) enum Command<'a> {
+    Data(&'a [u8]),
+    TxDelay { delay_s: f64 },
+}
+
+impl<'a> Command<'a> {
+    pub(super) fn of(frame: &'a [u8]) -> Self {
+        match *frame {
+            [TXDELAY_ON_PORT_0, units, ..] => Self::TxDelay {
+                delay_s: f64::from(units) * TXDELAY_UNIT_S,
+            },
+            _ => Self::Data(&frame[1..]),
+        }
+    }
+}
 
 /// A data frame, ready for the wire.
 pub(super) fn encode(payload: &[u8]) -> Vec<u8> {
@@ -37,8 +60,8 @@ pub(super) enum BadFrame {
     OtherPort(u8),
 }
 
-/// Finds the data frames in a stream, in bounded memory. Bytes before the first FEND, empty frames
-/// and the commands that tune a radio's TNC are passed over.
+/// Finds the data frames and TXDELAYs in a stream, each with its first byte. Bytes before the first
+/// FEND, empty frames and the other commands that tune a radio's TNC are passed over.
 #[derive(Default)]
 pub(super) struct Decoder {
     in_frame: bool,
@@ -47,9 +70,11 @@ pub(super) struct Decoder {
     fault: Option<BadFrame>,
 }
 
-impl Decoder {
-    /// Takes a byte, and returns the payload of the frame that it ends.
-    pub(super) fn push(&mut self, byte: u8) -> Option<Result<Vec<u8>, BadFrame>> {
+impl Framing for Decoder {
+    type Fault = BadFrame;
+    const FILLER: &[u8] = &[FEND];
+
+    fn push(&mut self, byte: u8) -> Option<Result<Vec<u8>, BadFrame>> {
         match (std::mem::take(&mut self.escaped), byte) {
             (escaped, FEND) => return self.end_frame(escaped),
             _ if !self.in_frame => {}
@@ -62,6 +87,12 @@ impl Decoder {
         None
     }
 
+    fn is_mid_frame(&self) -> bool {
+        !self.frame.is_empty()
+    }
+}
+
+impl Decoder {
     fn keep(&mut self, byte: u8) {
         if self.frame.len() > MAX_FRAME_BYTES {
             self.fault = Some(BadFrame::TooLong);
@@ -74,13 +105,14 @@ impl Decoder {
         let ended = std::mem::take(self);
         self.in_frame = true;
         let (&command, payload) = ended.frame.split_first()?;
-        if command & 0x0F != 0 || payload.is_empty() {
+        let is_data = command & 0x0F == 0 && !CRC_PROBES.contains(&command);
+        if !(is_data || command == TXDELAY_ON_PORT_0) || payload.is_empty() {
             return None;
         }
         let fault = (ended.fault)
             .or(escaped.then_some(BadFrame::BadEscape))
-            .or((command != DATA_ON_PORT_0).then_some(BadFrame::OtherPort(command >> 4)));
-        Some(fault.map_or_else(|| Ok(payload.to_vec()), Err))
+            .or((command >> 4 != 0).then_some(BadFrame::OtherPort(command >> 4)));
+        Some(fault.map_or(Ok(ended.frame), Err))
     }
 }
 
@@ -95,6 +127,11 @@ mod tests {
         stream
             .iter()
             .filter_map(|&byte| decoder.push(byte))
+            .filter_map(|frame| match frame.as_deref().map(Command::of) {
+                Ok(Command::Data(payload)) => Some(Ok(payload.to_vec())),
+                Ok(Command::TxDelay { .. }) => None,
+                Err(&fault) => Some(Err(fault)),
+            })
             .collect()
     }
 
@@ -128,6 +165,18 @@ mod tests {
         let longest = vec![FESC; MAX_FRAME_BYTES];
         let stream = [encode(&[7; MAX_FRAME_BYTES + 1]), encode(&longest)].concat();
         assert_eq!(decode(&stream), [Err(BadFrame::TooLong), Ok(longest)]);
+    }
+
+    #[test]
+    fn crc_probes_are_no_faults_and_txdelay_counts_hundredths_of_a_second() {
+        let mut decoder = Decoder::default();
+        let stream = b"\xC0\x80data12\xC0\xC0\x20data34\xC0\x01\x32\xC0";
+        let frames: Vec<_> = stream
+            .iter()
+            .filter_map(|&byte| decoder.push(byte))
+            .collect();
+        assert_eq!(frames, [Ok(vec![1, 50])]);
+        assert_eq!(Command::of(&[1, 50]), Command::TxDelay { delay_s: 0.5 });
     }
 
     #[test]

@@ -1,0 +1,103 @@
+//! The formats that a device offers, and those of them that its card has without conversion.
+
+use cpal::{SupportedStreamConfig, SupportedStreamConfigRange};
+
+use super::alsa_cards::Native;
+
+pub(super) struct Offers {
+    pub usual: SupportedStreamConfig,
+    pub ranges: Vec<SupportedStreamConfigRange>,
+    /// The card's own, where the device converts and the card is known.
+    pub native: Option<Box<Offers>>,
+}
+
+impl Offers {
+    pub(super) fn new(
+        usual: SupportedStreamConfig,
+        ranges: Vec<SupportedStreamConfigRange>,
+        card: Option<Native>,
+    ) -> Self {
+        let native = card.and_then(|card| narrowed(&usual, &ranges, &card));
+        Self {
+            usual,
+            ranges,
+            native: native.map(Box::new),
+        }
+    }
+}
+
+/// The offers at the card's own rates, with no more channels than it has. Fewer are no conversion:
+/// they are the card's first ones.
+fn narrowed(
+    usual: &SupportedStreamConfig,
+    ranges: &[SupportedStreamConfigRange],
+    card: &Native,
+) -> Option<Offers> {
+    let at_rate = |range: &SupportedStreamConfigRange, hz| {
+        let (channels, sample) = (range.channels(), range.sample_format());
+        let fits = u32::from(channels) <= *card.channels.end() && range.contains_rate(hz);
+        fits.then(|| {
+            SupportedStreamConfigRange::new(channels, hz, hz, *range.buffer_size(), sample)
+        })
+    };
+    let ranges: Vec<_> = (ranges.iter())
+        .flat_map(|range| {
+            card.rates_hz
+                .iter()
+                .filter_map(move |&hz| at_rate(range, hz))
+        })
+        .collect();
+    let channels = u32::from(usual.channels()).clamp(*card.channels.start(), *card.channels.end());
+    let nearest = ranges.iter().min_by_key(|range| {
+        (
+            u32::from(range.channels()).abs_diff(channels),
+            range.max_sample_rate().abs_diff(usual.sample_rate()),
+        )
+    })?;
+    Some(Offers {
+        usual: nearest.with_max_sample_rate(),
+        ranges,
+        native: None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use cpal::SampleFormat::F32;
+    use cpal::SupportedBufferSize::Unknown;
+
+    use super::*;
+
+    /// The usual channels and rate, and the most of each, behind a device that claims anything.
+    fn behind_plug(card: Native) -> (u16, u32, u16, u32) {
+        let claim =
+            |channels| SupportedStreamConfigRange::new(channels, 4000, 768_000, Unknown, F32);
+        let usual = claim(2).with_sample_rate(48_000);
+        let offers = Offers::new(usual, (1..=64).map(claim).collect(), Some(card));
+        let Offers { usual, ranges, .. } = *offers.native.unwrap();
+        let most = ranges.last().unwrap();
+        (
+            usual.channels(),
+            usual.sample_rate(),
+            most.channels(),
+            most.max_sample_rate(),
+        )
+    }
+
+    #[test]
+    fn a_plug_device_shows_its_cards_channels_and_rates() {
+        let card = |channels, rates_hz: &[u32]| Native {
+            channels,
+            rates_hz: rates_hz.to_vec(),
+        };
+        assert_eq!(behind_plug(card(1..=1, &[44_100])), (1, 44_100, 1, 44_100));
+        assert_eq!(
+            behind_plug(card(8..=8, &[48_000, 96_000])),
+            (8, 48_000, 8, 96_000)
+        );
+        assert_eq!(
+            behind_plug(card(128..=128, &[48_000])),
+            (64, 48_000, 64, 48_000)
+        );
+    }
+}

@@ -1,0 +1,97 @@
+//! A half-duplex TNC: clients' frames go out when the channel is clear, and others' come in.
+
+use std::hash::{BuildHasher, RandomState};
+
+use super::endpoint::{Endpoint, Served};
+use super::kiss::{self, Command, MAX_FRAME_BYTES};
+use crate::error::SettingsError;
+use crate::link::live::{Event, Station};
+use crate::link::protocol::{Access, Turn};
+use crate::message::Reassembler;
+use crate::transmit::Transmitter;
+use crate::waveform::{Kind, Packet};
+
+/// Waiting frames follow one another without a new wait, until this much has been sent.
+const MAX_TURN_S: f64 = 5.0;
+
+pub(crate) struct Tnc {
+    served: Served,
+    reassembler: Reassembler,
+    access: Access,
+    /// The turn that is being played, or that the device cut off and is to be sent again.
+    turn: Turn,
+}
+
+impl Tnc {
+    /// Starts to accept clients.
+    pub(crate) fn start(endpoint: Endpoint, station: &Station) -> Self {
+        let seed = RandomState::new().hash_one(());
+        Self {
+            served: endpoint.serve::<kiss::Decoder>(),
+            reassembler: Reassembler::new(),
+            access: Access::new(station.sending.band.baud(), seed),
+            turn: Turn::new(),
+        }
+    }
+
+    /// Takes each of the station's events.
+    pub(crate) fn step(
+        &mut self,
+        event: &Event,
+        station: &mut Station,
+    ) -> Result<(), SettingsError> {
+        match event {
+            Event::Burst(heard) if !heard.is_own => {
+                heard
+                    .burst
+                    .packet
+                    .iter()
+                    .for_each(|packet| self.receive(packet));
+            }
+            Event::Played(played) if !played.lost_device => self.turn.clear(),
+            Event::Tick(_) if self.access.is_clear(station.moment()) => {
+                if self.turn.is_empty() {
+                    self.gather(station)?;
+                }
+                if !self.turn.is_empty() {
+                    self.access.back_off(0);
+                    station.send(self.turn.clone())?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn receive(&mut self, packet: &Packet) {
+        let hand_on = |payload| self.served.clients.broadcast(&kiss::encode(payload));
+        if packet.kind == Kind::DATA && packet.message_len > MAX_FRAME_BYTES {
+            return hand_on(&packet.payload);
+        }
+        let messages = self.reassembler.push(packet);
+        let whole = messages.iter().filter(|message| message.is_complete());
+        whole.for_each(|message| hand_on(message.bytes()));
+    }
+
+    /// Fills the turn from the frames that wait, and obeys the commands among them.
+    fn gather(&mut self, station: &mut Station) -> Result<(), SettingsError> {
+        let mut turn_s = 0.0;
+        while turn_s < MAX_TURN_S
+            && let Some(frame) = self.served.clients.take()
+        {
+            match Command::of(&frame) {
+                Command::TxDelay { delay_s } => tracing::debug!("TXDELAY {delay_s} s"),
+                Command::Data(payload) => {
+                    tracing::info!("sending a frame of {} B", payload.len());
+                    let (settings, rate_hz) = (&station.sending, station.rate_hz());
+                    let samples = Transmitter::new(settings, rate_hz)?.sample_count(payload.len());
+                    turn_s += samples as f64 / f64::from(rate_hz);
+                    let packets = Packet::split(payload, settings.burst_bytes, Kind::DATA)?;
+                    self.turn
+                        .extend(packets.map(|packet| (settings.mode, packet)));
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,13 +1,14 @@
 //! The parts of a channel that do not change with time.
 
 use std::f64::consts::{PI, TAU};
+use std::iter::Sum;
+use std::ops::Mul;
+use std::sync::LazyLock;
 
 use num_complex::Complex32;
-use rand_chacha::ChaCha8Rng;
 
+use super::level::amplitude;
 use super::rays::thorp_db_per_km;
-use super::settings::Enclosure;
-use super::{amplitude, gaussian};
 use crate::dsp::{Correlator, Fft};
 
 /// [`windowed_sinc`] is zero from this many samples either side of its centre.
@@ -27,6 +28,28 @@ pub(super) fn windowed_sinc(t: f64) -> f64 {
         (PI * t).sin() / (PI * t)
     };
     sinc * bessel(BETA * inside.sqrt()) / bessel(BETA)
+}
+
+/// The signal between its samples, without what lies above its Nyquist frequency over `stretch`.
+pub(super) fn sample_at<T>(samples: &[T], at: f64, stretch: f64) -> T
+where
+    T: Copy + Mul<f32, Output = T> + Sum,
+{
+    let reach = SINC_REACH as f64 * stretch;
+    let near = (at - reach).ceil() as usize..samples.len().min((at + reach + 1.0) as usize);
+    let weighted = near.map(|i| samples[i] * tabled_sinc((i as f64 - at) / stretch));
+    weighted.sum::<T>() * (stretch as f32).recip()
+}
+
+fn tabled_sinc(t: f64) -> f32 {
+    const PHASES: usize = 256;
+    static TABLE: LazyLock<Vec<f32>> = LazyLock::new(|| {
+        let at = |i: usize| windowed_sinc(i as f64 / PHASES as f64) as f32;
+        (0..SINC_REACH * PHASES + 2).map(at).collect()
+    });
+    let at = t.abs() * PHASES as f64;
+    let index = at as usize;
+    TABLE[index] + (at - index as f64) as f32 * (TABLE[index + 1] - TABLE[index])
 }
 
 /// The whole convolution: one sample shorter than the two together.
@@ -86,23 +109,5 @@ pub(super) fn resonate(signal: &mut [f32], centre_hz: f64, q: f64, rate_hz: f64)
         *x = ((1.0 - pole) * (inner - state[1])) as f32;
         // Subnormal numbers would slow the silence after a burst.
         state = [if inner.abs() < 1e-25 { 0.0 } else { inner }, state[0]];
-    }
-}
-
-impl Enclosure {
-    /// One draw of the impulse response, with a direct path of gain 1.
-    pub(super) fn response(self, rate_hz: f64, rng: &mut ChaCha8Rng) -> Vec<f32> {
-        /// The time to the first echo.
-        const GAP_S: f64 = 5e-4;
-        let gap = (GAP_S * rate_hz) as usize + 1;
-        let len = ((self.t60_s * rate_hz) as usize).max(gap + 1);
-        let tail: Vec<f64> = (gap..len)
-            .map(|n| gaussian(rng) * amplitude(-60.0 * n as f64 / len as f64))
-            .collect();
-        let scale = amplitude(-self.direct_db) / tail.iter().map(|x| x * x).sum::<f64>().sqrt();
-        let mut response = vec![0.0; gap];
-        response[0] = 1.0;
-        response.extend(tail.iter().map(|x| (x * scale) as f32));
-        response
     }
 }

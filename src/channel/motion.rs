@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use rand_chacha::ChaCha8Rng;
 use serde::Deserialize;
 
-use super::settings::{Drawn, check};
+use super::limits::{Drawn, check};
 use crate::error::SettingsError;
 
 /// The closing speed is `speed + acceleration·t + sway·cos(2π·t / period)`.

@@ -1,6 +1,6 @@
 //! The named channels, from `assets/channels`.
 
-use super::Channel;
+use super::settings::Channel;
 use crate::error::SettingsError;
 use crate::text;
 

@@ -1,15 +1,17 @@
 //! A signal through a channel, without noise.
 
 use super::delay_line::DelayLine;
-use super::scene::{STEP_S, Scene, Tap, Truth};
-use super::settings::{Channel, MAX_DELAY_S, check};
-use super::{Stream, amplitude, filters};
+use super::filters;
+use super::level::amplitude;
+use super::limits::{MAX_DELAY_S, check, check_size};
+use super::random::Stream;
+use super::scene::{Scene, Truth};
+use super::settings::Channel;
+use super::tap::{STEP_S, Tap};
 use crate::dsp::Ramp;
 use crate::error::{SettingsError, require};
 use crate::waveform::Band;
 
-/// The most samples over all hydrophones, which are held in memory: 46 minutes of one at 48 kHz.
-pub(crate) const MAX_SAMPLES: usize = 1 << 27;
 /// The greatest speed, over the speed of sound.
 const MAX_MACH: f64 = 0.1;
 
@@ -101,9 +103,14 @@ impl Channel {
     ) -> Result<(), SettingsError> {
         let mut rng = Stream::Enclosure.rng(seed);
         let hydrophones = channels.len();
+        let replay = self.response.as_ref().and_then(|file| file.replay.as_ref());
+        if let Some(replay) = replay {
+            replay.apply(channels, rate_hz)?;
+        }
         for (hydrophone, signal) in channels.iter_mut().enumerate() {
             let response = match self.enclosure {
                 Some(enclosure) => Some(enclosure.response(rate_hz, &mut rng)),
+                None if replay.is_some() => None,
                 None => self.measured_response(hydrophone, rate_hz)?,
             };
             if let Some(response) = response {
@@ -145,14 +152,6 @@ impl Channel {
         response.iter_mut().for_each(|tap| *tap *= scale);
         Ok(Some(response))
     }
-}
-
-fn check_size(frames: usize, hydrophones: usize) -> Result<(), SettingsError> {
-    require!(
-        frames * hydrophones <= MAX_SAMPLES,
-        "the output would pass the limit of {MAX_SAMPLES} samples over all hydrophones: simulate the input in parts"
-    );
-    Ok(())
 }
 
 /// Sums the scene's paths for each hydrophone, until the last of them has passed the input's end.

@@ -4,8 +4,8 @@
 use num_complex::Complex64;
 use serde::Deserialize;
 
-use super::amplitude;
-use super::settings::{Drawn, MAX_DELAY_S, check};
+use super::level::amplitude;
+use super::limits::{Drawn, MAX_DELAY_S, check};
 use crate::error::SettingsError;
 
 /// Over a hard bottom the rays hardly weaken. Those with more bounces than this are left out.

@@ -7,9 +7,9 @@ use num_complex::Complex64;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
-use super::gaussian;
+use super::random::gaussian;
 use super::rays::{Geometry, Image, Ray, Sea, Waveguide};
-use super::scene::{Arrival, STEP_S, Tap};
+use super::tap::{Arrival, STEP_S, Tap};
 
 /// The sinusoids in one swell.
 const WAVES: usize = 6;

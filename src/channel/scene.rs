@@ -2,22 +2,12 @@
 
 use rand::RngExt;
 
-use super::Stream;
 use super::motion::Course;
+use super::random::Stream;
 use super::rays::Waveguide;
 use super::scatter::LiveSea;
 use super::settings::{Channel, Path, Polarity};
-
-/// Delays and gains follow straight lines between steps. At 1 m/s² and 70 kHz, that errs by −70 dB.
-pub(super) const STEP_S: f64 = 0.005;
-
-/// One path at one moment: the hydrophone hears `gain·x(t − delay_s)`.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Tap {
-    pub hydrophone: usize,
-    pub delay_s: f64,
-    pub gain: f64,
-}
+use super::tap::{Arrival, STEP_S, Tap};
 
 /// What a seed drew: the values that a receiver's estimates are compared with.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -31,18 +21,6 @@ pub(crate) struct Truth {
     pub direct_loss_db: Option<f64>,
     /// The rays or paths at the start. The tail of an enclosure or a response is not listed.
     pub arrivals: Vec<Arrival>,
-}
-
-/// A ray before scattering, or a path.
-#[derive(Clone, Copy, Debug, serde::Serialize)]
-pub(crate) struct Arrival {
-    /// Counted from 0.
-    pub hydrophone: usize,
-    pub delay_ms: f64,
-    /// The amplitude over the direct ray's, negative if its phase is nearer to π than to 0.
-    pub gain: f64,
-    pub surface_bounces: i32,
-    pub bottom_bounces: i32,
 }
 
 pub(super) struct Scene {

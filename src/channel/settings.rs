@@ -1,11 +1,9 @@
 //! A channel's settings, as a TOML file gives them.
 
-use std::ops::RangeInclusive;
-
-use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
 use serde::Deserialize;
 
+use super::enclosure::Enclosure;
+use super::limits::{Drawn, MAX_DELAY_S, check};
 use super::motion::Motion;
 use super::noise::Noise;
 use super::rays::Sea;
@@ -13,8 +11,6 @@ use super::sound::SoundFile;
 use crate::error::{SettingsError, require};
 use crate::waveform::Band;
 
-/// The longest echo.
-pub(super) const MAX_DELAY_S: f64 = 10.0;
 const MAX_HYDROPHONES: usize = 64;
 const MAX_PATHS: usize = 1000;
 
@@ -75,16 +71,6 @@ pub(crate) enum Polarity {
     Random,
 }
 
-/// A tank or a room: a direct path, then a dense tail that decays exponentially.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Enclosure {
-    /// The time in which the tail falls by 60 dB.
-    pub t60_s: f64,
-    /// The direct path's energy over the whole tail's.
-    pub direct_db: f64,
-}
-
 /// One arrival, the same at every hydrophone.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -95,50 +81,33 @@ pub(crate) struct Path {
     pub end_gain: Option<f64>,
 }
 
-/// A setting that is fixed, or that each seed draws from a range.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(untagged, expecting = "expected a number, or a range such as [1, 2]")]
-pub(crate) enum Drawn {
-    Fixed(f64),
-    Between([f64; 2]),
-}
-
-impl Drawn {
-    fn ends(self) -> [f64; 2] {
-        match self {
-            Self::Fixed(value) => [value; 2],
-            Self::Between(ends) => ends,
-        }
-    }
-
-    pub(super) fn draw(self, rng: &mut ChaCha8Rng) -> f64 {
-        let [low, high] = self.ends();
-        low + (high - low) * rng.random::<f64>()
-    }
-
-    pub(super) fn check(self, key: &str, range: RangeInclusive<f64>) -> Result<(), SettingsError> {
-        let ends = self.ends();
-        ends.iter()
-            .try_for_each(|&end| check(key, end, range.clone()))
-    }
-}
-
-/// Fails unless the value of `key` lies in `range`.
-pub(super) fn check(
-    key: &str,
-    value: f64,
-    range: RangeInclusive<f64>,
-) -> Result<(), SettingsError> {
-    require!(
-        range.contains(&value),
-        "{key} = {value} is out of range: choose {} to {}",
-        range.start(),
-        range.end()
-    );
-    Ok(())
-}
-
 impl Channel {
+    /// Sets the received signal power over the Gaussian noise power in 4 kHz, for each hydrophone.
+    /// Impulses come on top.
+    #[must_use]
+    pub fn with_snr_db(mut self, snr_db: f64) -> Self {
+        self.snr_db = Some(snr_db);
+        self
+    }
+
+    /// The channels in the output of [`apply`](Self::apply).
+    pub fn hydrophones(&self) -> usize {
+        let measured = |file: &SoundFile| match &file.replay {
+            Some(replay) => Some(replay.hydrophones()),
+            None => file.sound.as_ref().map(|sound| sound.channels.len()),
+        };
+        self.hydrophones
+            .or(self.response.as_ref().and_then(measured))
+            .unwrap_or(1)
+    }
+
+    /// A warning, if the settings describe noise that has no level and so is not added.
+    pub(crate) fn ignored_noise(&self) -> Option<&'static str> {
+        (self.snr_db.is_none() && self.noise.is_described()).then_some(
+            "the channel's [noise] has no level, so none is added: give --snr, or snr_db at the top of the file",
+        )
+    }
+
     /// Checks every setting against its range.
     pub(crate) fn check(&self) -> Result<(), SettingsError> {
         check("snr_db", self.snr_db.unwrap_or(0.0), -100.0..=200.0)?;

@@ -1,22 +1,29 @@
 //! The recordings that a channel can name: an impulse response, or noise.
 
 use std::path::PathBuf;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
-use super::filters::{SINC_REACH, windowed_sinc};
+use super::filters::sample_at;
+use super::replay::Replay;
 use crate::error::SettingsError;
 
-/// A file that the settings name. Whoever reads the settings reads it into `sound`.
+/// A file that the settings name. Whoever reads the settings reads it into `sound`, or an
+/// exported response into `replay`.
 #[derive(Clone, Debug, serde::Deserialize)]
 #[serde(from = "PathBuf")]
 pub(crate) struct SoundFile {
     pub path: PathBuf,
     pub sound: Option<Arc<Sound>>,
+    pub replay: Option<Arc<Replay>>,
 }
 
 impl From<PathBuf> for SoundFile {
     fn from(path: PathBuf) -> Self {
-        Self { path, sound: None }
+        Self {
+            path,
+            sound: None,
+            replay: None,
+        }
     }
 }
 
@@ -51,25 +58,7 @@ impl Sound {
         if step == 1.0 {
             return samples[..len].to_vec();
         }
-        let stretch = step.max(1.0);
-        let reach = SINC_REACH as f64 * stretch;
-        let output = |n: usize| {
-            let at = n as f64 * step;
-            let near = (at - reach).ceil() as usize..samples.len().min((at + reach) as usize + 1);
-            let weighted = near.map(|i| samples[i] * tabled_sinc((i as f64 - at) / stretch));
-            weighted.sum::<f32>() / stretch as f32
-        };
+        let output = |n: usize| sample_at(samples, n as f64 * step, step.max(1.0));
         (0..len).map(output).collect()
     }
-}
-
-fn tabled_sinc(t: f64) -> f32 {
-    const PHASES: usize = 256;
-    static TABLE: LazyLock<Vec<f32>> = LazyLock::new(|| {
-        let at = |i: usize| windowed_sinc(i as f64 / PHASES as f64) as f32;
-        (0..SINC_REACH * PHASES + 2).map(at).collect()
-    });
-    let at = t.abs() * PHASES as f64;
-    let index = at as usize;
-    TABLE[index] + (at - index as f64) as f32 * (TABLE[index + 1] - TABLE[index])
 }

@@ -4,8 +4,9 @@ use std::f64::consts::PI;
 
 use num_complex::Complex32;
 
-use super::scene::{STEP_S, Scene, Tap};
+use super::scene::Scene;
 use super::settings::Channel;
+use super::tap::{STEP_S, Tap};
 use crate::dsp::{phasor, vector};
 use crate::error::{SettingsError, require};
 use crate::waveform::Band;

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use rand::RngExt;
 
+use super::level::amplitude;
+use super::random::{Stream, gaussian};
 use super::*;
 use crate::text::parse_toml;
 
@@ -50,6 +52,7 @@ fn sound_file(sample_rate_hz: u32, channels: Vec<Vec<f32>>) -> SoundFile {
         channels,
     };
     SoundFile {
+        replay: None,
         path: "test.wav".into(),
         sound: Some(Arc::new(sound)),
     }

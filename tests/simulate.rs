@@ -153,3 +153,20 @@ fn a_refusal_names_its_cause_and_leaves_the_files_alone() {
     assert_eq!(fs::read(scratch.path("sent.wav")).unwrap(), sent);
     assert!(!scratch.path("out.wav").exists());
 }
+
+#[test]
+fn noise_without_a_level_is_not_left_out_in_silence() {
+    let scratch = with_burst();
+    fs::write(scratch.path("site.toml"), "[noise]\nkind = 'shrimp'").unwrap();
+    let warns = |flags: &str| {
+        let ran = scratch.run(&format!(
+            "simulate sent.wav -o out.wav -c site.toml {flags}"
+        ));
+        assert_eq!(ran.code, 0);
+        ran.stderr.contains("has no level")
+    };
+    assert_eq!(
+        ["", "--snr 10", "--snr inf"].map(warns),
+        [true, false, false]
+    );
+}

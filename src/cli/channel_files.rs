@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 
+use super::response_file;
 use crate::channel::{Channel, MAX_SAMPLES, Sound, SoundFile};
-use crate::recording::{Recording, WavSpec, WavWriter};
+use crate::recording::{Hints, Recording, WavSpec, WavWriter};
 use crate::text;
 
 /// The output's largest sample: 1 dB below full scale.
@@ -36,8 +37,29 @@ pub(super) fn files_of(channel: &mut Channel) -> impl Iterator<Item = &mut Sound
 
 /// Reads those recordings into the channel.
 pub(super) fn read_files(channel: &mut Channel) -> anyhow::Result<()> {
-    for file in files_of(channel) {
-        file.sound = Some(Arc::new(read_sound(&file.path, usize::MAX, MAX_SAMPLES)?));
+    read_files_with(channel, &Hints::default())
+}
+
+/// The same, where they may be arrays.
+pub(super) fn read_files_with(channel: &mut Channel, hints: &Hints) -> anyhow::Result<()> {
+    if let Some(file) = channel
+        .response
+        .as_mut()
+        .filter(|file| response_file::is_npz(&file.path))
+    {
+        let replay = response_file::read(&file.path)
+            .with_context(|| format!("cannot replay {}", file.path.display()))?;
+        channel.carrier_hz = replay.band.carrier_hz();
+        file.replay = Some(Arc::new(replay));
+    }
+    for file in files_of(channel).filter(|file| file.replay.is_none()) {
+        let open = |path: &Path| Ok(Recording::open_with(path, hints)?);
+        file.sound = Some(Arc::new(read_sound(
+            &file.path,
+            open,
+            usize::MAX,
+            MAX_SAMPLES,
+        )?));
     }
     Ok(())
 }
@@ -45,12 +67,13 @@ pub(super) fn read_files(channel: &mut Channel) -> anyhow::Result<()> {
 /// Reads a recording's first channels, of at most `max_samples` together.
 pub(super) fn read_sound(
     path: &Path,
+    open: impl Fn(&Path) -> anyhow::Result<Recording>,
     max_channels: usize,
     max_samples: usize,
 ) -> anyhow::Result<Sound> {
     let name = path.display();
     let read = || {
-        let mut recording = Recording::open(path)?;
+        let mut recording = open(path)?;
         let (sample_rate_hz, stride) = (recording.sample_rate_hz, recording.channels);
         let mut channels = vec![Vec::new(); stride.min(max_channels)];
         let max_frames = (max_samples / channels.len()) as u64;

@@ -6,6 +6,8 @@ use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, format::Writer};
 use tracing_subscriber::registry::LookupSpan;
 
+use super::burst_output::printable;
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Logging")]
 #[group(id = "logging")]
@@ -53,7 +55,10 @@ where
             Level::INFO => "",
             _ => "debug: ",
         })?;
-        context.format_fields(out.by_ref(), event)?;
-        writeln!(out)
+        // Any message may quote a file's name.
+        let mut text = String::new();
+        context.format_fields(Writer::new(&mut text), event)?;
+        text.split('\n')
+            .try_for_each(|line| writeln!(out, "{}", printable(line)))
     }
 }

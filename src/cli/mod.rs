@@ -6,22 +6,30 @@ mod channel_files;
 mod completions;
 mod demo;
 mod equalizer_options;
+mod inputs;
 mod janus;
 mod link_options;
 #[cfg(feature = "audio")]
 mod live;
 mod logging;
+mod outcome;
 mod receiver_options;
+mod recording_options;
+mod response_file;
 mod rx;
 mod send_options;
+mod signals;
 mod simulate;
 mod study;
+mod time_range;
 mod tx;
 
 use std::io;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+
+use outcome::Outcome;
 
 /// A software-defined underwater acoustic modem
 #[derive(Parser)]
@@ -44,7 +52,7 @@ enum Command {
     #[cfg(feature = "audio")]
     #[command(flatten)]
     Live(live::Command),
-    /// Put a WAV file through a simulated channel
+    /// Put a recording through a simulated channel
     Simulate(simulate::Args),
     /// Equalize a recording of another modem's BPSK
     Analyze(analyze::Args),
@@ -56,15 +64,6 @@ enum Command {
     Completions(completions::Args),
     /// Print the man page
     Man,
-}
-
-/// How a command that ran to its end went. An error is the third way, and exits with 2.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Outcome {
-    /// Exit 0.
-    Done,
-    /// Exit 1: nothing was delivered, or the message asked for is incomplete.
-    Undelivered,
 }
 
 impl Command {
@@ -89,7 +88,7 @@ impl Command {
 
 /// The `undertone` binary's entry point. Not part of the library's interface.
 pub fn run_command_line() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = parse();
     cli.logging.start();
     keep_freed_memory();
     match cli.command.run() {
@@ -103,6 +102,15 @@ pub fn run_command_line() -> ExitCode {
     }
 }
 
+/// A usage error quotes arguments, which may be any file's name, so it is made from escaped ones.
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|error| {
+        let escape = |word: std::ffi::OsString| burst_output::printable(&word.to_string_lossy());
+        let escaped = Cli::try_parse_from(std::env::args_os().map(escape));
+        escaped.err().unwrap_or(error).exit()
+    })
+}
+
 /// glibc hands a burst's buffers back to the system, and faulting them in again for the next takes
 /// 5 % of `rx`'s time. Once it has seen a large block freed, it keeps twice that much: see
 /// `M_MMAP_THRESHOLD` in mallopt(3). The block is never touched, so it costs no memory.
@@ -114,5 +122,5 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error
         .chain()
         .filter_map(|cause| cause.downcast_ref::<io::Error>())
-        .any(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+        .any(|cause| cause.kind() == io::ErrorKind::BrokenPipe || signals::is_hang_up(cause))
 }

@@ -5,15 +5,18 @@ use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 
-use super::Outcome;
-use super::channel_files::{files_of, load_channel, read_files, read_sound, write_unclipped};
-use crate::channel::{Channel, Drawn, MAX_SAMPLES, NoiseKind, SoundFile, Truth, preset_names};
-use crate::recording::{Depth, WavSpec, ensure_not_input, ensure_writable};
+use super::channel_files::{files_of, load_channel, read_files_with, read_sound, write_unclipped};
+use super::outcome::Outcome;
+use super::recording_options::RecordingOptions;
+use crate::channel::{
+    Channel, Drawn, MAX_SAMPLES, NoiseKind, Sound, SoundFile, Truth, preset_names,
+};
+use crate::recording::{Depth, Hints, Recording, WavSpec, ensure_not_input, ensure_writable};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// The signal that is sent; of several channels, the first is used; - is stdin
-    #[arg(value_name = "IN.wav", required_unless_present_any = ["list", "show"])]
+    #[arg(value_name = "IN", required_unless_present_any = ["list", "show"])]
     input: Option<PathBuf>,
     /// WAV file to write, with a channel for each hydrophone; - is stdout
     #[arg(short, long, value_name = "OUT.wav", required_unless_present_any = ["list", "show"])]
@@ -38,6 +41,8 @@ pub(super) struct Args {
     show: Option<String>,
     #[command(flatten)]
     changes: Changes,
+    #[command(flatten)]
+    recording: RecordingOptions,
 }
 
 #[derive(clap::Args)]
@@ -52,7 +57,8 @@ struct Changes {
     /// A recording to use as the noise
     #[arg(long, value_name = "FILE", conflicts_with = "noise")]
     noise_file: Option<PathBuf>,
-    /// A measured impulse response, with a channel for each hydrophone, to use as the channel
+    /// The channel as measured: a file of `rx --export`, or a recording of an impulse response with
+    /// a channel for each hydrophone
     #[arg(long, value_name = "FILE", conflicts_with = "channel")]
     response: Option<PathBuf>,
     /// Closing speed; negative is opening
@@ -92,9 +98,7 @@ fn simulate(args: &Args, input: &Path, output: &Path) -> anyhow::Result<()> {
     if output != "-" {
         ensure_writable(output)?;
     }
-    read_files(&mut channel)?;
-    channel.check()?;
-    let sound = read_sound(input, 1, MAX_SAMPLES / channel.hydrophones())?;
+    let sound = args.read_inputs(input, &mut channel)?;
     let (rate_hz, channels) = (sound.sample_rate_hz, channel.hydrophones());
 
     let heard = channel.propagate(&sound.channels[0], rate_hz, args.seed)?;
@@ -138,6 +142,32 @@ struct Printed {
 }
 
 impl Args {
+    /// Reads the channel's files into it, and returns the signal. `--rate` is that of each array
+    /// among them, and `--variable` is the signal's if that is a MAT-file.
+    fn read_inputs(&self, input: &Path, channel: &mut Channel) -> anyhow::Result<Sound> {
+        let hints = self.recording.hints();
+        let is_mat = input
+            .extension()
+            .is_some_and(|ending| ending.eq_ignore_ascii_case("mat"));
+        let for_channel = Hints {
+            raw: None,
+            variable: hints.variable.clone().filter(|_| !is_mat),
+            ..hints.clone()
+        };
+        read_files_with(channel, &for_channel)?;
+        channel.carrier_hz = self.changes.carrier.unwrap_or(channel.carrier_hz);
+        channel.check()?;
+        let has_files = files_of(channel).any(|file| file.sound.is_some());
+        let open = |path: &Path| {
+            if has_files {
+                Ok(Recording::open_with(path, &hints)?)
+            } else {
+                self.recording.open(path)
+            }
+        };
+        read_sound(input, open, 1, MAX_SAMPLES / channel.hydrophones())
+    }
+
     fn channel(&self) -> anyhow::Result<Channel> {
         let changes = &self.changes;
         let mut channel = match (&self.channel, &changes.response) {
@@ -162,13 +192,15 @@ impl Args {
             channel.noise.kind = changes.noise;
             channel.noise.recording = changes.noise_file.clone().map(SoundFile::from);
         }
+        if let Some(warning) = channel.ignored_noise().filter(|_| changes.snr.is_none()) {
+            tracing::warn!("{warning}");
+        }
         let motion = &mut channel.motion;
         motion.speed_mps = changes.speed.map_or(motion.speed_mps, Drawn::Fixed);
         motion.acceleration_mps2 = changes
             .acceleration
             .map_or(motion.acceleration_mps2, Drawn::Fixed);
         channel.hydrophones = changes.hydrophones.or(channel.hydrophones);
-        channel.carrier_hz = changes.carrier.unwrap_or(channel.carrier_hz);
         Ok(channel)
     }
 }

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 
-use super::Outcome;
 use super::link_options::LinkOptions;
+use super::outcome::Outcome;
 use super::send_options::{MessageOptions, TransmitterOptions};
 use crate::recording::{Depth, WavSpec, WavWriter, ensure_not_input};
 use crate::transmit::Transmitter;

@@ -9,7 +9,9 @@ pub(crate) enum ReadError {
     Io(#[from] io::Error),
     #[error("it is empty")]
     Empty,
-    #[error("it is not audio that undertone reads: it has no WAV, RF64, W64 or FLAC header")]
+    #[error(
+        "it is not audio that undertone reads: it has no WAV, RF64, W64, FLAC, NumPy or MATLAB header"
+    )]
     NotAudio,
     #[error("it is {0}, which undertone does not read: convert it to WAV or FLAC")]
     Unsupported(String),
@@ -17,6 +19,24 @@ pub(crate) enum ReadError {
     Damaged(String),
     #[error("it has {0}")]
     PastLimit(String),
+    #[error("it is an array, which has no sample rate: give that with --rate")]
+    NoRate,
+    #[error("its numbers are complex: undertone reads real ones, such as passband samples")]
+    Complex,
+    /// A whole sentence, with the fix.
+    #[error("{0}")]
+    Unfit(String),
+}
+
+impl ReadError {
+    /// An error from reading a header, which running out or failing to inflate is the fault of.
+    pub(super) fn in_header(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::UnexpectedEof => Self::Damaged("it ends before any data".into()),
+            io::ErrorKind::InvalidInput => Self::Damaged(error.to_string()),
+            _ => error.into(),
+        }
+    }
 }
 
 /// Damage that the reader worked around. The caller adds the file's name.

@@ -9,6 +9,7 @@ use symphonia::core::io::{MediaSourceStream, ReadOnlySource};
 use symphonia::default::{codecs::FlacDecoder, formats};
 
 use super::error::{ReadError, Warning};
+use super::flac_stream::{Frames, SharedInput};
 use super::input::Input;
 
 /// The marker, a block label and the stream information, with which every FLAC file starts.
@@ -22,26 +23,42 @@ const SYMPHONIA_MAX_RATE_HZ: u32 = 655_350;
 /// this bounds the work on a hostile file; past it, later times are early.
 const MAX_SILENCE_FRAMES: u64 = 1 << 24;
 const SILENCE_BLOCK_FRAMES: u64 = 4096;
+/// Enough of a frame to know it again.
+const FRAME_START_BYTES: usize = 8;
 
+/// Reads one stream, or several of one format that were joined end to end.
 pub(super) struct FlacReader {
-    packets: formats::FlacReader<'static>,
-    decoder: FlacDecoder,
     pub sample_rate_hz: u32,
     pub channels: usize,
-    /// The length by the header, if it was finalised.
+    /// The first stream's length by its header, if that was finalised.
     pub frames: Option<u64>,
-    /// The number of the frame after the last one decoded.
-    next_frame: u64,
+    input: SharedInput,
+    /// `None` at the end.
+    stream: Option<Stream>,
+    /// The frames so far, of all streams.
+    frames_read: u64,
     /// Decoded samples that wait until `silence_frames` have stood in for damage before them.
     decoded: Vec<f32>,
     silence_frames: u64,
     silence_allowance: u64,
-    ended: bool,
 }
 
-impl FlacReader {
-    pub(super) fn new(mut input: Input) -> Result<Self, ReadError> {
-        let mut start = read_start(&mut input)?;
+struct Stream {
+    packets: formats::FlacReader<'static>,
+    decoder: FlacDecoder,
+    sample_rate_hz: u32,
+    channels: usize,
+    frames: Option<u64>,
+    /// The bytes after the metadata, until a packet has been decoded.
+    first_bytes: Option<Vec<u8>>,
+    /// The stream's own number for the frame after the last one decoded.
+    next_frame: u64,
+}
+
+impl Stream {
+    fn new(input: &SharedInput) -> Result<Self, ReadError> {
+        let mut start = read_start(&mut input.lock())?;
+        let first_bytes = Some(input.lock().peek(FRAME_START_BYTES)?.to_vec());
         let rate_field = &mut start[RATE_AT..RATE_AT + 3];
         let sample_rate_hz =
             u32::from_be_bytes([0, rate_field[0], rate_field[1], rate_field[2]]) >> 4;
@@ -49,9 +66,10 @@ impl FlacReader {
             // Frames at such rates do not repeat the rate, so any lower one decodes them.
             rate_field[0] = 1;
         }
-        let source = Box::new(ReadOnlySource::new(Cursor::new(start).chain(input)));
-        let stream = MediaSourceStream::new(source, Default::default());
-        let packets = formats::FlacReader::try_new(stream, Default::default()).map_err(damaged)?;
+        let source = Cursor::new(start).chain(Frames::new(input.clone()));
+        let source =
+            MediaSourceStream::new(Box::new(ReadOnlySource::new(source)), Default::default());
+        let packets = formats::FlacReader::try_new(source, Default::default()).map_err(damaged)?;
         let track = packets.tracks().first().ok_or(ReadError::NotAudio)?;
         let codec = track.codec_params.as_ref().and_then(|codec| codec.audio());
         let codec = codec.ok_or(ReadError::NotAudio)?;
@@ -61,11 +79,55 @@ impl FlacReader {
             channels: codec.channels.as_ref().map_or(1, |all| all.count()),
             frames: track.num_frames,
             packets,
+            first_bytes,
             next_frame: 0,
+        })
+    }
+
+    /// Replaces `samples` with the next packet's, and returns the frames that are missing before
+    /// it; `None` at the end.
+    fn decode(&mut self, samples: &mut Vec<f32>) -> Result<Option<u64>, ReadError> {
+        loop {
+            let packet = match self.packets.next_packet() {
+                Ok(Some(packet)) => packet,
+                Err(Error::IoError(error)) if error.kind() != io::ErrorKind::UnexpectedEof => {
+                    return Err(error.into());
+                }
+                Ok(None) | Err(_) => return Ok(None),
+            };
+            // A packet that does not decode shows as a gap before the next one.
+            let Ok(audio) = self.decoder.decode(&packet) else {
+                continue;
+            };
+            audio.copy_to_vec_interleaved(samples);
+            let first = packet.pts.get().unsigned_abs();
+            // A segmenter numbers on from the file before, and leaves the length open.
+            if let Some(bytes) = self.first_bytes.take()
+                && (packet.data.starts_with(&bytes) || self.frames.is_none())
+            {
+                self.next_frame = first;
+            }
+            let missing = first.saturating_sub(self.next_frame);
+            self.next_frame = first + (samples.len() / self.channels) as u64;
+            return Ok(Some(missing));
+        }
+    }
+}
+
+impl FlacReader {
+    pub(super) fn new(input: Input) -> Result<Self, ReadError> {
+        let input = SharedInput::new(input);
+        let stream = Stream::new(&input)?;
+        Ok(Self {
+            sample_rate_hz: stream.sample_rate_hz,
+            channels: stream.channels,
+            frames: stream.frames,
+            input,
+            stream: Some(stream),
+            frames_read: 0,
             decoded: Vec::new(),
             silence_frames: 0,
             silence_allowance: MAX_SILENCE_FRAMES,
-            ended: false,
         })
     }
 
@@ -75,8 +137,12 @@ impl FlacReader {
         samples: &mut Vec<f32>,
         warnings: &mut Vec<Warning>,
     ) -> Result<(), ReadError> {
-        while self.decoded.is_empty() && !self.ended {
-            self.decode_packet(warnings)?;
+        while let Some(stream) = self.stream.as_mut().filter(|_| self.decoded.is_empty()) {
+            if let Some(missing) = stream.decode(&mut self.decoded)? {
+                self.fill_gap(missing, warnings);
+            } else {
+                self.start_next_stream(warnings)?;
+            }
         }
         samples.clear();
         let silence = self.silence_frames.min(SILENCE_BLOCK_FRAMES);
@@ -86,44 +152,39 @@ impl FlacReader {
         } else {
             std::mem::swap(samples, &mut self.decoded);
         }
+        self.frames_read += (samples.len() / self.channels) as u64;
         Ok(())
     }
 
-    fn decode_packet(&mut self, warnings: &mut Vec<Warning>) -> Result<(), ReadError> {
-        let packet = match self.packets.next_packet() {
-            Ok(Some(packet)) => packet,
-            Err(Error::IoError(error)) if error.kind() != io::ErrorKind::UnexpectedEof => {
-                return Err(error.into());
-            }
-            Ok(None) | Err(_) => {
-                self.ended = true;
-                warnings.extend(self.shortfall());
-                return Ok(());
-            }
-        };
-        // A packet that does not decode shows as a gap before the next one.
-        let Ok(audio) = self.decoder.decode(&packet) else {
-            return Ok(());
-        };
-        audio.copy_to_vec_interleaved(&mut self.decoded);
-        let first = packet.pts.get().unsigned_abs();
-        let expected = self.next_frame;
-        if first > expected && self.silence_allowance == MAX_SILENCE_FRAMES {
-            let at_s = self.seconds(expected);
+    fn fill_gap(&mut self, frames: u64, warnings: &mut Vec<Warning>) {
+        if frames > 0 && self.silence_allowance == MAX_SILENCE_FRAMES {
+            let at_s = self.seconds(self.frames_read);
             warnings.push(Warning::DamagedFrames { at_s });
         }
-        self.silence_frames = first.saturating_sub(expected).min(self.silence_allowance);
+        self.silence_frames = frames.min(self.silence_allowance);
         self.silence_allowance -= self.silence_frames;
-        self.next_frame = first + (self.decoded.len() / self.channels) as u64;
-        Ok(())
     }
 
-    fn shortfall(&self) -> Option<Warning> {
-        let (declared, found) = (self.frames?, self.next_frame);
-        (found < declared).then(|| Warning::CutOff {
-            declared_s: self.seconds(declared),
-            found_s: self.seconds(found),
-        })
+    fn start_next_stream(&mut self, warnings: &mut Vec<Warning>) -> Result<(), ReadError> {
+        let short = |ended: Stream| ended.frames?.checked_sub(ended.next_frame);
+        if let Some(missing @ 1..) = self.stream.take().and_then(short) {
+            warnings.push(Warning::CutOff {
+                declared_s: self.seconds(self.frames_read + missing),
+                found_s: self.seconds(self.frames_read),
+            });
+        }
+        if !self.input.find_next_stream()? {
+            return Ok(());
+        }
+        let next = Stream::new(&self.input)?;
+        if (next.sample_rate_hz, next.channels) != (self.sample_rate_hz, self.channels) {
+            return Err(ReadError::Unfit(format!(
+                "at {:.3} s a FLAC file of another sample rate or other channels is joined on: give the files one by one",
+                self.seconds(self.frames_read)
+            )));
+        }
+        self.stream = Some(next);
+        Ok(())
     }
 
     fn seconds(&self, frames: u64) -> f64 {

@@ -1,51 +1,23 @@
 //! The header of a WAV file and its kin: RIFF, big-endian RIFX, RF64, BW64 and Sony's W64.
 //!
-//! No size in a header is trusted: at most a few hundred bytes of a chunk are ever held.
+//! No size in a header is trusted: at most 64 KiB of a chunk are ever held.
 
 use jiff::civil::DateTime;
 
-use super::clock::{BEXT_BYTES, start_clock};
+use super::clock;
 use super::encoding::Encoding;
 use super::error::{ReadError, Warning};
+use super::format::{Format, check_limits};
 use super::input::Input;
 
-const MAX_CHANNELS: usize = 64;
-const MAX_SAMPLE_RATE_HZ: u32 = 1_536_000;
+/// The most that is looked at of a chunk of metadata.
+const MAX_HELD_BYTES: u64 = 1 << 16;
 /// More chunks than any recorder writes; bounds the work on a hostile file.
 const MAX_CHUNKS: usize = 1000;
 /// What follows a W64 chunk's name, to make it a GUID.
 const W64_SUFFIX: [u8; 12] = *b"\xF3\xAC\xD3\x11\x8C\xD1\x00\xC0\x4F\x8E\xDB\x8A";
 /// A pipe has no length to check a chunk's size against, so its metadata must be below this.
 const MAX_PIPED_METADATA_BYTES: u64 = 1 << 20;
-
-/// How the samples of uncompressed audio are laid out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Format {
-    pub sample_rate_hz: u32,
-    pub channels: usize,
-    pub encoding: Encoding,
-    pub big_endian: bool,
-}
-
-impl Format {
-    pub(super) fn frame_bytes(&self) -> usize {
-        self.channels * self.encoding.bytes()
-    }
-
-    pub(super) fn check_limits(&self) -> Result<(), ReadError> {
-        let (channels, rate_hz) = (self.channels, self.sample_rate_hz);
-        if !(1..=MAX_CHANNELS).contains(&channels) {
-            let text = format!("{channels} channels, and undertone takes 1 to {MAX_CHANNELS}");
-            return Err(ReadError::PastLimit(text));
-        }
-        if !(1..=MAX_SAMPLE_RATE_HZ).contains(&rate_hz) {
-            return Err(ReadError::PastLimit(format!(
-                "a sample rate of {rate_hz} Hz, and undertone takes 1 to {MAX_SAMPLE_RATE_HZ} Hz"
-            )));
-        }
-        Ok(())
-    }
-}
 
 /// What a header says of the audio after it.
 #[derive(Debug)]
@@ -138,6 +110,9 @@ fn is_name(name: [u8; 4]) -> bool {
 struct Chunks {
     fmt: Option<Vec<u8>>,
     bext: Vec<u8>,
+    /// The start, by GUANO and by a comment.
+    guano_clock: Option<DateTime>,
+    comment_clock: Option<DateTime>,
     /// RF64's 64-bit length of the audio.
     long_data_bytes: Option<u64>,
     /// Where the audio starts, and its declared length.
@@ -160,7 +135,9 @@ pub(super) fn parse(input: &mut Input, container: Container) -> Result<Header, R
     }
     let mut header = parse_fmt(&fmt, container)?;
     header.data_bytes = data_bytes;
-    header.start_clock = start_clock(&chunks.bext, header.format.sample_rate_hz);
+    header.start_clock = clock::from_bext(&chunks.bext, header.format.sample_rate_hz)
+        .or(chunks.guano_clock)
+        .or(chunks.comment_clock);
     Ok(header)
 }
 
@@ -172,10 +149,14 @@ fn find_chunks(input: &mut Input, container: Container) -> std::io::Result<Chunk
             break;
         };
         input.skip(container.label_bytes() as u64)?;
-        let held = size.min(BEXT_BYTES as u64) as usize;
+        let held = size.min(MAX_HELD_BYTES) as usize;
         match &name {
             b"fmt " if chunks.fmt.is_none() => chunks.fmt = Some(input.peek(held)?.to_vec()),
             b"bext" if chunks.bext.is_empty() => chunks.bext = input.peek(held)?.to_vec(),
+            b"guan" => chunks.guano_clock = clock::from_guano(input.peek(held)?),
+            b"LIST" if chunks.comment_clock.is_none() => {
+                chunks.comment_clock = clock::from_comment(input.peek(held)?);
+            }
             b"ds64" => {
                 let field = input.peek(held)?.get(8..16);
                 chunks.long_data_bytes = field.map(|field| container.number(field));
@@ -199,7 +180,7 @@ fn find_chunks(input: &mut Input, container: Container) -> std::io::Result<Chunk
         // Some writers leave the padding out.
         if !matches!(
             input.peek(4)?,
-            b"fmt " | b"data" | b"bext" | b"LIST" | b"iXML"
+            b"fmt " | b"data" | b"bext" | b"LIST" | b"iXML" | b"guan"
         ) {
             input.skip(container.padding(size) as u64)?;
         }
@@ -229,7 +210,7 @@ fn parse_fmt(fmt: &[u8], container: Container) -> Result<Header, ReadError> {
         encoding: encoding_of(tag, if fits { stored_bytes } else { needed_bytes })?,
         big_endian: container == Container::Rifx,
     };
-    format.check_limits()?;
+    check_limits(format.sample_rate_hz, format.channels)?;
     Ok(Header {
         container,
         format,

@@ -3,6 +3,10 @@
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use super::interruptible::Interruptible;
 
 pub(super) trait ReadSeek: Read + Seek + Send + Sync {}
 impl<T: Read + Seek + Send + Sync> ReadSeek for T {}
@@ -51,6 +55,27 @@ impl Input {
             ahead: Vec::new(),
             position: 0,
         }
+    }
+
+    /// Makes a pipe end when `stop` is set. A file never keeps its reader waiting.
+    pub(super) fn until(mut self, stop: &Arc<AtomicBool>) -> io::Result<Self> {
+        if let Source::Pipe(pipe) = self.source {
+            self.source = Source::Pipe(Box::new(Interruptible::new(pipe, Arc::clone(stop))?));
+        }
+        Ok(self)
+    }
+
+    /// A file as it is, or up to `max_bytes` more of a pipe in a temporary file.
+    pub(super) fn into_seekable(self, max_bytes: u64) -> io::Result<Self> {
+        if self.remaining().is_some() {
+            return Ok(self);
+        }
+        let (mut file, mut rest) = (tempfile::tempfile()?, self.take(max_bytes));
+        let len = io::copy(&mut rest, &mut file)?;
+        // A decompressor compares its check sum once the end is read.
+        io::copy(&mut rest.into_inner().take(64), &mut io::sink())?;
+        file.rewind()?;
+        Ok(Self::seekable(BufReader::new(file), len))
     }
 
     pub(super) fn position(&self) -> u64 {

@@ -1,10 +1,12 @@
 //! Uncompressed audio, read for as long as there is any, whatever the header says.
 
 use std::io::{self, Read};
+use std::ops::Range;
 
 use super::encoding::{Encoding, decode};
 use super::error::Warning;
-use super::header::{Container, Format, Header};
+use super::format::Format;
+use super::header::{Container, Header};
 use super::input::Input;
 
 /// Samples in a block: few enough to stay in the cache, enough to make system calls cheap.
@@ -97,6 +99,20 @@ impl PcmReader {
         let frames = frames.min(self.frames().unwrap_or(0));
         self.input.skip(frames * self.format.frame_bytes() as u64)?;
         Ok(frames)
+    }
+
+    pub(super) fn has_random_access(&self) -> bool {
+        self.input.remaining().is_some() && !self.may_be_low_justified
+    }
+
+    pub(super) fn read_at(&mut self, frames: Range<u64>, samples: &mut Vec<f32>) -> io::Result<()> {
+        let frame_bytes = self.format.frame_bytes() as u64;
+        let bytes = ((frames.end - frames.start) * frame_bytes) as usize;
+        self.stored.resize(bytes.max(self.stored.len()), 0);
+        self.input.seek(self.data_at + frames.start * frame_bytes)?;
+        self.input.read_exact(&mut self.stored[..bytes])?;
+        self.held = bytes;
+        self.read(samples, &mut Vec::new())
     }
 
     fn bytes_to_end(&self) -> u64 {

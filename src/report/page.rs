@@ -12,7 +12,8 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::image::COLOUR_STOPS;
-use super::{Overview, Plots};
+use super::plots::Plots;
+use super::spectrogram::Overview;
 use crate::recording::{Recording, ensure_writable};
 
 const HEAD: &str = concat!(

@@ -67,10 +67,31 @@ impl Watch {
             return;
         }
         if self.seen.windows >= THOROUGH_WINDOWS {
-            self.periodogram.rest_frames = 3 * self.window_frames;
+            self.skim();
         }
         self.periodogram
             .push(samples, |window| self.seen.add(&window));
+    }
+
+    /// From now on, looks at only a part of the samples.
+    pub(crate) fn skim(&mut self) {
+        self.periodogram.rest_frames = 3 * self.window_frames;
+    }
+
+    /// Adds the levels and spectrum that another watch saw in a later part of the stream.
+    pub(crate) fn merge(&mut self, later: &Self) {
+        let (seen, later) = (&mut self.seen, &later.seen);
+        seen.windows += later.windows;
+        seen.samples += later.samples;
+        seen.clipped += later.clipped;
+        seen.peak = seen.peak.max(later.peak);
+        accumulate(&mut seen.total, &later.total);
+        let plateaus = seen
+            .plateau
+            .take()
+            .into_iter()
+            .chain(later.plateau_so_far());
+        seen.plateau = plateaus.reduce(Plateau::join);
     }
 
     /// Takes each burst that the receiver reports.

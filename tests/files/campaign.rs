@@ -94,6 +94,26 @@ fn a_broadcast_wave_file_gives_each_burst_its_clock_time() {
 }
 
 #[test]
+fn a_clock_comes_from_metadata_behind_the_audio_and_else_from_the_name() {
+    let (folder, plain) = (
+        Folder::new(),
+        wav(RATE_HZ, &[], &[silence(0.55), burst("x")].concat()),
+    );
+    let guano = b"guan\x20\0\0\0Timestamp: 2024-02-29T12:30:00Z\n";
+    let comment =
+        b"LIST\x3A\0\0\0INFOICMT\x2E\0\0\0Recorded at 12:30:00 29/02/2024 by AudioMoth.\0";
+    folder.write("20010101_000000.wav", &[&plain[..], guano].concat());
+    folder.write("b.wav", &[&plain[..], comment].concat());
+    folder.write("5042.240229123000.wav", &plain);
+    let lines = folder.run("rx . --json").bursts();
+    let clocks: Vec<_> = lines
+        .iter()
+        .map(|line| &line["clock"].as_str().unwrap()[..21])
+        .collect();
+    assert_eq!(clocks, ["2024-02-29T12:30:00.5"; 3]);
+}
+
+#[test]
 fn raw_samples_on_stdin_give_a_line_while_the_pipe_is_still_open() {
     let folder = Folder::new();
     let words = "rx - --raw s16 --rate 48000 --raw-channels 2 --big-endian";

@@ -1,8 +1,12 @@
 //! `tx` and `rx`, run as a user runs them.
 
+mod arrays;
 mod campaign;
+mod long;
 mod messages;
 mod report;
+#[cfg(unix)]
+mod terminal;
 mod transmit;
 
 use std::fs;

@@ -24,6 +24,21 @@ pub(in crate::cli) fn printable(name: &str) -> String {
     pieces.collect()
 }
 
+/// JSON with what could act on a terminal as `\u` escapes. JSON itself asks that only below U+0020.
+pub(in crate::cli) fn inert_json(json: &str) -> String {
+    let mut text = String::with_capacity(json.len());
+    for c in json.chars() {
+        if matches!(c, ' '..='~') || c.escape_debug().len() == 1 {
+            text.push(c);
+        } else {
+            for unit in c.encode_utf16(&mut [0; 2]) {
+                let _ = write!(text, "\\u{unit:04x}");
+            }
+        }
+    }
+    text
+}
+
 /// Lower-case hexadecimal, two digits to a byte.
 pub(in crate::cli) fn hex(bytes: &[u8]) -> String {
     bytes.iter().fold(String::new(), |mut text, byte| {
@@ -34,7 +49,7 @@ pub(in crate::cli) fn hex(bytes: &[u8]) -> String {
 
 /// Text is quoted, and gets an apostrophe where a spreadsheet would take it for a formula. That
 /// includes after a semicolon, at which spreadsheets in many countries split a line.
-pub(super) fn csv_cell(value: &Value) -> String {
+pub(in crate::cli) fn csv_cell(value: &Value) -> String {
     let text = match value {
         Value::Null => return String::new(),
         Value::String(text) => printable(text),
@@ -65,6 +80,8 @@ mod tests {
         {
             let text = format!("a{c}b");
             assert!(!escaped(text.as_bytes()).contains(c) && !printable(&text).contains(c));
+            let json = inert_json(&Value::from(text.as_str()).to_string());
+            assert!(!json.contains(c) && serde_json::from_str::<String>(&json).unwrap() == text);
         }
         assert_eq!(escaped(b"\x1b[2J\x9b\"\\'"), r#"\u{1b}[2J\x9b\"\\'"#);
     }

@@ -1,15 +1,15 @@
 //! `--output`: received messages to files or stdout.
 
 use std::collections::HashSet;
-use std::fs::{self, File};
+use std::fs::File;
 use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
-use super::escaped;
-use crate::cli::Outcome;
+use super::escape::escaped;
+use crate::cli::outcome::Outcome;
 use crate::message::{Message, Reassembler};
 use crate::receive::Burst;
 use crate::recording::ensure_writable;
@@ -25,6 +25,8 @@ const GAPS_PER_LINE: usize = 8;
 pub(in crate::cli) struct MessageOutput {
     path: PathBuf,
     stream: Option<Box<dyn Write + Send>>,
+    /// Whether the stream is a terminal, by whatever name.
+    is_terminal: bool,
     reassembler: Reassembler,
     /// The id and length of each complete message.
     completed: HashSet<(u32, usize)>,
@@ -38,17 +40,21 @@ pub(in crate::cli) struct MessageOutput {
 impl MessageOutput {
     /// Checks that `path` can be written; `-` is stdout.
     pub(in crate::cli) fn new(path: &Path) -> anyhow::Result<Self> {
+        let is_terminal;
         let stream: Option<Box<dyn Write + Send>> = if path == "-" {
+            is_terminal = io::stdout().is_terminal();
             Some(Box::new(io::stdout()))
         } else {
             ensure_writable(path)?;
             let pipe = (path.exists() && !path.is_file()).then(|| File::create(path));
             let pipe = pipe.transpose().with_context(|| cannot_write(path))?;
+            is_terminal = pipe.as_ref().is_some_and(File::is_terminal);
             pipe.map(|pipe| Box::new(pipe) as _)
         };
         Ok(Self {
             path: path.into(),
             stream,
+            is_terminal,
             reassembler: Reassembler::new(),
             completed: HashSet::new(),
             contents: HashSet::new(),
@@ -85,7 +91,8 @@ impl MessageOutput {
         Ok(Outcome::Done)
     }
 
-    fn keep(&mut self, message: &Message) -> anyhow::Result<()> {
+    /// Takes a message that was put together elsewhere. A file is on the disk when this returns.
+    pub(in crate::cli) fn keep(&mut self, message: &Message) -> anyhow::Result<()> {
         let (bytes, key) = (message.bytes(), (message.id(), message.bytes().len()));
         if message.is_complete() {
             let mut hasher = DefaultHasher::new();
@@ -105,11 +112,11 @@ impl MessageOutput {
     /// Writes one message, and returns the name of where it went.
     fn write(&mut self, bytes: &[u8]) -> anyhow::Result<String> {
         let written = match &mut self.stream {
-            Some(out) if self.path.as_os_str() == "-" && io::stdout().is_terminal() => bytes
+            Some(out) if self.is_terminal => bytes
                 .split(|&byte| byte == b'\n')
                 .try_for_each(|line| writeln!(out, "{}", escaped(line))),
             Some(out) => out.write_all(bytes).and_then(|()| out.flush()),
-            None if self.number == 0 => fs::write(&self.path, bytes),
+            None if self.number == 0 => File::create(&self.path).and_then(|file| save(file, bytes)),
             None => return self.write_beside(bytes),
         };
         written.with_context(|| cannot_write(&self.path))?;
@@ -123,7 +130,7 @@ impl MessageOutput {
             self.number += 1;
             let path = (self.path.with_extension(self.number.to_string()))
                 .with_added_extension(self.path.extension().unwrap_or_default());
-            match File::create_new(&path).and_then(|mut file| file.write_all(bytes)) {
+            match File::create_new(&path).and_then(|file| save(file, bytes)) {
                 Ok(()) => return Ok(path.display().to_string()),
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
                 Err(error) => return Err(error).context(cannot_write(&path)),
@@ -138,6 +145,15 @@ impl MessageOutput {
             self.path.display().to_string()
         }
     }
+}
+
+fn save(mut file: File, bytes: &[u8]) -> io::Result<()> {
+    file.write_all(bytes)?;
+    // Not every file system can be asked to.
+    file.sync_all().or_else(|error| match error.kind() {
+        io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput => Ok(()),
+        _ => Err(error),
+    })
 }
 
 fn cannot_write(path: &Path) -> String {

@@ -8,8 +8,7 @@ use std::io::{self, Write};
 use jiff::civil::DateTime;
 use serde_json::Value;
 
-use escape::csv_cell;
-pub(super) use escape::{escaped, hex, printable};
+pub(super) use escape::{csv_cell, escaped, hex, inert_json, printable};
 pub(super) use messages::MessageOutput;
 
 use crate::link::{TestTally, test_number};
@@ -132,7 +131,7 @@ impl<'a> BurstLine<'a> {
             LineFormat::Json => {
                 let member = |(name, value)| format!("\"{name}\":{value}");
                 let members: Vec<_> = self.fields().into_iter().map(member).collect();
-                format!("{{{}}}", members.join(","))
+                inert_json(&format!("{{{}}}", members.join(",")))
             }
             LineFormat::Csv => {
                 let mut cells: Vec<_> = self.fields().iter().map(|(_, v)| csv_cell(v)).collect();

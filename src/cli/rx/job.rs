@@ -1,170 +1,171 @@
-//! One worker's job: a file, or the consecutive files of one recording.
+//! One job: a file, or the consecutive files of one recording.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::anyhow;
-use jiff::civil::DateTime;
 
-use super::progress::Meter;
+use super::block::Block;
+use super::event::{BUG, Event};
+use super::ordered::Outbox;
+use super::plan::Plan;
 use super::stream::Stream;
-use super::time_range::TimeRange;
-use crate::cli::burst_output::printable;
-use crate::receive::{Burst, ReceiverSettings};
-use crate::recording::{Format, ReadError, Recording};
-use crate::report::{Overview, Plots};
+use crate::cli::inputs::display_name;
+use crate::recording::Recording;
 
-/// What all jobs share.
-pub(super) struct Plan {
-    /// Its `detail` says whether there is a report.
-    pub settings: ReceiverSettings,
-    pub raw: Option<Format>,
-    pub range: TimeRange,
-    /// How many recordings share the report.
-    pub recordings: usize,
-    pub progress: Meter,
-}
-
-/// What a job tells the thread that prints. Texts name their file, and are safe to show.
-pub(super) enum Event {
-    Burst(Box<Found>),
-    Warning(String),
-    /// A recording is over, and all its bursts have been sent.
-    Ended {
-        name: String,
-        duration_s: f64,
-        overview: Option<Overview>,
-        /// Why nothing was delivered, if nothing was.
-        findings: Vec<String>,
-    },
-    /// A file could not be read, or not to its end.
-    BadFile {
-        name: String,
-        cause: String,
-    },
-}
-
-/// A burst, and where it was found.
-pub(super) struct Found {
-    /// Its `time_s` counts from the start of `file`.
-    pub burst: Burst,
-    /// The file in which it starts.
-    pub file: Arc<str>,
-    /// Its time in the joined recording.
-    pub recording_time_s: f64,
-    pub clock: Option<DateTime>,
-    pub plots: Option<Plots>,
-}
+/// The samples that are read from a file at a time: few enough to stay in the cache.
+const BLOCK_SAMPLES: usize = 1 << 15;
+/// A shorter file is read at once, so that the many files of a joined recording are not all open.
+const MIN_DEFERRED_SAMPLES: u64 = 1 << 20;
 
 /// Decodes the files as one recording. A bad file or a change of format starts another.
-pub(super) fn run(plan: &Plan, files: &[PathBuf], send: &dyn Fn(Event)) {
-    let mut stream = None;
+pub(super) fn run(plan: &Arc<Plan>, files: &[PathBuf], outbox: &Outbox<Event>) {
+    let mut job = Job {
+        plan,
+        outbox,
+        stream: None,
+    };
     for path in files {
-        let outcome = guarded(|| decode_file(plan, path, &mut stream, send));
-        if let Err(error) = outcome {
-            end(&mut stream, path, send);
-            send(bad_file(path, &error));
+        if plan.stop.load(Relaxed) {
+            outbox.send(Event::Interrupted);
+            break;
+        }
+        if let Err(error) = guarded(|| job.decode_file(path)) {
+            job.end(path);
+            job.report(path, &error);
         }
     }
     if let Some(last) = files.last() {
-        end(&mut stream, last, send);
+        job.end(last);
+    }
+    plan.unfinished.fetch_sub(1, Relaxed);
+}
+
+struct Job<'a> {
+    plan: &'a Arc<Plan>,
+    outbox: &'a Outbox<Event>,
+    stream: Option<Stream>,
+}
+
+impl Job<'_> {
+    fn decode_file(&mut self, path: &Path) -> anyhow::Result<()> {
+        let plan = self.plan;
+        let mut meter = plan.progress.file(path);
+        if path.is_dir() {
+            // The search of a folder passes on those that it could not list.
+            path.read_dir()?;
+        }
+        let recording = plan.input.open_until(path, Some(&plan.stop))?;
+        let stream = self.stream_for(path, &recording)?;
+        stream.start_file(&path.to_string_lossy(), &recording);
+
+        let (length, is_file) = (recording.frames.unwrap_or(u64::MAX), path.is_file());
+        let mut frames = 0;
+        let mut is_interrupted = false;
+        read(recording, path, stream, |read| {
+            frames += read;
+            meter.reach(frames as f64 / length as f64);
+            // A pipe ends by itself, after what is in it.
+            is_interrupted = is_file && plan.stop.load(Relaxed);
+            !is_interrupted
+        })?;
+        if is_interrupted {
+            self.outbox.send(Event::Interrupted);
+        }
+        Ok(())
+    }
+
+    /// The stream that this file joins, or a new one.
+    fn stream_for(&mut self, path: &Path, recording: &Recording) -> anyhow::Result<&mut Stream> {
+        if self
+            .stream
+            .as_ref()
+            .is_some_and(|stream| !stream.can_join(recording))
+        {
+            self.end(path);
+            let text = "not joined to the file before, whose sample rate or channels differ";
+            self.outbox.send(Event::Warning(about(path, text)));
+        }
+        let stream = match self.stream.take() {
+            Some(stream) => stream,
+            None => Stream::new(
+                self.plan,
+                self.plan.settings.clone(),
+                recording,
+                self.outbox,
+            )?,
+        };
+        let stream = self.stream.insert(stream);
+        if let Some(jump_s) = stream.clock_jump_s(recording) {
+            let text = format!(
+                "joined, though its clock is {jump_s:+.0} s from the end of the file before"
+            );
+            stream.warn(about(path, text));
+        }
+        Ok(stream)
+    }
+
+    fn end(&mut self, path: &Path) {
+        if let Some(Err(error)) = self.stream.take().map(|stream| guarded(|| stream.finish())) {
+            self.report(path, &error);
+        }
+    }
+
+    fn report(&self, path: &Path, error: &anyhow::Error) {
+        self.outbox.send(Event::BadFile {
+            name: display_name(path),
+            cause: format!("{error:#}"),
+        });
     }
 }
 
-fn decode_file<'a>(
-    plan: &'a Plan,
+/// Pushes a file's frames for as long as `goes_on`, which is told how many more were read.
+fn read(
+    mut recording: Recording,
     path: &Path,
-    stream: &mut Option<Stream<'a>>,
-    send: &'a dyn Fn(Event),
+    stream: &mut Stream,
+    mut goes_on: impl FnMut(u64) -> bool,
 ) -> anyhow::Result<()> {
-    let mut meter = plan.progress.file(path);
-    let mut recording = open(path, plan.raw)?;
-    let warn = |text: &str| send(Event::Warning(format!("{}: {text}", display_name(path))));
-    if stream
-        .as_ref()
-        .is_some_and(|stream| !stream.can_join(&recording))
-    {
-        end(stream, path, send);
-        warn("not joined to the file before, whose sample rate or channels differ");
-    }
-    let stream = match stream {
-        Some(stream) => stream,
-        None => stream.insert(Stream::new(plan, &recording, send)?),
-    };
-    if let Some(jump_s) = stream.clock_jump_s(&recording) {
-        warn(&format!(
-            "joined, though its clock is {jump_s:+.0} s from the end of the file before"
-        ));
-    }
-    stream.start_file(&path.to_string_lossy(), &recording);
-
-    let (channels, length) = (recording.channels, recording.frames.unwrap_or(u64::MAX));
-    let mut frames = recording.seek_ahead(stream.frames_to_skip())?;
-    stream.pass_over(frames);
-    loop {
+    let (channels, gain) = (recording.channels, recording.full_scale.recip());
+    let warn = |recording: &mut Recording, stream: &mut Stream| {
         for warning in recording.take_warnings() {
-            warn(&warning.to_string());
+            stream.warn(about(path, warning));
         }
-        if stream.is_past_range() {
-            break;
+    };
+    warn(&mut recording, stream);
+    let length = recording.frames.unwrap_or(0);
+    let skipped = recording.seek_ahead(stream.frames_to_skip())?;
+    stream.pass_over(skipped);
+    let mut frames = skipped;
+
+    if recording.has_random_access() && length * channels as u64 >= MIN_DEFERRED_SAMPLES {
+        let mut rest = Block::in_file(recording, skipped..length, gain);
+        while rest.len() > 0 && !stream.is_past_range() && goes_on(frames) {
+            let block = rest.take((BLOCK_SAMPLES / channels) as u64);
+            frames = block.len();
+            stream.push(block)?;
         }
-        let Some(block) = recording.next_block()? else {
-            break;
-        };
-        stream.push(block);
-        frames += (block.len() / channels) as u64;
-        meter.reach(frames as f64 / length as f64);
+        return Ok(());
     }
-    recording
-        .take_warnings()
-        .iter()
-        .for_each(|warning| warn(&warning.to_string()));
+    while !stream.is_past_range() && goes_on(frames) {
+        let block = recording
+            .next_block()?
+            .map(|samples| Block::in_memory(samples, channels, gain));
+        warn(&mut recording, stream);
+        let Some(block) = block else { break };
+        frames = block.len();
+        stream.push(block)?;
+    }
     Ok(())
 }
 
-fn open(path: &Path, raw: Option<Format>) -> anyhow::Result<Recording> {
-    if path.is_dir() {
-        // The search of a folder passes on those that it could not list.
-        path.read_dir()?;
-    }
-    let opened = match raw {
-        Some(format) => Recording::open_raw(path, format),
-        None => Recording::open(path),
-    };
-    opened.map_err(|error| match error {
-        ReadError::NotAudio => anyhow!("{error}; for bare samples, give --raw and --rate"),
-        error => error.into(),
-    })
-}
-
-fn end(stream: &mut Option<Stream<'_>>, path: &Path, send: &dyn Fn(Event)) {
-    let finish = || {
-        stream.take().into_iter().for_each(Stream::finish);
-        Ok(())
-    };
-    if let Err(error) = guarded(finish) {
-        send(bad_file(path, &error));
-    }
+fn about(path: &Path, text: impl std::fmt::Display) -> String {
+    format!("{}: {text}", display_name(path))
 }
 
 /// Turns a panic into an error, so that a bug that one file meets costs no other its results.
 fn guarded(work: impl FnOnce() -> anyhow::Result<()>) -> anyhow::Result<()> {
-    catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|_| Err(anyhow!("it met a bug in undertone; please report it")))
-}
-
-fn bad_file(path: &Path, error: &anyhow::Error) -> Event {
-    Event::BadFile {
-        name: display_name(path),
-        cause: format!("{error:#}"),
-    }
-}
-
-/// A file's name in a message.
-pub(super) fn display_name(path: impl AsRef<Path>) -> String {
-    match path.as_ref() {
-        path if path == "-" => "stdin".into(),
-        path => printable(&path.to_string_lossy()),
-    }
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!(BUG)))
 }

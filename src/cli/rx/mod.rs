@@ -1,35 +1,47 @@
 //! The `rx` command.
 
-mod inputs;
+mod block;
+mod event;
+mod export;
+mod handover;
 mod job;
 mod ordered;
+mod plan;
 mod progress;
-mod raw;
 mod results;
+mod segment;
+mod shared;
 mod stream;
 mod table;
-mod time_range;
+mod timeline;
+mod worker;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
 use anyhow::ensure;
 
-use super::Outcome;
 use super::burst_output::{LineFormat, MessageOutput};
 use super::link_options::LinkOptions;
+use super::outcome::Outcome;
 use super::receiver_options::ReceiverOptions;
+use super::recording_options::RecordingOptions;
+use super::time_range::TimeRange;
+use super::{inputs, signals};
 use crate::receive::{Receiver, ReceiverSettings};
 use crate::recording::ensure_not_input;
 use crate::report::Report;
-use job::Plan;
+use export::Exports;
+use plan::Plan;
 use progress::Progress;
 use results::{Lines, Results};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Recordings (WAV, RF64, W64, FLAC) or folders of them; - is stdin
+    /// Recordings (WAV, RF64, W64, FLAC, .npy, .mat) or folders of them; - is stdin
     #[arg(required = true, value_name = "FILE")]
     inputs: Vec<PathBuf>,
     /// Print one JSON object for each burst
@@ -44,19 +56,22 @@ pub(super) struct Args {
     /// Write a page with a spectrogram, trends and each burst's plots
     #[arg(long, value_name = "OUT.html")]
     report: Option<PathBuf>,
+    /// Write each burst's response, symbols and tracks to 1.npz, 2.npz and so on in this folder
+    #[arg(skip)]
+    export: Option<PathBuf>,
     /// Also print a failed burst's most likely bytes, which nothing vouches for
     #[arg(long)]
     best_guess: bool,
-    /// Recordings to decode at once [default: one for each core]
+    /// Cores to use, on several recordings or on one long one [default: all]
     #[arg(short, long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
     /// Join the files, in order, into one recording, so that a burst across a boundary survives
     #[arg(long)]
     contiguous: bool,
     #[command(flatten)]
-    range: time_range::TimeRange,
+    range: TimeRange,
     #[command(flatten)]
-    raw: raw::RawOptions,
+    input: RecordingOptions,
     #[command(flatten)]
     link: LinkOptions,
     #[command(flatten)]
@@ -66,9 +81,8 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     args.range.check()?;
     let mut settings = args.receiver.settings(&args.link.resolve()?)?;
-    settings.detail = args.report.is_some();
-    let raw = args.raw.format();
-    let files = inputs::find(&args.inputs, raw.is_some())?;
+    settings.detail = args.report.is_some() || args.export.is_some();
+    let files = inputs::find(&args.inputs, args.input.endings())?;
     if files.len() > 1 {
         check_settings(&settings)?;
     }
@@ -80,23 +94,41 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     } else {
         files.into_iter().map(|file| vec![file]).collect()
     };
-    let plan = Plan {
-        settings,
-        raw,
-        range: args.range,
-        recordings: jobs.len(),
-        progress: progress.meter(),
-    };
+    let stop = Arc::new(AtomicBool::new(false));
+    let requester = Arc::clone(&stop);
+    signals::on_stop_request(move || requester.store(true, Relaxed))?;
     let cores = || thread::available_parallelism().ok();
     let threads = args.jobs.or_else(cores).map_or(1, usize::from);
-    let work = move |files: Vec<_>, send: &dyn Fn(_)| job::run(&plan, &files, send);
+    let plan = Arc::new(Plan {
+        settings,
+        input: args.input.clone(),
+        range: args.range,
+        has_report: args.report.is_some(),
+        export: args.export.clone(),
+        recordings: jobs.len(),
+        unfinished: jobs.len().into(),
+        threads,
+        stop,
+        progress: progress.meter(),
+    });
+    let work = move |files: Vec<_>, outbox: &_| job::run(&plan, &files, outbox);
     let taken = ordered::run(jobs, threads, work)?
         .try_for_each(|event| progress.above(|| results.take(event)));
     drop(progress);
-    match taken {
-        Ok(()) => results.finish(),
-        Err(error) => results.abandon().and(Err(error)),
+    if let Err(error) = taken {
+        return results.abandon().and(Err(error));
     }
+    let is_interrupted = results.is_interrupted;
+    let outcome = results.finish();
+    if is_interrupted {
+        outcome
+            .err()
+            .iter()
+            .for_each(|error| tracing::error!("{error:#}"));
+        tracing::warn!("stopped before all was read");
+        signals::end_as_interrupted();
+    }
+    outcome
 }
 
 impl Args {
@@ -139,7 +171,9 @@ impl Args {
             .as_ref()
             .map(|path| Report::create(path, &subtitle));
         let messages = self.output.as_deref().map(MessageOutput::new);
-        Results::new(lines, messages.transpose()?, report.transpose()?)
+        let (messages, report) = (messages.transpose()?, report.transpose()?);
+        let exports = self.export.as_deref().map(Exports::new).transpose()?;
+        Results::new(lines, messages, report, exports)
     }
 }
 

@@ -4,12 +4,13 @@ use std::io::{self, Write};
 
 use anyhow::bail;
 
-use super::job::{Event, Found};
+use super::event::{Event, Found};
+use super::export::Exports;
 use super::table;
-use crate::cli::Outcome;
 use crate::cli::burst_output::{
     BurstLine, LineFormat, MessageOutput, TEST_FIELDS, csv_header, escaped, hex,
 };
+use crate::cli::outcome::Outcome;
 use crate::link::TestTally;
 use crate::report::Report;
 
@@ -31,6 +32,7 @@ pub(super) struct Results {
     lines: Lines,
     messages: Option<MessageOutput>,
     report: Option<Report>,
+    exports: Option<Exports>,
     /// The warnings on the recording under way, for the report.
     notes: Vec<String>,
     tests: TestTally,
@@ -39,6 +41,8 @@ pub(super) struct Results {
     recordings: u64,
     audio_s: f64,
     bad_files: Vec<String>,
+    /// Whether Ctrl-C left any file unread.
+    pub is_interrupted: bool,
 }
 
 impl Results {
@@ -46,6 +50,7 @@ impl Results {
         lines: Lines,
         messages: Option<MessageOutput>,
         report: Option<Report>,
+        exports: Option<Exports>,
     ) -> anyhow::Result<Self> {
         if lines.format == LineFormat::Csv {
             let extra = TEST_FIELDS
@@ -57,6 +62,8 @@ impl Results {
             lines,
             messages,
             report,
+            exports,
+            is_interrupted: false,
             notes: Vec::new(),
             tests: TestTally::default(),
             delivered: 0,
@@ -72,6 +79,10 @@ impl Results {
             Event::Burst(found) => return self.take_burst(*found),
             Event::Warning(text) => {
                 self.warn(text);
+                return Ok(());
+            }
+            Event::Interrupted => {
+                self.is_interrupted = true;
                 return Ok(());
             }
             Event::Ended {
@@ -105,7 +116,7 @@ impl Results {
         self.notes.push(text);
     }
 
-    fn take_burst(&mut self, found: Found) -> anyhow::Result<()> {
+    fn take_burst(&mut self, mut found: Found) -> anyhow::Result<()> {
         match found.burst.packet {
             Ok(_) => self.delivered += 1,
             Err(_) => self.failed += 1,
@@ -115,6 +126,9 @@ impl Results {
         let printed = self.lines.print(&found);
         if let Some(messages) = &mut self.messages {
             messages.push(&found.burst)?;
+        }
+        if let (Some(exports), Some(draft)) = (&mut self.exports, found.export.take()) {
+            exports.add(draft)?;
         }
         if let Some(report) = &mut self.report {
             report.add_entry(&table::entry(found))?;
@@ -134,6 +148,7 @@ impl Results {
         let messages = self.messages.take().map(MessageOutput::finish).transpose();
         self.report.take().map(Report::finish).transpose()?;
         let messages = messages?;
+        self.exports.take().into_iter().for_each(Exports::finish);
         self.summarize()?;
         if let count @ 1.. = self.bad_files.len() {
             let names = self.bad_files[..count.min(NAMED_BAD_FILES)].join(", ");
@@ -233,6 +248,7 @@ mod tests {
             recording_time_s: 0.0,
             clock: None,
             plots: None,
+            export: None,
         };
         let lines = Lines {
             format: LineFormat::Json,

@@ -1,117 +1,139 @@
-//! One unbroken recording on its way through the receiver.
+//! One unbroken recording, dealt out to its segments and their threads.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
+use std::thread::{self, JoinHandle};
 
-use jiff::SignedDuration;
-use jiff::civil::DateTime;
+use anyhow::anyhow;
+use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 
-use super::job::{Event, Found, Plan, display_name};
-use crate::receive::{Burst, Receiver};
+use super::block::Block;
+use super::event::{BUG, Event};
+use super::handover::{self, Summary};
+use super::ordered::Outbox;
+use super::plan::Plan;
+use super::segment::{Feed, Yield};
+use super::shared::Shared;
+use super::timeline::JoinedFile;
+use super::worker::Worker;
+use crate::receive::{self, ReceiverSettings};
 use crate::recording::Recording;
-use crate::report::{Plots, Spectrogram, Watch};
+use crate::report::Spectrogram;
 
-/// The audio read on either side of a time range, so that the receiver has settled by its start
-/// and has noticed a burst that starts at its end: this long, and this many symbols more.
-const MARGIN_S: f64 = 1.0;
-const MARGIN_SYMBOLS: f64 = 4000.0;
 /// Recorders stamp files to the second, so a smaller jump between joined files means nothing.
 const CLOCK_TOLERANCE_S: f64 = 2.0;
+/// The samples of a pipe or of FLAC that may wait in memory, for each thread and in all: 32 and
+/// 256 MiB. Where a segment has more, some threads idle.
+const WAITING_SAMPLES: [u64; 2] = [1 << 23, 1 << 26];
+/// The segments that may wait to be printed, besides one for each thread. No burst spans as many.
+const SEGMENTS_AHEAD: usize = 32;
 
-pub(super) struct Stream<'a> {
-    receiver: Receiver,
+pub(super) struct Stream {
+    shared: Arc<Shared>,
     spectrogram: Option<Spectrogram>,
-    sample_rate_hz: u32,
-    channels: usize,
+    scratch: Vec<f32>,
     /// The frames so far, those passed over included.
     frames: u64,
-    /// Brings an 8-bit format's full scale up to 1, where the receiver looks for clipping.
-    gain: f32,
-    scaled: Vec<f32>,
-    outlet: Outlet<'a>,
+    /// Where the next segment's receiver starts, unless the time range needs no other.
+    next_start: Option<u64>,
+    /// The segments that still take frames, oldest first.
+    workers: VecDeque<Worker>,
+    to_collector: Sender<Receiver<Yield>>,
+    collector: JoinHandle<Summary>,
+    outbox: Outbox<Event>,
 }
 
-/// Places the receiver's bursts in their files, and sends them on.
-struct Outlet<'a> {
-    plan: &'a Plan,
-    send: &'a dyn Fn(Event),
-    watch: Watch,
-    /// The time of the first frame that the receiver gets.
-    origin_s: f64,
-    files: Vec<JoinedFile>,
-    /// The start of the last burst, in the time range or not.
-    latest_burst_s: Option<f64>,
-    has_burst_in_range: bool,
-}
-
-struct JoinedFile {
-    name: Arc<str>,
-    start_s: f64,
-    clock: Option<DateTime>,
-}
-
-impl<'a> Stream<'a> {
+impl Stream {
     /// A stream in the format of `first`, which is still to be started.
     pub(super) fn new(
-        plan: &'a Plan,
+        plan: &Arc<Plan>,
+        settings: ReceiverSettings,
         first: &Recording,
-        send: &'a dyn Fn(Event),
+        outbox: &Outbox<Event>,
     ) -> anyhow::Result<Self> {
-        let (settings, rate_hz, channels) = (&plan.settings, first.sample_rate_hz, first.channels);
-        let receiver = Receiver::new(settings, rate_hz, channels)?;
+        let (sample_rate_hz, channels) = (first.sample_rate_hz, first.channels);
+        receive::Receiver::new(&settings, sample_rate_hz, channels)?;
         let band_hz = [settings.band.low_hz(), settings.band.high_hz()];
-        let spectrogram = || {
+        let spectrogram = plan.has_report.then(|| {
             Spectrogram::new(
-                rate_hz,
+                sample_rate_hz,
                 channels,
                 &settings.channels,
                 band_hz,
                 plan.recordings,
             )
+        });
+        let shared = Arc::new(Shared {
+            plan: Arc::clone(plan),
+            settings,
+            sample_rate_hz,
+            channels,
+            timeline: Default::default(),
+            delivered: false.into(),
+        });
+        let (to_collector, segments) = bounded(SEGMENTS_AHEAD + plan.threads.min(1024));
+        let collector = {
+            let (shared, outbox) = (Arc::clone(&shared), outbox.clone());
+            thread::Builder::new().spawn(move || handover::collect(&shared, &segments, &outbox))?
         };
         Ok(Self {
-            receiver,
-            spectrogram: settings.detail.then(spectrogram),
-            sample_rate_hz: rate_hz,
-            channels,
+            next_start: Some(shared.range_frames()[0]),
+            shared,
+            spectrogram,
+            scratch: Vec::new(),
             frames: 0,
-            gain: 1.0,
-            scaled: Vec::new(),
-            outlet: Outlet {
-                plan,
-                send,
-                watch: Watch::new(rate_hz, channels, &settings.channels),
-                // A whole second is a whole number of frames.
-                origin_s: (plan.range.start_s() - margin_s(plan)).max(0.0).floor(),
-                files: Vec::new(),
-                latest_burst_s: None,
-                has_burst_in_range: false,
-            },
+            workers: VecDeque::new(),
+            to_collector,
+            collector,
+            outbox: outbox.clone(),
         })
     }
 
     pub(super) fn can_join(&self, next: &Recording) -> bool {
-        (self.sample_rate_hz, self.channels) == (next.sample_rate_hz, next.channels)
+        (self.shared.sample_rate_hz, self.shared.channels) == (next.sample_rate_hz, next.channels)
     }
 
     /// How much later the next file's clock is than the end of the last, if that is notable.
     pub(super) fn clock_jump_s(&self, next: &Recording) -> Option<f64> {
-        let end = self.outlet.files.last()?.clock_at(self.time_s())?;
+        let time_s = self.shared.seconds(self.frames);
+        let end = self.shared.timeline.file_at(time_s)?.clock_at(time_s)?;
         let jump_s = end.duration_until(next.start_clock?).as_secs_f64();
-        (jump_s.abs() > CLOCK_TOLERANCE_S && !self.is_past_range()).then_some(jump_s)
+        (jump_s.abs() > CLOCK_TOLERANCE_S && self.is_in_range()).then_some(jump_s)
     }
 
     pub(super) fn start_file(&mut self, name: &str, recording: &Recording) {
-        self.gain = recording.full_scale.recip();
-        self.outlet.files.push(JoinedFile {
+        self.shared.timeline.add(JoinedFile {
             name: name.into(),
-            start_s: self.time_s(),
+            start_s: self.shared.seconds(self.frames),
             clock: recording.start_clock,
         });
     }
 
+    /// Whether every burst that starts in the time range is out.
+    pub(super) fn is_past_range(&self) -> bool {
+        self.next_start.is_none() && self.workers.is_empty()
+    }
+
+    /// How far the reader gets past the range depends on the threads, so it is silent there.
+    fn is_in_range(&self) -> bool {
+        self.frames < self.shared.range_frames()[1]
+    }
+
+    pub(super) fn warn(&mut self, text: String) {
+        if !self.is_in_range() {
+            return;
+        }
+        match self.workers.pop_back() {
+            Some(newest) => self
+                .workers
+                .extend(newest.take(Feed::Warning(text), u64::MAX)),
+            None => self.outbox.send(Event::Warning(text)),
+        }
+    }
+
     /// The frames still to come before the time range and its margin.
     pub(super) fn frames_to_skip(&self) -> u64 {
-        ((self.outlet.origin_s * f64::from(self.sample_rate_hz)) as u64).saturating_sub(self.frames)
+        self.shared.range_frames()[0].saturating_sub(self.frames)
     }
 
     /// Accounts for some of those, which the caller has skipped.
@@ -119,98 +141,70 @@ impl<'a> Stream<'a> {
         self.frames += frames;
     }
 
-    /// Whether every burst that starts in the time range is out.
-    pub(super) fn is_past_range(&self) -> bool {
-        let plan = self.outlet.plan;
-        let end_s = plan.range.end_s();
-        self.outlet.latest_burst_s >= Some(end_s)
-            || self.time_s() > end_s + margin_s(plan) && !self.receiver.is_busy()
+    pub(super) fn push(&mut self, mut block: Block) -> anyhow::Result<()> {
+        self.frames += block.take(self.frames_to_skip()).len();
+        while block.len() > 0 {
+            if self.next_start == Some(self.frames) {
+                self.start_segment()?;
+            }
+            let range_end = Some(self.shared.range_frames()[1]).filter(|_| self.is_in_range());
+            let part = block.take(self.next_start.or(range_end).unwrap_or(u64::MAX) - self.frames);
+            if let Some(spectrogram) = self.spectrogram.as_mut().filter(|_| range_end.is_some()) {
+                spectrogram.push(part.samples(&mut self.scratch)?);
+            }
+            self.frames += part.len();
+            let max_waiting = self.max_waiting_frames(&part);
+            for _ in 0..self.workers.len() {
+                let worker = self.workers.pop_front();
+                let feed = |worker: Worker| worker.take(Feed::Audio(part.clone()), max_waiting);
+                self.workers.extend(worker.and_then(feed));
+            }
+        }
+        Ok(())
     }
 
-    /// Takes whole frames.
-    pub(super) fn push(&mut self, block: &[f32]) {
-        let frames = (block.len() / self.channels) as u64;
-        let mut block = &block[self.frames_to_skip().min(frames) as usize * self.channels..];
-        self.frames += frames;
-        if self.gain != 1.0 {
-            self.scaled.clear();
-            self.scaled
-                .extend(block.iter().map(|sample| sample * self.gain));
-            block = &self.scaled;
+    /// The reader stays this near the slowest segment, which bounds the threads and the memory.
+    fn max_waiting_frames(&self, block: &Block) -> u64 {
+        let threads = self.shared.plan.threads_each() as u64;
+        let frames = threads.saturating_mul(self.shared.segment_frames());
+        let [each, in_all] = WAITING_SAMPLES;
+        if block.is_in_memory() {
+            frames.min(threads.saturating_mul(each).min(in_all) / self.shared.channels as u64)
+        } else {
+            frames
         }
-        if let Some(spectrogram) = &mut self.spectrogram {
-            spectrogram.push(block);
-        }
-        self.outlet.watch.push(block);
-        self.outlet.pass_on(self.receiver.push(block));
     }
 
-    pub(super) fn finish(mut self) {
-        let (end_s, plan) = (self.time_s(), self.outlet.plan);
-        self.outlet.pass_on(self.receiver.finish());
-        let findings = if 0.0 < end_s && end_s <= plan.range.start_s() {
+    fn start_segment(&mut self) -> anyhow::Result<()> {
+        let span = self.shared.span_from(self.frames);
+        let (out, yields) = unbounded();
+        self.workers
+            .push_back(Worker::start(&self.shared, span, out)?);
+        self.next_start = span.next_start;
+        self.to_collector.send(yields).map_err(|_| anyhow!(BUG))
+    }
+
+    /// Waits for the last bursts. An error is one that a segment met in reading.
+    pub(super) fn finish(self) -> anyhow::Result<()> {
+        self.workers.into_iter().for_each(Worker::finish);
+        drop(self.to_collector);
+        let summary = self.collector.join().map_err(|_| anyhow!(BUG))?;
+        let (shared, range) = (&self.shared, self.shared.plan.range);
+        let end_s = shared.seconds(self.frames);
+        let findings = if 0.0 < end_s && end_s <= range.start_s() {
             vec![format!("it ends at {end_s:.3} s, before --start")]
-        } else if self.outlet.latest_burst_s.is_some() && !self.outlet.has_burst_in_range {
+        } else if summary.bursts_outside > 0 && summary.bursts_in_range == 0 {
             vec!["the bursts start just outside the time range: widen it".into()]
         } else {
-            self.outlet.watch.findings(plan.settings.band)
+            summary.watch.findings(shared.settings.band)
         };
-        let origin_s = self.outlet.origin_s;
-        (self.outlet.send)(Event::Ended {
-            name: self.outlet.name(),
-            duration_s: (end_s.min(plan.range.end_s()) - plan.range.start_s()).max(0.0),
+        let origin_s = shared.seconds(shared.range_frames()[0]);
+        self.outbox.send(Event::Ended {
+            name: shared.timeline.name(),
+            duration_s: (end_s.min(range.end_s()) - range.start_s()).max(0.0),
             overview: self.spectrogram.map(|picture| picture.finish(origin_s)),
             findings,
         });
-    }
-
-    fn time_s(&self) -> f64 {
-        self.frames as f64 / f64::from(self.sample_rate_hz)
-    }
-}
-
-fn margin_s(plan: &Plan) -> f64 {
-    MARGIN_S + MARGIN_SYMBOLS / plan.settings.band.baud()
-}
-
-impl Outlet<'_> {
-    fn pass_on(&mut self, bursts: Vec<Burst>) {
-        for mut burst in bursts {
-            let time_s = self.origin_s + burst.time_s;
-            self.latest_burst_s = Some(time_s);
-            if !self.plan.range.contains(time_s) {
-                continue;
-            }
-            self.has_burst_in_range = true;
-            self.watch.note(&burst);
-            let begun = self.files.partition_point(|file| file.start_s <= time_s);
-            let file = &self.files[begun.saturating_sub(1)];
-            burst.time_s = time_s - file.start_s;
-            (self.send)(Event::Burst(Box::new(Found {
-                plots: burst.detail.take().as_ref().map(Plots::of),
-                burst,
-                file: Arc::clone(&file.name),
-                recording_time_s: time_s,
-                clock: file.clock_at(time_s),
-            })));
-        }
-    }
-
-    fn name(&self) -> String {
-        let ends = self
-            .files
-            .first()
-            .into_iter()
-            .chain(self.files.iter().skip(1).next_back());
-        let names: Vec<_> = ends.map(|file| display_name(&*file.name)).collect();
-        names.join(" to ")
-    }
-}
-
-impl JoinedFile {
-    /// The clock at a time in the joined recording.
-    fn clock_at(&self, time_s: f64) -> Option<DateTime> {
-        let elapsed = SignedDuration::try_from_secs_f64(time_s - self.start_s).ok()?;
-        self.clock?.checked_add(elapsed).ok()
+        summary.fault.map_or(Ok(()), |cause| Err(anyhow!(cause)))
     }
 }

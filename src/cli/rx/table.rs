@@ -1,7 +1,8 @@
 //! A burst's entry in the HTML report.
 
-use super::job::{Found, display_name};
+use super::event::Found;
 use crate::cli::burst_output::{clock_text, content, rounded};
+use crate::cli::inputs::display_name;
 use crate::report::Entry;
 
 pub(super) fn entry(found: Found) -> Entry {

@@ -1,5 +1,6 @@
 //! Files built byte by byte, and read both as a file and as a pipe.
 
+mod arrays;
 mod damage;
 mod flac;
 mod formats;
@@ -9,7 +10,7 @@ use std::io::{self, Cursor, Read};
 
 use super::error::{ReadError, Warning};
 use super::input::Input;
-use super::reader::Recording;
+use super::reader::{Hints, Recording};
 
 const RATE_HZ: u32 = 8000;
 const PCM: u16 = 1;
@@ -64,14 +65,24 @@ impl Read for Trickle {
 }
 
 fn open_file(bytes: &[u8]) -> Result<Recording, ReadError> {
-    Recording::from_input(Input::seekable(
-        Cursor::new(bytes.to_vec()),
-        bytes.len() as u64,
-    ))
+    Recording::from_input(
+        Input::seekable(Cursor::new(bytes.to_vec()), bytes.len() as u64),
+        &hints(),
+    )
 }
 
 fn open_pipe(bytes: &[u8], at_a_time: usize) -> Result<Recording, ReadError> {
-    Recording::from_input(Input::pipe(Trickle(Cursor::new(bytes.to_vec()), at_a_time)))
+    Recording::from_input(
+        Input::pipe(Trickle(Cursor::new(bytes.to_vec()), at_a_time)),
+        &hints(),
+    )
+}
+
+fn hints() -> Hints {
+    Hints {
+        sample_rate_hz: Some(RATE_HZ),
+        ..Hints::default()
+    }
 }
 
 fn drain(mut recording: Recording) -> (Vec<f32>, Vec<Warning>) {

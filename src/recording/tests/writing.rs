@@ -23,3 +23,31 @@ fn written_samples_read_back_and_only_integers_clip() {
         assert_eq!(drain(recording), (vec![-1.0, 0.25, loudest], vec![]));
     }
 }
+
+#[test]
+fn an_odd_length_is_padded_and_hydrophones_are_no_loudspeakers() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("out.wav");
+    let spec = WavSpec {
+        sample_rate_hz: RATE_HZ,
+        channels: 3,
+        depth: Depth::S24,
+    };
+    let mut writer = WavWriter::create(&path, spec, None).unwrap();
+    for frames in 1..=3 {
+        writer.write(&[0.5; 3]).unwrap();
+        writer.flush().unwrap();
+        let file = std::fs::read(&path).unwrap();
+        let word = |at: usize| u32::from_le_bytes(*file[at..].first_chunk().unwrap()) as usize;
+        assert_eq!(file.len(), 68 + (9_usize * frames).next_multiple_of(2));
+        assert_eq!(
+            [word(4), word(40), word(64)],
+            [file.len() - 8, 0, 9 * frames]
+        );
+        assert_eq!(read(&file), (vec![0.5; 3 * frames], vec![]));
+        assert_eq!(
+            hound::WavReader::open(&path).unwrap().duration(),
+            frames as u32
+        );
+    }
+}

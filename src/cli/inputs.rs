@@ -6,11 +6,18 @@ use std::path::{Path, PathBuf};
 use anyhow::ensure;
 use walkdir::{DirEntry, WalkDir};
 
-const ENDINGS: &[&str] = &["wav", "wave", "bwf", "rf64", "bw64", "w64", "flac"];
-const RAW_ENDINGS: &[&str] = &["raw", "pcm", "bin", "dat"];
+use super::burst_output::printable;
+
+/// A file's name in a message.
+pub(super) fn display_name(path: impl AsRef<Path>) -> String {
+    match path.as_ref() {
+        path if path == "-" => "stdin".into(),
+        path => printable(&path.to_string_lossy()),
+    }
+}
 
 /// Files stay in the order given. A folder gives the recordings at any depth in it, by name.
-pub(super) fn find(arguments: &[PathBuf], raw: bool) -> anyhow::Result<Vec<PathBuf>> {
+pub(super) fn find(arguments: &[PathBuf], endings: &[&str]) -> anyhow::Result<Vec<PathBuf>> {
     let stdin_uses = arguments
         .iter()
         .filter(|path| path.as_os_str() == "-")
@@ -20,7 +27,6 @@ pub(super) fn find(arguments: &[PathBuf], raw: bool) -> anyhow::Result<Vec<PathB
         stdin_uses == 0 || !io::stdin().is_terminal(),
         "stdin is a terminal, not audio: pipe a recording in, or name a file"
     );
-    let endings = if raw { RAW_ENDINGS } else { ENDINGS };
     let mut files = Vec::new();
     for argument in arguments {
         if !argument.is_dir() {

@@ -1,0 +1,10 @@
+//! How a command ends.
+
+/// How a command that ran to its end went. An error is the third way, and exits with 2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Outcome {
+    /// Exit 0.
+    Done,
+    /// Exit 1: nothing was delivered, or the message asked for is incomplete.
+    Undelivered,
+}

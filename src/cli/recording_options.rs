@@ -1,0 +1,116 @@
+//! The flags that say what a recording does not say itself: those of arrays and of bare samples.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use anyhow::{anyhow, ensure};
+
+use crate::recording::{Encoding, Format, Hints, ReadError, Recording};
+
+#[derive(clap::Args, Clone, Default)]
+#[command(next_help_heading = "Arrays and raw PCM")]
+pub(super) struct RecordingOptions {
+    /// Sample rate of an .npy or .mat file, or of raw samples
+    #[arg(long, alias = "sample-rate", value_name = "HZ")]
+    rate: Option<u32>,
+    /// Which array of a .mat file is the recording, as in y or trial.y [default: the only one]
+    #[arg(long, value_name = "NAME", conflicts_with = "raw")]
+    variable: Option<String>,
+    /// Read samples that have no header, stored this way
+    #[arg(long, value_name = "ENCODING", requires = "rate", ignore_case = true)]
+    raw: Option<RawEncoding>,
+    /// The number of channels interleaved in them [default: 1]
+    #[arg(long, value_name = "N", requires = "raw")]
+    raw_channels: Option<usize>,
+    /// They are big-endian, not little-endian
+    #[arg(long, requires = "raw")]
+    big_endian: bool,
+}
+
+/// The aliases are the names that ffmpeg uses.
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum RawEncoding {
+    U8,
+    S8,
+    #[value(alias = "s16le")]
+    S16,
+    #[value(alias = "s24le")]
+    S24,
+    #[value(alias = "s32le")]
+    S32,
+    #[value(alias = "f32le")]
+    F32,
+    #[value(alias = "f64le")]
+    F64,
+    #[value(alias = "mulaw")]
+    Ulaw,
+    Alaw,
+}
+
+impl RecordingOptions {
+    /// Opens a recording of any kind; `-` is stdin. The caller adds the file's name to an error.
+    pub(super) fn open(&self, path: &Path) -> anyhow::Result<Recording> {
+        self.open_until(path, None)
+    }
+
+    /// The same, for a pipe that is to end when `stop` is set.
+    pub(super) fn open_until(
+        &self,
+        path: &Path,
+        stop: Option<&Arc<AtomicBool>>,
+    ) -> anyhow::Result<Recording> {
+        let hints = Hints {
+            stop: stop.cloned(),
+            ..self.hints()
+        };
+        let recording = Recording::open_with(path, &hints).map_err(|error| match error {
+            ReadError::NotAudio => anyhow!("{error}; for bare samples, give --raw and --rate"),
+            error => error.into(),
+        })?;
+        ensure!(
+            self.rate
+                .is_none_or(|rate_hz| rate_hz == recording.sample_rate_hz),
+            "its header gives {} Hz, and --rate is only for arrays and raw samples: leave it out",
+            recording.sample_rate_hz
+        );
+        Ok(recording)
+    }
+
+    pub(super) fn hints(&self) -> Hints {
+        Hints {
+            raw: self.raw_format(),
+            sample_rate_hz: self.rate,
+            variable: self.variable.clone(),
+            stop: None,
+        }
+    }
+
+    /// The endings of the files in a folder that these flags are for.
+    pub(super) fn endings(&self) -> &'static [&'static str] {
+        match (self.raw, self.rate) {
+            (Some(_), _) => &["raw", "pcm", "bin", "dat"],
+            (None, Some(_)) => &["npy", "mat"],
+            (None, None) => &["wav", "wave", "bwf", "rf64", "bw64", "w64", "flac"],
+        }
+    }
+
+    fn raw_format(&self) -> Option<Format> {
+        Some(Format {
+            sample_rate_hz: self.rate?,
+            channels: self.raw_channels.unwrap_or(1),
+            big_endian: self.big_endian,
+            encoding: match self.raw? {
+                RawEncoding::U8 => Encoding::Unsigned8,
+                RawEncoding::S8 => Encoding::Signed(1),
+                RawEncoding::S16 => Encoding::Signed(2),
+                RawEncoding::S24 => Encoding::Signed(3),
+                RawEncoding::S32 => Encoding::Signed(4),
+                RawEncoding::F32 => Encoding::Float32,
+                RawEncoding::F64 => Encoding::Float64,
+                RawEncoding::Ulaw => Encoding::MuLaw,
+                RawEncoding::Alaw => Encoding::ALaw,
+            },
+        })
+    }
+}

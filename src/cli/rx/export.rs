@@ -1,0 +1,63 @@
+//! `--export`: a numbered file for each burst.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use tempfile::TempPath;
+
+use crate::recording::ensure_writable;
+
+/// Writes a burst's file under a temporary name, so that it need not wait for its turn in memory.
+pub(super) fn draft(folder: &Path, bytes: &[u8]) -> io::Result<TempPath> {
+    // Made by hand, it gets the user's usual permissions.
+    let mut file = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
+    file.write_all(bytes)?;
+    Ok(file.into_temp_path())
+}
+
+/// Numbers the files as their bursts are printed.
+pub(super) struct Exports {
+    folder: PathBuf,
+    count: u64,
+}
+
+impl Exports {
+    pub(super) fn new(folder: &Path) -> anyhow::Result<Self> {
+        fs::create_dir_all(folder)
+            .with_context(|| format!("cannot create the folder {}", folder.display()))?;
+        let exports = Self {
+            folder: folder.into(),
+            count: 0,
+        };
+        ensure_writable(&exports.next_path())?;
+        Ok(exports)
+    }
+
+    pub(super) fn add(&mut self, draft: io::Result<TempPath>) -> anyhow::Result<()> {
+        let path = self.next_path();
+        self.count += 1;
+        (draft.and_then(|draft| Ok(draft.persist(&path)?)))
+            .with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    pub(super) fn finish(self) {
+        tracing::info!(
+            "wrote {} .npz file(s) to {}",
+            self.count,
+            self.folder.display()
+        );
+        let next = self.next_path();
+        if next.exists() {
+            tracing::warn!(
+                "{} and any after it are left from an earlier run",
+                next.display()
+            );
+        }
+    }
+
+    fn next_path(&self) -> PathBuf {
+        self.folder.join(format!("{}.npz", self.count + 1))
+    }
+}

@@ -1,0 +1,128 @@
+//! The segments' bursts as one sequence, with each burst in it once.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_channel::Receiver;
+
+use super::event::{BUG, Event, Found};
+use super::ordered::Outbox;
+use super::segment::Yield;
+use super::shared::Shared;
+use crate::report::Watch;
+use crate::waveform::Packet;
+
+/// Two receivers time one burst alike to within this, and no two bursts of one sender are as close.
+const SAME_BURST_SYMBOLS: f64 = 200.0;
+
+/// What is known of a recording once all its segments are over.
+pub(super) struct Summary {
+    pub watch: Watch,
+    pub bursts_in_range: u64,
+    pub bursts_outside: u64,
+    /// Why a segment was not read to its end, if one was not.
+    pub fault: Option<String>,
+}
+
+/// Takes the segments in turn, and sends on their bursts as they come.
+pub(super) fn collect(
+    shared: &Shared,
+    segments: &Receiver<Receiver<Yield>>,
+    outbox: &Outbox<Event>,
+) -> Summary {
+    let mut summary = Summary {
+        watch: shared.watch(),
+        bursts_in_range: 0,
+        bursts_outside: 0,
+        fault: None,
+    };
+    let mut handover = Handover::new(SAME_BURST_SYMBOLS / shared.settings.band.baud());
+    for segment in segments {
+        let mut fault = Some(BUG.into());
+        for piece in segment {
+            match piece {
+                Yield::Burst(found)
+                    if handover
+                        .admits(found.recording_time_s, found.burst.packet.as_ref().ok()) =>
+                {
+                    summary.take(found, shared, outbox);
+                }
+                Yield::Burst(_) => {}
+                Yield::Warning(text) => outbox.send(Event::Warning(text)),
+                Yield::Over {
+                    end_s,
+                    complete_s,
+                    watch,
+                } => {
+                    handover.pass(end_s, complete_s);
+                    summary.watch.merge(&watch);
+                    fault = None;
+                }
+                Yield::Unreadable(cause) => fault = Some(cause),
+            }
+        }
+        summary.fault = summary.fault.or(fault);
+    }
+    summary
+}
+
+impl Summary {
+    fn take(&mut self, found: Box<Found>, shared: &Shared, outbox: &Outbox<Event>) {
+        if !shared.plan.range.contains(found.recording_time_s) {
+            self.bursts_outside += 1;
+            return;
+        }
+        self.bursts_in_range += 1;
+        self.watch.note(&found.burst);
+        shared
+            .delivered
+            .fetch_or(found.burst.packet.is_ok(), Relaxed);
+        outbox.send(Event::Burst(found));
+    }
+}
+
+/// Tells a segment's new bursts from those that the segments before it have dealt with.
+struct Handover {
+    tolerance_s: f64,
+    /// Where the segment before ended, and how far it looked.
+    end_s: f64,
+    complete_s: f64,
+    /// The starts and packets of the bursts that earlier segments had, and of this one's.
+    earlier: Vec<(f64, Option<Packet>)>,
+    own: Vec<(f64, Option<Packet>)>,
+}
+
+impl Handover {
+    fn new(tolerance_s: f64) -> Self {
+        Self {
+            tolerance_s,
+            end_s: f64::NEG_INFINITY,
+            complete_s: f64::NEG_INFINITY,
+            earlier: Vec::new(),
+            own: Vec::new(),
+        }
+    }
+
+    /// A packet that only this segment got always counts. A failure where the one before has looked
+    /// does not: it is the echo of a burst, or a burst under another, whose start only that one saw.
+    fn admits(&mut self, time_s: f64, packet: Option<&Packet>) -> bool {
+        let is_repeat = |(earlier_s, earlier): &(f64, Option<Packet>)| {
+            (time_s - earlier_s).abs() < self.tolerance_s
+                && (packet.is_none() || packet == earlier.as_ref())
+        };
+        let from_s = if packet.is_some() {
+            self.end_s
+        } else {
+            self.complete_s
+        };
+        let is_new = time_s >= from_s - self.tolerance_s && !self.earlier.iter().any(is_repeat);
+        self.own.extend(is_new.then(|| (time_s, packet.cloned())));
+        is_new
+    }
+
+    fn pass(&mut self, end_s: f64, complete_s: f64) {
+        (self.end_s, self.complete_s) = (end_s, complete_s.max(self.complete_s));
+        self.earlier.append(&mut self.own);
+        self.earlier
+            .retain(|(time_s, _)| *time_s > end_s - 2.0 * self.tolerance_s);
+    }
+}

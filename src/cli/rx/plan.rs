@@ -1,0 +1,33 @@
+//! What all the work of one run shares.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use super::progress::Meter;
+use crate::cli::recording_options::RecordingOptions;
+use crate::cli::time_range::TimeRange;
+use crate::receive::ReceiverSettings;
+
+pub(super) struct Plan {
+    pub settings: ReceiverSettings,
+    pub input: RecordingOptions,
+    pub range: TimeRange,
+    pub has_report: bool,
+    /// The folder of `--export`.
+    pub export: Option<PathBuf>,
+    /// The recordings in all, and those that are not done yet.
+    pub recordings: usize,
+    pub unfinished: AtomicUsize,
+    pub threads: usize,
+    /// Set by Ctrl-C.
+    pub stop: Arc<AtomicBool>,
+    pub progress: Meter,
+}
+
+impl Plan {
+    /// One recording's part of the threads, which grows as the others end.
+    pub(super) fn threads_each(&self) -> usize {
+        self.threads.div_ceil(self.unfinished.load(Relaxed).max(1))
+    }
+}

@@ -1,0 +1,198 @@
+//! One segment of a recording, with a receiver of its own.
+//!
+//! The receiver starts early, to settle. It goes on past the segment's end until the bursts that
+//! began before it, and those that they overlap, are out. `handover` removes what two segments both
+//! found.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_channel::Sender;
+
+use super::block::Block;
+use super::event::Found;
+use super::export;
+use super::shared::{Shared, Span};
+use crate::cli::response_file;
+use crate::receive::{Burst, Receiver};
+use crate::report::{Plots, Watch};
+
+/// By this long after a burst's start, the receiver is busy with it.
+const NOTICE_SYMBOLS: f64 = 2000.0;
+/// Past its end, a segment looks this often whether it is over: at fixed places, so that the size
+/// of a pipe's blocks changes nothing.
+const CHECK_SYMBOLS: f64 = 250.0;
+
+/// What a segment is given.
+pub(super) enum Feed {
+    Audio(Block),
+    /// Goes this way to keep its place among the bursts.
+    Warning(String),
+}
+
+impl Feed {
+    pub(super) fn frames(&self) -> u64 {
+        match self {
+            Self::Audio(block) => block.len(),
+            Self::Warning(_) => 0,
+        }
+    }
+}
+
+/// What it gives. Either of the last two ends it.
+pub(super) enum Yield {
+    Burst(Box<Found>),
+    Warning(String),
+    Over {
+        end_s: f64,
+        /// Every burst that starts before this is out.
+        complete_s: f64,
+        watch: Box<Watch>,
+    },
+    Unreadable(String),
+}
+
+pub(super) struct Segment {
+    shared: Arc<Shared>,
+    span: Span,
+    /// `None` once it has been finished.
+    receiver: Option<Receiver>,
+    watch: Watch,
+    /// The next frame to come.
+    position: u64,
+    /// When the segment ends, or the last burst that began in it.
+    sounding_s: f64,
+    latest_start_s: f64,
+    scratch: Vec<f32>,
+    out: Sender<Yield>,
+}
+
+impl Segment {
+    pub(super) fn new(
+        shared: &Arc<Shared>,
+        span: Span,
+        receiver: Receiver,
+        out: Sender<Yield>,
+    ) -> Self {
+        let mut watch = shared.watch();
+        if span.start > shared.range_frames()[0] {
+            watch.skim();
+        }
+        Self {
+            shared: Arc::clone(shared),
+            span,
+            receiver: Some(receiver),
+            watch,
+            position: span.start,
+            sounding_s: shared.seconds(span.end),
+            latest_start_s: f64::NEG_INFINITY,
+            scratch: Vec::new(),
+            out,
+        }
+    }
+
+    /// Returns the segment, unless that was the last that it needed.
+    pub(super) fn take(mut self: Box<Self>, feed: Feed) -> Option<Box<Self>> {
+        let mut block = match feed {
+            Feed::Audio(block) => block,
+            Feed::Warning(text) => return self.out.send(Yield::Warning(text)).ok().map(|()| self),
+        };
+        let between_checks = self.shared.frames(CHECK_SYMBOLS);
+        while block.len() > 0 {
+            let check_at = (self.position + 1)
+                .next_multiple_of(between_checks)
+                .max(self.span.end);
+            if let Err(cause) = self.push(&block.take(check_at - self.position)) {
+                self.out.send(Yield::Unreadable(cause.to_string())).ok();
+                return None;
+            }
+            let complete_s = self.complete_s();
+            if self.position == check_at && complete_s >= self.sounding_s {
+                self.end(complete_s);
+                return None;
+            }
+        }
+        Some(self)
+    }
+
+    /// Ends the segment with the recording.
+    pub(super) fn finish(mut self: Box<Self>) {
+        let bursts = self.receiver.take().map(Receiver::finish);
+        self.pass_on(bursts.unwrap_or_default());
+        self.end(f64::INFINITY);
+    }
+
+    fn push(&mut self, block: &Block) -> anyhow::Result<()> {
+        let samples = block.samples(&mut self.scratch)?;
+        let is_own = self.position < self.span.next_start.unwrap_or(self.span.end);
+        if is_own && !self.shared.delivered.load(Relaxed) {
+            self.watch.push(samples);
+        }
+        self.position += block.len();
+        let bursts = self
+            .receiver
+            .as_mut()
+            .map(|receiver| receiver.push(samples));
+        self.pass_on(bursts.unwrap_or_default());
+        Ok(())
+    }
+
+    fn complete_s(&self) -> f64 {
+        if self.receiver.as_ref().is_some_and(Receiver::is_busy) {
+            return self.latest_start_s;
+        }
+        self.shared.seconds(
+            self.position
+                .saturating_sub(self.shared.frames(NOTICE_SYMBOLS)),
+        )
+    }
+
+    fn pass_on(&mut self, bursts: Vec<Burst>) {
+        /// The next burst may follow with no gap, and by a slightly shorter path.
+        const SOUNDING_FRACTION: f64 = 0.9;
+        for burst in bursts {
+            let time_s = self.shared.seconds(self.span.start) + burst.time_s;
+            self.latest_start_s = self.latest_start_s.max(time_s);
+            if time_s < self.shared.seconds(self.span.end) {
+                self.sounding_s = self
+                    .sounding_s
+                    .max(time_s + SOUNDING_FRACTION * burst.duration_s);
+            }
+            if let Some(found) = self.place(burst, time_s) {
+                self.out.send(Yield::Burst(Box::new(found))).ok();
+            }
+        }
+    }
+
+    fn place(&self, mut burst: Burst, time_s: f64) -> Option<Found> {
+        let Shared {
+            plan,
+            settings,
+            timeline,
+            ..
+        } = &*self.shared;
+        let file = timeline.file_at(time_s)?;
+        burst.time_s = time_s - file.start_s;
+        let write =
+            |folder| export::draft(folder, &response_file::write(&burst, &file.name, settings)?);
+        let export = plan.export.as_deref().map(write);
+        let detail = burst.detail.take().filter(|_| plan.has_report);
+        Some(Found {
+            burst,
+            recording_time_s: time_s,
+            clock: file.clock_at(time_s),
+            file: file.name,
+            plots: detail.as_ref().map(Plots::of),
+            export,
+        })
+    }
+
+    fn end(self: Box<Self>, complete_s: f64) {
+        let over = Yield::Over {
+            end_s: self.shared.seconds(self.span.end),
+            complete_s,
+            watch: Box::new(self.watch),
+        };
+        self.out.send(over).ok();
+    }
+}

@@ -8,6 +8,7 @@ mod demo;
 mod equalizer_options;
 mod inputs;
 mod janus;
+mod janus_output;
 mod link_options;
 #[cfg(feature = "audio")]
 mod live;

@@ -132,6 +132,72 @@ impl Baseline {
         bytes[BASELINE_BYTES - 1] = CRC_8.checksum(&bytes[..BASELINE_BYTES - 1]);
         Ok(Self(bytes))
     }
+
+    pub(super) fn passes_crc(self) -> bool {
+        CRC_8.checksum(&self.0) == 0
+    }
+
+    pub(crate) fn version(self) -> u8 {
+        self.get(&VERSION) as u8
+    }
+
+    pub(crate) fn class_id(self) -> u8 {
+        self.get(&CLASS) as u8
+    }
+
+    pub(crate) fn application_type(self) -> u8 {
+        self.get(&TYPE) as u8
+    }
+
+    /// All the application's bits, whatever they mean.
+    pub(crate) fn application_data(self) -> u64 {
+        self.get(&data_field(self.has(&HAS_SCHEDULE)))
+    }
+
+    pub(crate) fn fields(self) -> Fields {
+        let station = self.get(&STATION) as u8;
+        let application = match (self.class_id(), self.application_type()) {
+            (REFERENCE_CLASS, 0) => Application::Unchecked {
+                station,
+                parameter_set: self.get(&PARAMETER_SET) as u16,
+            },
+            (REFERENCE_CLASS, 1) => Application::Checked {
+                station,
+                destination: self.get(&DESTINATION) as u8,
+                acknowledge: self.has(&ACKNOWLEDGE),
+            },
+            (class_id, application_type) => Application::Other {
+                class_id,
+                application_type,
+                data: self.application_data(),
+            },
+        };
+        let schedule = Schedule::from_byte(self.get(&SCHEDULE) as u8);
+        Fields {
+            mobility: self.has(&MOBILITY),
+            tx_rx: self.has(&TX_RX),
+            forward: self.has(&FORWARD),
+            schedule: self.has(&HAS_SCHEDULE).then_some(schedule),
+            application,
+        }
+    }
+
+    /// The value of the application's length field, or 0 if it has none.
+    pub(super) fn length(self) -> u16 {
+        match self.fields().application {
+            Application::Unchecked { .. } => self.get(&LENGTH_CODE) as u16,
+            Application::Checked { .. } => self.get(&LENGTH) as u16,
+            Application::Other { .. } => 0,
+        }
+    }
+
+    fn get(self, field: &Field) -> u64 {
+        u64::from_be_bytes(self.0) >> (u64::BITS - field.1.end) & field.largest()
+    }
+
+    fn has(self, flag: &Field) -> bool {
+        self.get(flag) == 1
+    }
 }
 
 fn data_field(has_schedule: bool) -> Field {

@@ -1,10 +1,19 @@
 //! The order of a packet's chips, and the pair of tones on which each falls.
 
 use super::band::TONES;
+use super::baseline::BASELINE_BYTES;
 use super::{Packet, code};
 
 const PREAMBLE: [u8; 4] = [0xAE, 0xC7, 0xCD, 0x20];
+pub(super) const PREAMBLE_CHIPS: usize = 8 * PREAMBLE.len();
+/// The first chip after the baseline.
+pub(super) const CARGO_START: usize = PREAMBLE_CHIPS + code::chip_count(BASELINE_BYTES);
 const PAIRS: usize = TONES / 2;
+
+/// Neither coded nor interleaved.
+pub(super) fn preamble() -> impl Iterator<Item = bool> {
+    code::bits(&PREAMBLE)
+}
 
 /// The tone that sounds when `chip`, counted from the preamble's first, is `bit`.
 pub(super) fn tone(chip: usize, bit: bool) -> usize {
@@ -16,7 +25,7 @@ pub(super) fn tone(chip: usize, bit: bool) -> usize {
 
 /// The tone of each chip of a packet.
 pub(super) fn tones(packet: &Packet) -> Vec<usize> {
-    let bits = code::bits(&PREAMBLE)
+    let bits = preamble()
         .chain(code::encode(&packet.baseline.0))
         .chain(code::encode(&packet.cargo));
     (bits.enumerate())

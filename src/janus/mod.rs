@@ -7,12 +7,19 @@ mod band;
 mod baseline;
 mod chips;
 mod code;
+#[allow(dead_code)]
+mod lookout;
 mod packet;
+mod receive;
 mod schedule;
 mod transmit;
+mod viterbi;
 
 pub(crate) use band::Band;
 pub(crate) use baseline::{Application, Baseline, Fields};
-pub(crate) use packet::{MAX_CARGO_BYTES, Packet};
+#[allow(unused_imports)]
+pub(crate) use lookout::Lookout;
+pub(crate) use packet::{Cargo, MAX_CARGO_BYTES, Packet};
+pub(crate) use receive::{Heard, Receiver, ReceiverSettings};
 pub(crate) use schedule::Schedule;
 pub(crate) use transmit::{Transmitter, TransmitterSettings};

@@ -55,6 +55,13 @@ impl Schedule {
         }
     }
 
+    pub(super) fn from_byte(byte: u8) -> Self {
+        match byte {
+            0..=LAST_INDEX => Self::Reservation(byte),
+            _ => Self::Repeat(byte & LAST_INDEX),
+        }
+    }
+
     pub(super) fn byte(self) -> u8 {
         match self {
             Self::Reservation(index) => index,

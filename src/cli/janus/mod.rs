@@ -1,10 +1,15 @@
 //! The `janus` commands.
 
 mod band_options;
+#[cfg(feature = "audio")]
+mod live;
+mod output;
 mod packet_options;
+mod receiver_options;
+mod rx;
 mod tx;
 
-use super::Outcome;
+use super::outcome::Outcome;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -16,10 +21,23 @@ pub(super) struct Args {
 enum Command {
     /// Write a JANUS packet to a WAV file
     Tx(tx::Args),
+    /// Find and decode the JANUS packets in recordings
+    Rx(rx::Args),
+    /// Play a JANUS packet on a sound device
+    #[cfg(feature = "audio")]
+    Send(live::SendArgs),
+    /// Receive JANUS packets from a sound device
+    #[cfg(feature = "audio")]
+    Listen(live::ListenArgs),
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     match &args.command {
         Command::Tx(args) => tx::run(args),
+        Command::Rx(args) => rx::run(args),
+        #[cfg(feature = "audio")]
+        Command::Send(args) => live::send(args),
+        #[cfg(feature = "audio")]
+        Command::Listen(args) => live::listen(args),
     }
 }

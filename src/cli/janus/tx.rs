@@ -6,8 +6,8 @@ use anyhow::Context;
 
 use super::band_options::BandOptions;
 use super::packet_options::PacketOptions;
-use crate::cli::Outcome;
 use crate::cli::burst_output::hex;
+use crate::cli::outcome::Outcome;
 use crate::janus::Transmitter;
 use crate::recording::{Depth, WavSpec, WavWriter, ensure_not_input};
 

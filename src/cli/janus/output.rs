@@ -1,0 +1,121 @@
+//! Where received packets go: a line each, their cargo to a file, and the closing count.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+
+use crate::cli::burst_output::LineFormat;
+use crate::cli::janus_output::{PacketLine, csv_header};
+use crate::cli::outcome::Outcome;
+use crate::recording::{ensure_not_input, ensure_writable};
+
+#[derive(clap::Args)]
+pub(super) struct PrintOptions {
+    /// Print one JSON object for each packet
+    #[arg(long)]
+    json: bool,
+    /// Print one CSV row for each packet
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+    /// Write the cargoes that were received, one after another, to this file; - is stdout
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+pub(super) struct Output<'a> {
+    pub format: LineFormat,
+    /// The file is not touched before the first cargo.
+    cargo_path: Option<&'a Path>,
+    cargo_file: Option<File>,
+    pub delivered: u64,
+    pub failed: u64,
+}
+
+impl PrintOptions {
+    /// Checks the output before any work is done.
+    pub(super) fn open(&self, inputs: &[PathBuf]) -> anyhow::Result<Output<'_>> {
+        let format = if self.csv {
+            LineFormat::Csv
+        } else {
+            LineFormat::json_if(self.json)
+        };
+        match self.output.as_deref() {
+            Some(path) if path == "-" => {
+                ensure!(
+                    format == LineFormat::Text,
+                    "stdout cannot take both the cargo and JSON or CSV: give --output a file"
+                );
+                ensure!(
+                    !io::stdout().is_terminal(),
+                    "stdout is a terminal, which is no place for received bytes: pipe it, or name a file"
+                );
+            }
+            Some(path) => ensure_not_input(path, inputs).and_then(|()| ensure_writable(path))?,
+            None => {}
+        }
+        if format == LineFormat::Csv {
+            writeln!(io::stdout(), "{}", csv_header())?;
+        }
+        Ok(Output {
+            format,
+            cargo_path: self.output.as_deref(),
+            cargo_file: None,
+            delivered: 0,
+            failed: 0,
+        })
+    }
+}
+
+impl Output<'_> {
+    /// The line and the cargo are each written even if the other cannot be.
+    pub(super) fn take(&mut self, line: &PacketLine) -> anyhow::Result<()> {
+        self.delivered += u64::from(line.heard.is_ok());
+        self.failed += u64::from(!line.heard.is_ok());
+        let printed = self.print(&line.render(self.format));
+        if let (Some(path), Some(payload)) = (self.cargo_path, &line.heard.payload) {
+            (self.save(path, payload))
+                .with_context(|| format!("cannot write {}", path.display()))?;
+        }
+        Ok(printed?)
+    }
+
+    fn print(&self, text: &str) -> io::Result<()> {
+        if self.cargo_path.is_some_and(|path| path == "-") {
+            tracing::info!("{text}");
+            return Ok(());
+        }
+        writeln!(io::stdout(), "{text}")
+    }
+
+    fn save(&mut self, path: &Path, payload: &[u8]) -> io::Result<()> {
+        if path == "-" {
+            return io::stdout()
+                .write_all(payload)
+                .and_then(|()| io::stdout().flush());
+        }
+        let file = self
+            .cargo_file
+            .take()
+            .map_or_else(|| File::create(path), Ok)?;
+        self.cargo_file.insert(file).write_all(payload)
+    }
+
+    pub(super) fn finish(self, duration_s: f64) -> Outcome {
+        let (delivered, failed) = (self.delivered, self.failed);
+        tracing::info!(
+            "JANUS packets in {duration_s:.1} s: delivered {delivered}, failed {failed}"
+        );
+        if delivered + failed == 0 {
+            tracing::warn!(
+                "no JANUS preamble was found: check that --centre and --bandwidth are the sender's"
+            );
+        }
+        if delivered > 0 {
+            Outcome::Done
+        } else {
+            Outcome::Undelivered
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! The time scale of one packet, and the resampler that undoes it.
+//!
+//! A tone that is δ spacings off turns by π·δ from the first half of a chip to the second. So with
+//! z₁ and z₂ its correlations over the halves, δ = arg(Σ z₂·z₁*) / π, whatever the phase from chip
+//! to chip (the cross-product discriminator of Natali, "AFC tracking algorithms", 1984).
+
+use std::f32::consts::PI;
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use num_complex::Complex32;
+
+use super::ReceiverSettings;
+use super::detector::Candidate;
+use super::settings::CHIP;
+use crate::dsp::{History, INTERPOLATION_REACH, Ramp, interpolate, phasor, vector};
+use crate::janus::band::TONES;
+use crate::janus::chips;
+
+/// Noise shrinks the discriminator's output, so it is applied again to what is left.
+const ROUNDS: usize = 3;
+/// The estimate stays within this many tone spacings of the range searched.
+const SPARE_TONES: f64 = 1.0;
+/// A block's error of timing in chips, over its error of frequency in tone spacings.
+const TIMING_ERROR_RATIO: f64 = 1.5;
+/// Multipath biases the frequency by less than this. Timing that says otherwise has lost samples.
+const MAX_BIAS_TONES: f64 = 0.12;
+
+static TONE_CHIPS: LazyLock<[[Complex32; CHIP]; TONES]> = LazyLock::new(|| {
+    std::array::from_fn(|tone| {
+        let turns = (tone as f64 - (TONES / 2) as f64) / CHIP as f64;
+        std::array::from_fn(|n| phasor(turns * n as f64))
+    })
+});
+
+/// Where a packet's chips lie in the baseband: a straight line through one of them.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Track {
+    chip: f64,
+    position: f64,
+    /// Closing speed over the speed of sound. The packet is heard 1 + `mach` times as fast as sent.
+    pub mach: f64,
+    max_mach: f64,
+    cycles_per_chip: f64,
+}
+
+impl Track {
+    pub(super) fn new(candidate: Candidate, settings: &ReceiverSettings) -> Self {
+        let cycles_per_chip = settings.cycles_per_chip();
+        Self {
+            chip: 0.0,
+            position: candidate.start as f64,
+            mach: candidate.shift_tones / cycles_per_chip,
+            max_mach: (settings.max_shift_tones() + SPARE_TONES) / cycles_per_chip,
+            cycles_per_chip,
+        }
+    }
+
+    /// The place in the baseband at which a chip starts.
+    pub(super) fn position(&self, chip: f64) -> f64 {
+        self.position + (chip - self.chip) * CHIP as f64 / (1.0 + self.mach)
+    }
+
+    /// Makes `chip` the one that stays in place when the time scale changes, and moves all chips later.
+    pub(super) fn anchor(&mut self, chip: f64, later_chips: f64) {
+        (self.chip, self.position) = (chip, self.position(chip + later_chips));
+    }
+
+    /// These chips as they were sent: [`CHIP`] samples each, and the tones on their bins.
+    pub(super) fn resample(&self, baseband: &History, chips: Range<i64>) -> Vec<Complex32> {
+        let reach = INTERPOLATION_REACH as i64 + 1;
+        let [start, end] = [chips.start, chips.end].map(|chip| self.position(chip as f64));
+        let first = start.floor() as i64 - reach;
+        let step = 1.0 / (1.0 + self.mach);
+        let position = Ramp {
+            start: start - first as f64,
+            step,
+        };
+        let turns = Ramp {
+            start: 0.0,
+            step: (step - 1.0) * self.cycles_per_chip / CHIP as f64,
+        };
+        let source = baseband.get(first..end.ceil() as i64 + reach);
+        let (len, mut output) = (CHIP * chips.count(), [Vec::new()]);
+        interpolate(&source, position, turns, 1.0, len, &mut output);
+        let [output] = output;
+        output
+    }
+
+    /// Corrects the time scale by the frequency of these chips.
+    pub(super) fn tune(&mut self, basebands: &[History], chips: Range<usize>) {
+        for _ in 0..ROUNDS {
+            let mut turn = Complex32::ZERO;
+            for baseband in basebands {
+                let samples = self.resample(baseband, chips.start as i64..chips.end as i64);
+                let each = chips.clone().zip(samples.as_chunks().0);
+                turn += each
+                    .map(|(chip, samples)| half_chip_turn(chip, samples))
+                    .sum::<Complex32>();
+            }
+            let error = f64::from(turn.arg() / PI) / self.cycles_per_chip;
+            self.mach = (self.mach + error).clamp(-self.max_mach, self.max_mach);
+        }
+    }
+}
+
+/// A packet's mean time scale, from its blocks' frequencies and from how far their timing has moved.
+/// Multipath biases the first, and the second needs a long packet: each counts by its precision.
+pub(super) struct MeanScale {
+    /// The middle chip of the first block and of the last, each with its place in the baseband.
+    ends: [(f64, f64); 2],
+    machs: Vec<f64>,
+    cycles_per_chip: f64,
+}
+
+impl MeanScale {
+    pub(super) fn new(track: &Track, block: &Range<usize>) -> Self {
+        let middle = middle(block);
+        Self {
+            ends: [(middle, track.position(middle)); 2],
+            machs: vec![track.mach],
+            cycles_per_chip: track.cycles_per_chip,
+        }
+    }
+
+    /// Adds a block that came this much later than `track` has it.
+    pub(super) fn add(&mut self, track: &Track, block: &Range<usize>, later_chips: f64) {
+        let middle = middle(block);
+        self.ends[1] = (middle, track.position(middle + later_chips));
+        self.machs.push(track.mach);
+    }
+
+    /// Closing speed over the speed of sound.
+    pub(super) fn mach(&self) -> f64 {
+        let by_frequency = self.machs.iter().sum::<f64>() / self.machs.len() as f64;
+        let [(first_chip, first), (last_chip, last)] = self.ends;
+        let chips = last_chip - first_chip;
+        let by_timing = chips * CHIP as f64 / (last - first).max(1.0) - 1.0;
+        if (by_timing - by_frequency).abs() * self.cycles_per_chip > MAX_BIAS_TONES {
+            return by_frequency;
+        }
+        let weight = (chips / self.cycles_per_chip / TIMING_ERROR_RATIO).powi(2);
+        (by_frequency + weight * by_timing) / (1.0 + weight)
+    }
+}
+
+fn middle(chips: &Range<usize>) -> f64 {
+    (chips.start + chips.end) as f64 / 2.0
+}
+
+/// z₂·z₁* of the pair's stronger tone, scaled so that a loud chip counts no more than a clean one.
+fn half_chip_turn(chip: usize, samples: &[Complex32; CHIP]) -> Complex32 {
+    let [zero, one] = [false, true].map(|bit| {
+        let tone = &TONE_CHIPS[chips::tone(chip, bit)];
+        [0, CHIP / 2].map(|first| vector::inner(&samples[first..][..CHIP / 2], &tone[first..]))
+    });
+    let energy = |[first, second]: [Complex32; 2]| (first + second).norm_sqr();
+    let [first, second] = if energy(one) > energy(zero) {
+        one
+    } else {
+        zero
+    };
+    second * first.conj() / (first.norm_sqr() + second.norm_sqr()).max(f32::MIN_POSITIVE)
+}

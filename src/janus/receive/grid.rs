@@ -1,0 +1,133 @@
+//! Each tone's energy over time, around a block of chips.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::doppler::Track;
+use super::settings::{CHIP, ECHO_REACH_CHIPS};
+use crate::dsp::vector::sum_of;
+use crate::dsp::{Fft, History};
+use crate::janus::band::TONES;
+use crate::janus::chips;
+
+/// An arrival between two steps loses at most 0.5 dB.
+pub(super) const STEPS_PER_CHIP: usize = 8;
+/// The delays at which a chip is looked for, in steps, and the one at which the track expects it.
+pub(super) const DELAYS: usize = 2 * ON_TIME;
+pub(super) const ON_TIME: usize = ECHO_REACH_CHIPS * STEPS_PER_CHIP;
+/// The chips on either side of a block: the echoes' reach, and one to [`slide`](ToneGrid::slide) in.
+pub(super) const MARGIN_CHIPS: usize = ECHO_REACH_CHIPS + 1;
+/// A step with more than this many times the median energy is scaled down to that. Lower resists a
+/// burst of noise better, and distorts a fading signal more.
+const LOUD: f32 = 2.0;
+/// A step with less than this fraction of the median energy is a gap in the recording.
+const SILENT: f32 = 1e-9;
+
+/// The output of a filter matched to each tone, squared, and divided by its mean over the block.
+/// That mean is the tone's noise together with the other chips' multipath.
+pub(super) struct ToneGrid {
+    /// A row of `steps` for each tone.
+    energies: Vec<f32>,
+    steps: usize,
+    first_chip: usize,
+    /// The step of that chip's first delay.
+    origin: usize,
+}
+
+impl ToneGrid {
+    pub(super) fn new(baseband: &History, track: &Track, chips: Range<usize>) -> Self {
+        let margin = MARGIN_CHIPS as i64;
+        let samples = track.resample(
+            baseband,
+            chips.start as i64 - margin..chips.end as i64 + margin,
+        );
+        let mut columns = tone_energies(&samples);
+        let heard = limit(&mut columns);
+
+        let steps = columns.len();
+        let mut energies = vec![0.0; TONES * steps];
+        for (tone, row) in energies.chunks_mut(steps).enumerate() {
+            row.iter_mut()
+                .zip(&columns)
+                .for_each(|(energy, column)| *energy = column[tone]);
+            let mean =
+                sum_of(row, |energy| energy) / heard.iter().filter(|&&heard| heard).count() as f32;
+            for (energy, &heard) in row.iter_mut().zip(&heard) {
+                // A gap is given the mean, which speaks neither for a chip nor much against it.
+                *energy = if heard && mean.is_normal() {
+                    *energy / mean
+                } else {
+                    1.0
+                };
+            }
+        }
+        Self {
+            energies,
+            steps,
+            first_chip: chips.start,
+            origin: STEPS_PER_CHIP,
+        }
+    }
+
+    /// The energy at each delay of the tone that sounds if `chip` is `bit`.
+    pub(super) fn delays(&self, chip: usize, bit: bool) -> &[f32] {
+        let step = self.origin + STEPS_PER_CHIP * (chip - self.first_chip);
+        &self.energies[chips::tone(chip, bit) * self.steps + step..][..DELAYS]
+    }
+
+    /// Counts delays from a time that is later by less than a chip.
+    pub(super) fn slide(&mut self, steps: isize) {
+        self.origin = self.origin.saturating_add_signed(steps);
+    }
+
+    /// The variance of the sum of these grids: their number, in independent Gaussian noise.
+    pub(super) fn variance(grids: &[Self]) -> f32 {
+        let mut sums = vec![-(grids.len() as f32); grids[0].energies.len()];
+        for grid in grids {
+            sums.iter_mut()
+                .zip(&grid.energies)
+                .for_each(|(sum, energy)| *sum += energy);
+        }
+        sum_of(&sums, |excess| excess * excess) / sums.len() as f32
+    }
+}
+
+fn tone_energies(samples: &[Complex32]) -> Vec<[f32; TONES]> {
+    let (mut fft, mut spectrum) = (Fft::at_least(CHIP), Vec::new());
+    let column = |window| {
+        fft.spectrum(window, &mut spectrum);
+        std::array::from_fn(|tone| spectrum[(tone + CHIP - TONES / 2) % CHIP].norm_sqr())
+    };
+    (samples.windows(CHIP).step_by(CHIP / STEPS_PER_CHIP))
+        .map(column)
+        .collect()
+}
+
+/// Scales down the loud steps, and tells which steps hold any sound.
+fn limit(columns: &mut [[f32; TONES]]) -> Vec<bool> {
+    let totals: Vec<_> = columns
+        .iter()
+        .map(|column| sum_of(column, |energy| energy))
+        .collect();
+    let mut sounding: Vec<_> = totals
+        .iter()
+        .copied()
+        .filter(|total| total.is_normal())
+        .collect();
+    let median = match sounding.len() {
+        0 => f32::INFINITY,
+        len => *sounding.select_nth_unstable_by(len / 2, f32::total_cmp).1,
+    };
+    for (column, total) in columns.iter_mut().zip(&totals) {
+        if *total > LOUD * median {
+            column
+                .iter_mut()
+                .for_each(|energy| *energy *= LOUD * median / total);
+        }
+    }
+    totals
+        .iter()
+        .map(|&total| total > SILENT * median)
+        .collect()
+}

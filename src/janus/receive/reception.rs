@@ -1,0 +1,169 @@
+//! One packet, from its candidate to the verdict on it.
+
+use super::ReceiverSettings;
+use super::demodulator::{self, BLOCK_CHIPS, Demodulator};
+use super::detector::Candidate;
+use super::heard::{Failure, Heard};
+use super::rake::SoftChip;
+use crate::dsp::{History, decibels};
+use crate::janus::chips::{self, CARGO_START, PREAMBLE_CHIPS};
+use crate::janus::packet::Cargo;
+use crate::janus::{Baseline, code, viterbi};
+
+/// The soft preamble must agree this well with the true one. A long cargo repeats the preamble's
+/// hops with other bits, which agree 0 ± 0.18; the weakest packets that decode reach 0.9.
+const MIN_AGREEMENT: f32 = 0.65;
+/// A checksum is believed only of a block that the decoder gives this probability. One wrong
+/// baseline in 256 passes its CRC-8, and a block of silence decodes to zeros, which pass any CRC.
+const MIN_BASELINE_CONFIDENCE: f32 = 0.3;
+const MIN_CARGO_CONFIDENCE: f32 = 0.05;
+/// A packet has stopped if its last chips have this log-likelihood of being absent, with no chip
+/// counting for more than [`MAX_PRESENCE`]. Lower takes a fade for the end.
+const ABSENT: f32 = 30.0;
+const MAX_PRESENCE: f32 = 2.0;
+
+pub(super) struct Reception {
+    demodulator: Demodulator,
+    baseline: Baseline,
+    has_baseline: bool,
+    baseline_confidence: f32,
+    /// From the first preamble chip on, and how many there will be.
+    chips: Vec<SoftChip>,
+    len: usize,
+}
+
+impl Reception {
+    /// Reads the preamble and the baseline, unless there is no packet.
+    pub(super) fn begin(
+        candidate: Candidate,
+        basebands: &[History],
+        settings: &ReceiverSettings,
+    ) -> Option<Self> {
+        let mut demodulator = Demodulator::acquire(candidate, basebands, settings)?;
+        let chips = demodulator.soft_chips();
+        let (preamble, baseline) = chips.split_at(PREAMBLE_CHIPS);
+        if agreement(preamble) < MIN_AGREEMENT {
+            return None;
+        }
+        let decoded = decode(baseline);
+        let baseline = Baseline(decoded.bytes.try_into().ok()?);
+        let has_baseline = baseline.passes_crc() && decoded.confidence >= MIN_BASELINE_CONFIDENCE;
+        let sent = chips::preamble().chain(code::encode(&baseline.0));
+        demodulator.learn(&sent.map(f32::from).collect::<Vec<_>>());
+        let cargo_len = if has_baseline {
+            Cargo::of(baseline).len()
+        } else {
+            0
+        };
+        Some(Self {
+            demodulator,
+            baseline,
+            has_baseline,
+            baseline_confidence: decoded.confidence,
+            chips,
+            len: CARGO_START + code::chip_count(cargo_len),
+        })
+    }
+
+    /// The samples that the next block of cargo needs, if there is one.
+    pub(super) fn wanted(&self) -> Option<std::ops::Range<i64>> {
+        (self.next_block_end()).map(|end| demodulator::span(self.demodulator.track(), end))
+    }
+
+    /// Reads as much cargo as lies before this sample.
+    pub(super) fn advance(&mut self, basebands: &[History], available: i64) {
+        while let Some(end) = self.next_block_end()
+            && self.wanted().is_some_and(|wanted| wanted.end <= available)
+        {
+            self.demodulator.advance(basebands, end);
+            let chips = self.demodulator.soft_chips();
+            let ones: Vec<_> = chips.iter().map(|chip| chip.probability_of_one()).collect();
+            self.demodulator.learn(&ones);
+            self.chips.extend(chips);
+        }
+    }
+
+    /// The cargo is cut into blocks of equal length.
+    fn next_block_end(&self) -> Option<usize> {
+        let left = self.len - self.chips.len();
+        Some(self.chips.len() + left.checked_div(left.div_ceil(BLOCK_CHIPS))?)
+    }
+
+    /// `stream_end` is the baseband sample at which the recording stopped, if it has.
+    pub(super) fn conclude(self, stream_end: i64, settings: &ReceiverSettings) -> Heard {
+        let position = |chip: usize| self.demodulator.position(chip);
+        // The last chip may lack its end: some files are trimmed to the signal.
+        let recorded = (0..self.len).take_while(|&chip| position(chip) < stream_end as f64);
+        let heard_chips = recorded.count().min(sounding_chips(&self.chips));
+        let cut_short = heard_chips < self.len;
+
+        let (outcome, confidence) = self.read_cargo(cut_short);
+        let seconds = |samples: f64| samples / settings.baseband_rate_hz();
+        Heard {
+            time_s: seconds(self.demodulator.start),
+            duration_s: seconds(position(heard_chips) - self.demodulator.start).max(0.0),
+            baseline: self.baseline,
+            has_baseline: self.has_baseline,
+            failure: (outcome.as_ref().err()).map(|&failure| {
+                if cut_short {
+                    Failure::CutShort
+                } else {
+                    failure
+                }
+            }),
+            payload: outcome.ok().flatten(),
+            cut_short,
+            confidence,
+            snr_db: decibels(self.demodulator.snr),
+            doppler_mps: self.demodulator.scale.mach() * settings.sound_speed_mps,
+        }
+    }
+
+    /// The user's bytes, if the packet has any, and the decoder's confidence.
+    fn read_cargo(&self, cut_short: bool) -> (Result<Option<Vec<u8>>, Failure>, f32) {
+        let cargo = || decode(&self.chips[CARGO_START..]);
+        match Cargo::of(self.baseline) {
+            _ if !self.has_baseline => (Err(Failure::Baseline), self.baseline_confidence),
+            Cargo::None => (Ok(None), self.baseline_confidence),
+            Cargo::Malformed => (Err(Failure::Malformed), self.baseline_confidence),
+            Cargo::Unchecked(_) => {
+                let cargo = cargo();
+                let whole = (!cut_short).then_some(Some(cargo.bytes));
+                (whole.ok_or(Failure::CutShort), cargo.confidence)
+            }
+            Cargo::Checked(_) => {
+                let cargo = cargo();
+                let payload =
+                    Cargo::verify(cargo.bytes).filter(|_| cargo.confidence >= MIN_CARGO_CONFIDENCE);
+                (payload.map(Some).ok_or(Failure::Cargo), cargo.confidence)
+            }
+        }
+    }
+}
+
+fn decode(chips: &[SoftChip]) -> viterbi::Decoded {
+    viterbi::decode(&chips.iter().map(|chip| chip.llr()).collect::<Vec<_>>())
+}
+
+/// From −1 to 1, with each chip weighted by how sure it is.
+fn agreement(preamble: &[SoftChip]) -> f32 {
+    let (mut agreeing, mut total) = (0.0, f32::MIN_POSITIVE);
+    for (chip, bit) in preamble.iter().zip(chips::preamble()) {
+        let sign = 2.0 * chip.probability_of_one() - 1.0;
+        agreeing += if bit { sign } else { -sign };
+        total += sign.abs();
+    }
+    agreeing / total
+}
+
+/// How many chips came before the signal stopped, by Page's cumulative sum from the end.
+fn sounding_chips(chips: &[SoftChip]) -> usize {
+    let (mut absence, mut most, mut count) = (0.0, ABSENT, chips.len());
+    for (index, chip) in chips.iter().enumerate().rev() {
+        absence -= chip.presence().clamp(-MAX_PRESENCE, MAX_PRESENCE);
+        if absence > most {
+            (most, count) = (absence, index);
+        }
+    }
+    count
+}

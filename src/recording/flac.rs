@@ -10,6 +10,7 @@ use symphonia::default::{codecs::FlacDecoder, formats};
 
 use super::error::{ReadError, Warning};
 use super::flac_stream::{Frames, SharedInput};
+use super::format::check_limits;
 use super::input::Input;
 
 /// The marker, a block label and the stream information, with which every FLAC file starts.
@@ -44,8 +45,8 @@ pub(super) struct FlacReader {
 }
 
 struct Stream {
-    packets: formats::FlacReader<'static>,
-    decoder: FlacDecoder,
+    /// `None` if it has no frames, as a segmenter's last file may not.
+    decoding: Option<(formats::FlacReader<'static>, FlacDecoder)>,
     sample_rate_hz: u32,
     channels: usize,
     frames: Option<u64>,
@@ -59,36 +60,52 @@ impl Stream {
     fn new(input: &SharedInput) -> Result<Self, ReadError> {
         let mut start = read_start(&mut input.lock())?;
         let first_bytes = Some(input.lock().peek(FRAME_START_BYTES)?.to_vec());
-        let rate_field = &mut start[RATE_AT..RATE_AT + 3];
-        let sample_rate_hz =
-            u32::from_be_bytes([0, rate_field[0], rate_field[1], rate_field[2]]) >> 4;
+        // 20 bits of rate, 3 of channels less one, 5 of depth and 36 of length.
+        let shape = (start[RATE_AT..RATE_AT + 8].iter())
+            .fold(0, |shape, &byte| shape << 8 | u64::from(byte));
+        let sample_rate_hz = (shape >> 44) as u32;
         if sample_rate_hz > SYMPHONIA_MAX_RATE_HZ {
             // Frames at such rates do not repeat the rate, so any lower one decodes them.
-            rate_field[0] = 1;
+            start[RATE_AT] = 1;
         }
-        let source = Cursor::new(start).chain(Frames::new(input.clone()));
-        let source =
-            MediaSourceStream::new(Box::new(ReadOnlySource::new(source)), Default::default());
-        let packets = formats::FlacReader::try_new(source, Default::default()).map_err(damaged)?;
-        let track = packets.tracks().first().ok_or(ReadError::NotAudio)?;
-        let codec = track.codec_params.as_ref().and_then(|codec| codec.audio());
-        let codec = codec.ok_or(ReadError::NotAudio)?;
+        let channels = (shape >> 41 & 7) as usize + 1;
+        check_limits(sample_rate_hz, channels)?;
+        let mut frames = Frames::new(input.clone());
+        let decoding = frames
+            .has_more()?
+            .then(|| Self::start_decoding(start, frames));
         Ok(Self {
-            decoder: FlacDecoder::try_new(codec, &Default::default()).map_err(damaged)?,
+            decoding: decoding.transpose()?,
             sample_rate_hz,
-            channels: codec.channels.as_ref().map_or(1, |all| all.count()),
-            frames: track.num_frames,
-            packets,
+            channels,
+            frames: Some(shape & ((1 << 36) - 1)).filter(|&frames| frames > 0),
             first_bytes,
             next_frame: 0,
         })
     }
 
+    fn start_decoding(
+        start: [u8; START_BYTES],
+        frames: Frames,
+    ) -> Result<(formats::FlacReader<'static>, FlacDecoder), ReadError> {
+        let source = Box::new(ReadOnlySource::new(Cursor::new(start).chain(frames)));
+        let source = MediaSourceStream::new(source, Default::default());
+        let packets = formats::FlacReader::try_new(source, Default::default()).map_err(damaged)?;
+        let track = packets.tracks().first().ok_or(ReadError::NotAudio)?;
+        let codec = track.codec_params.as_ref().and_then(|codec| codec.audio());
+        let codec = codec.ok_or(ReadError::NotAudio)?;
+        let decoder = FlacDecoder::try_new(codec, &Default::default()).map_err(damaged)?;
+        Ok((packets, decoder))
+    }
+
     /// Replaces `samples` with the next packet's, and returns the frames that are missing before
     /// it; `None` at the end.
     fn decode(&mut self, samples: &mut Vec<f32>) -> Result<Option<u64>, ReadError> {
+        let Some((packets, decoder)) = &mut self.decoding else {
+            return Ok(None);
+        };
         loop {
-            let packet = match self.packets.next_packet() {
+            let packet = match packets.next_packet() {
                 Ok(Some(packet)) => packet,
                 Err(Error::IoError(error)) if error.kind() != io::ErrorKind::UnexpectedEof => {
                     return Err(error.into());
@@ -96,7 +113,7 @@ impl Stream {
                 Ok(None) | Err(_) => return Ok(None),
             };
             // A packet that does not decode shows as a gap before the next one.
-            let Ok(audio) = self.decoder.decode(&packet) else {
+            let Ok(audio) = decoder.decode(&packet) else {
                 continue;
             };
             audio.copy_to_vec_interleaved(samples);

@@ -55,16 +55,22 @@ impl Frames {
     pub(super) fn new(input: SharedInput) -> Self {
         Self { input, cleared: 0 }
     }
+
+    pub(super) fn has_more(&mut self) -> io::Result<bool> {
+        if self.cleared == 0 {
+            self.cleared = frame_bytes(self.input.lock().peek(WINDOW_BYTES)?);
+        }
+        Ok(self.cleared > 0)
+    }
 }
 
 impl Read for Frames {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut input = self.input.lock();
-        if self.cleared == 0 {
-            self.cleared = frame_bytes(input.peek(WINDOW_BYTES)?);
+        if !self.has_more()? {
+            return Ok(0);
         }
         let len = buffer.len().min(self.cleared);
-        let count = input.read(&mut buffer[..len])?;
+        let count = self.input.lock().read(&mut buffer[..len])?;
         self.cleared -= count;
         Ok(count)
     }

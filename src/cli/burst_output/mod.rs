@@ -247,7 +247,10 @@ fn payload_text(packet: &Packet) -> Option<String> {
 
 /// ISO 8601 to the millisecond, without a time zone.
 pub(super) fn clock_text(clock: DateTime) -> String {
-    format!("{clock:.3}")
+    format!(
+        "{:.3}",
+        clock.round(jiff::Unit::Millisecond).unwrap_or(clock)
+    )
 }
 
 /// A figure to so many decimals, and never −0.

@@ -79,6 +79,14 @@ fn a_segment_starts_at_its_own_first_frame() {
 }
 
 #[test]
+fn a_segment_without_frames_is_no_error() {
+    let mut empty = segment(RATE_HZ, 0, 0);
+    empty.truncate(empty.len() - 8 * FRAME_BYTES);
+    assert_eq!(read(&empty), (vec![], vec![]));
+    assert_eq!(read(&[empty, flac(RATE_HZ)].concat()), (second().1, vec![]));
+}
+
+#[test]
 fn a_damaged_first_frame_is_not_taken_for_a_segment() {
     let (mut file, mut samples) = (flac(RATE_HZ), second().1);
     file[100] ^= 1;

@@ -15,7 +15,7 @@ pub(crate) mod vector;
 pub(crate) use blanker::{Blanker, Tally};
 pub(crate) use correlator::Correlator;
 pub(crate) use downconverter::{Downconverter, SAMPLES_PER_SYMBOL};
-pub(crate) use excisor::Excisor;
+pub(crate) use excisor::{Excision, Excisor};
 pub(crate) use fft::Fft;
 pub(crate) use history::History;
 pub(crate) use interpolate::{INTERPOLATION_REACH, Ramp, interpolate};

@@ -5,16 +5,16 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::{Blanker, Downconverter, Excisor, History, Limiter, Pulse, Tally};
+use crate::dsp::{Blanker, Downconverter, Excision, History, Limiter, Pulse, Tally};
 use crate::receive::rates::Rates;
 use crate::receive::stage::Stage;
 
-/// Impulse blanker, then mixer and matched filter, then tone excisor, then click limiter.
+/// Impulse blanker, then mixer and matched filter, then excision, then click limiter.
 #[derive(Clone)]
 pub(crate) struct FrontEnd {
     blanker: Blanker,
     downconverter: Downconverter,
-    excisor: Excisor,
+    excision: Option<Excision>,
     limiter: Limiter,
     /// The output of the downconverter, and of the excisor.
     mixed: Vec<Complex32>,
@@ -24,6 +24,9 @@ pub(crate) struct FrontEnd {
     tallies: VecDeque<Tally>,
     first_tally: usize,
     chunks_per_sample: f64,
+    /// The energy that was excised from each block from `first_block` on.
+    excised_energies: VecDeque<f32>,
+    first_block: usize,
     without: Option<Stage>,
 }
 
@@ -32,7 +35,7 @@ impl FrontEnd {
     pub(crate) fn new(
         rates: Rates,
         pulse: Pulse,
-        _chirp: &[Complex32],
+        chirp: &[Complex32],
         without: Option<Stage>,
     ) -> Self {
         let rate_hz = rates.sample_rate_hz;
@@ -41,13 +44,15 @@ impl FrontEnd {
             chunks_per_sample: rate_hz / rates.baseband_hz() / blanker.chunk_len() as f64,
             blanker,
             downconverter: Downconverter::new(rate_hz, rates.carrier_hz, rates.baud, pulse),
-            excisor: Excisor::new(),
+            excision: (without != Some(Stage::Excisor)).then(|| Excision::new(chirp)),
             limiter: Limiter::new(),
             mixed: Vec::new(),
             excised: Vec::new(),
             baseband: History::default(),
             tallies: VecDeque::new(),
             first_tally: 0,
+            excised_energies: VecDeque::new(),
+            first_block: 0,
             without,
         }
     }
@@ -61,10 +66,12 @@ impl FrontEnd {
                 self.tallies.push_back(tally);
             });
         }
-        if self.without == Some(Stage::Excisor) {
-            self.excised.extend(&self.mixed);
-        } else {
-            self.excisor.push(&self.mixed, &mut self.excised);
+        match &mut self.excision {
+            Some(excision) => excision.push(&self.mixed, |block, energy| {
+                self.excised.extend_from_slice(block);
+                self.excised_energies.push_back(energy);
+            }),
+            None => self.excised.extend(&self.mixed),
         }
         if self.without == Some(Stage::Limiter) {
             self.baseband.sink().extend(&self.excised);
@@ -77,6 +84,21 @@ impl FrontEnd {
 
     pub(crate) fn baseband(&self) -> &History {
         &self.baseband
+    }
+
+    /// For a stage that cancels what it has decoded.
+    #[allow(dead_code)]
+    pub(crate) fn baseband_mut(&mut self) -> &mut History {
+        &mut self.baseband
+    }
+
+    /// The mean power that was excised from a span of the baseband, widened to whole blocks.
+    #[allow(dead_code)]
+    pub(crate) fn excised_power(&self, span: Range<i64>) -> f32 {
+        let blocks =
+            self.block_at(span.start)..self.block_at(span.end + Excision::BLOCK as i64 - 1);
+        let samples = (blocks.len() * Excision::BLOCK).max(1);
+        self.excised_energies.range(blocks).sum::<f32>() / samples as f32
     }
 
     /// The shares of input samples that were blanked and clipped, over a span of the baseband.
@@ -99,6 +121,15 @@ impl FrontEnd {
         let spent = self.tally_at(index);
         self.tallies.drain(..spent);
         self.first_tally += spent;
+        let spent = self.block_at(index);
+        self.excised_energies.drain(..spent);
+        self.first_block += spent;
+    }
+
+    fn block_at(&self, index: i64) -> usize {
+        (index.max(0) as usize / Excision::BLOCK)
+            .saturating_sub(self.first_block)
+            .min(self.excised_energies.len())
     }
 
     fn tally_at(&self, index: i64) -> usize {

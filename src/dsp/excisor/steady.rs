@@ -1,11 +1,11 @@
-//! Removal of tones from the baseband: ships, pingers and switching supplies.
+//! Removal of steady tones from the baseband: ships, pingers and switching supplies.
 
 use std::f32::consts::PI;
 
 use num_complex::Complex32;
 
-use super::Fft;
-use super::vector::{self, mean_below, vectorized};
+use crate::dsp::Fft;
+use crate::dsp::vector::{self, mean_below, vectorized};
 
 /// A longer frame cuts narrower notches and adds delay.
 const FRAME: usize = 512;
@@ -18,6 +18,12 @@ const FLANK: usize = 4;
 const MEMORY: f32 = 0.2;
 /// A notch closes at once when its bin falls this many times below its average.
 const RELEASE: f32 = 4.0;
+/// A patient excisor waits until a line has stood for this many frames, which outlasts a burst's
+/// chirp and the chance peaks of its spectrum.
+const PATIENCE: u8 = 5;
+/// In each of them it is [`TONE_RATIO`] above the median from [`FLANK`] to this many bins away, on
+/// both sides. Its notch may reach as far.
+const SURROUND: usize = 12;
 
 /// Finds bins that stand out for several frames and subtracts them by overlap-add. Without tones,
 /// the output equals the input. It is aligned with the input, and lags it by up to one frame.
@@ -34,6 +40,8 @@ pub(crate) struct Excisor {
     overlap: Vec<Complex32>,
     /// The first frame starts half a frame before the stream, and yields nothing.
     started: bool,
+    /// The frames for which a line has stood in each bin, if the excisor is patient.
+    ages: Option<[u8; FRAME]>,
 }
 
 impl Excisor {
@@ -47,6 +55,15 @@ impl Excisor {
             average: [1.0; FRAME],
             overlap: Vec::new(),
             started: false,
+            ages: None,
+        }
+    }
+
+    /// One that notches only what has lasted, and so leaves a strong burst exactly as it is.
+    pub(super) fn patient() -> Self {
+        Self {
+            ages: Some([0; FRAME]),
+            ..Self::new()
         }
     }
 
@@ -58,7 +75,7 @@ impl Excisor {
             self.spectrum.copy_from_slice(frame);
             vector::multiply(&mut self.spectrum, &self.window);
             self.fft.forward(&mut self.spectrum);
-            let has_tones = keep_tones(&mut self.spectrum, &mut self.average);
+            let has_tones = keep_tones(&mut self.spectrum, &mut self.average, self.ages.as_mut());
             let done = output.len();
             output.extend_from_slice(if self.started { &frame[..HOP] } else { &[] });
             vector::add_scaled(&mut output[done..], -1.0, &self.overlap);
@@ -77,7 +94,7 @@ impl Excisor {
 
 vectorized! {
     /// Leaves in `spectrum` the part to subtract, scaled for the inverse FFT. False if there is none.
-    fn keep_tones(spectrum: &mut [Complex32], average: &mut [f32; FRAME]) -> bool {
+    fn keep_tones(spectrum: &mut [Complex32], average: &mut [f32; FRAME], ages: Option<&mut [u8; FRAME]>) -> bool {
         let mut power = [0.0; FRAME];
         for (power, bin) in power.iter_mut().zip(&*spectrum) {
             *power = bin.norm_sqr();
@@ -94,6 +111,13 @@ vectorized! {
             any |= *standing > TONE_RATIO;
             *average += MEMORY * (ratio - *average);
         }
+        if let Some(ages) = ages {
+            if any {
+                any = keep_lasting(&power, &mut standing, ages);
+            } else {
+                ages.fill(0);
+            }
+        }
         if !any {
             return false;
         }
@@ -104,6 +128,40 @@ vectorized! {
         }
         true
     }
+}
+
+/// Ages the lines, and lowers `standing` wherever no lasting one is near. False if there is none.
+fn keep_lasting(power: &[f32; FRAME], standing: &mut [f32; FRAME], ages: &mut [u8; FRAME]) -> bool {
+    let before = *ages;
+    let mut lasting = [false; FRAME];
+    // A line may miss a frame, and drift by a bin.
+    ages.iter_mut().for_each(|age| *age = age.saturating_sub(2));
+    for k in (0..FRAME).filter(|&k| standing[k] > TONE_RATIO) {
+        let bins =
+            |first: usize, len: usize| (first..first + len).map(move |offset| (k + offset) % FRAME);
+        let stands_above = |first: usize| {
+            let side = SURROUND - FLANK + 1;
+            2 * bins(first, side)
+                .filter(|&bin| power[k] > TONE_RATIO * power[bin])
+                .count()
+                > side
+        };
+        if stands_above(FLANK) && stands_above(FRAME - SURROUND) {
+            let age = bins(FRAME - 1, 3).map(|bin| before[bin]).max().unwrap_or(0);
+            ages[k] = (age + 1).min(2 * PATIENCE);
+        }
+        if ages[k] >= PATIENCE {
+            bins(FRAME - SURROUND, 2 * SURROUND + 1).for_each(|bin| lasting[bin] = true);
+        }
+    }
+    for (standing, _) in standing
+        .iter_mut()
+        .zip(lasting)
+        .filter(|(_, lasting)| !lasting)
+    {
+        *standing = standing.min(1.0);
+    }
+    lasting.contains(&true)
 }
 
 #[cfg(test)]

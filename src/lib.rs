@@ -45,6 +45,8 @@ mod waveform;
 pub use cli::run_command_line;
 pub use error::SettingsError;
 pub use message::{Message, Reassembler};
-pub use receive::{Burst, EqualizerOverrides, Failure, Quality, Receiver, ReceiverSettings};
+pub use receive::{
+    Burst, EqualizerKind, EqualizerOverrides, Failure, Limit, Quality, Receiver, ReceiverSettings,
+};
 pub use transmit::{Transmitter, TransmitterSettings};
 pub use waveform::{Band, MAX_BURST_BYTES, MAX_MESSAGE_BYTES, Mode, Packet};

@@ -5,6 +5,7 @@ use crate::error::{SettingsError, require};
 use crate::waveform::{self, Band, Kind, Layout, MAX_BURST_BYTES, Mode, PULSE, Packet, Preamble};
 
 const MIN_LEVEL_DB: f64 = -80.0;
+const MAX_LEAD_IN_S: f64 = 10.0;
 /// The longest burst, in samples: 512 MiB. Only a very slow band at a very high rate reaches it.
 const MAX_BURST_SAMPLES: usize = 1 << 27;
 
@@ -18,7 +19,8 @@ pub struct TransmitterSettings {
     pub mode: Mode,
     /// The bound on every sample, in decibels of full scale: −80 to 0. The default is −3.
     pub level_db: f64,
-    /// The most payload bytes in a burst: 1 to [`MAX_BURST_BYTES`], which is the default.
+    /// The most payload bytes in a burst: 1 to [`Mode::max_burst_bytes`]. The default is
+    /// [`MAX_BURST_BYTES`]; the faster modes reach their rate with [`Mode::burst_bytes`].
     pub burst_bytes: usize,
 }
 
@@ -39,6 +41,9 @@ pub struct Transmitter {
     burst_bytes: usize,
     preamble: Preamble,
     upconverter: Upconverter,
+    baud: f64,
+    /// The bound on the samples, and the gain at which symbols of magnitude 1 cannot pass it.
+    level: f32,
     gain: f32,
 }
 
@@ -60,18 +65,21 @@ impl Transmitter {
             "a level of {level_db} dB is out of range: choose {MIN_LEVEL_DB} to 0 dB of full scale"
         );
         require!(
-            (1..=MAX_BURST_BYTES).contains(&burst_bytes),
-            "a burst cannot carry {burst_bytes} bytes: choose 1 to {MAX_BURST_BYTES}"
+            (1..=mode.max_burst_bytes()).contains(&burst_bytes),
+            "a {mode} burst cannot carry {burst_bytes} bytes: choose 1 to {}",
+            mode.max_burst_bytes()
         );
         let upconverter =
             Upconverter::new(sample_rate_hz.into(), band.carrier_hz(), band.baud(), PULSE);
-        let gain = 10f64.powf(level_db / 20.0) as f32 / upconverter.peak();
+        let level = 10f64.powf(level_db / 20.0) as f32;
         let transmitter = Self {
             mode,
             burst_bytes,
             preamble: Preamble::new(band),
+            gain: level / upconverter.peak(),
+            level,
             upconverter,
-            gain,
+            baud: band.baud(),
         };
         require!(
             transmitter.burst_samples(burst_bytes) <= MAX_BURST_SAMPLES,
@@ -106,22 +114,35 @@ impl Transmitter {
         full as u64 * self.burst_samples(self.burst_bytes) as u64 + last as u64
     }
 
-    /// One packet's burst.
+    /// One packet's burst. QAM is turned down as far as its own highest peak needs.
     pub(crate) fn modulate(&self, packet: &Packet) -> Vec<f32> {
-        self.upconverter.modulate(
-            &waveform::burst_symbols(&self.preamble, self.mode, packet),
-            self.gain,
-        )
+        let symbols = waveform::burst_symbols(&self.preamble, self.mode, packet);
+        let envelope = self.gain * self.upconverter.envelope_peak(&symbols);
+        self.upconverter
+            .modulate(&symbols, self.gain * (self.level / envelope).min(1.0))
     }
 
-    fn burst_samples(&self, payload_len: usize) -> usize {
-        self.upconverter.sample_count(
-            Layout {
-                mode: self.mode,
-                payload_len,
-            }
-            .symbol_count(),
-        )
+    /// Sound to play just ahead of a burst, which wakes an amplifier and may be lost.
+    #[allow(dead_code)]
+    pub(crate) fn lead_in(&self, seconds: f64) -> Result<Vec<f32>, SettingsError> {
+        require!(
+            (0.0..=MAX_LEAD_IN_S).contains(&seconds),
+            "a lead-in of {} ms is out of range: choose 0 to {} ms",
+            1e3 * seconds,
+            1e3 * MAX_LEAD_IN_S
+        );
+        let symbols = (seconds * self.baud).ceil() as usize;
+        if symbols == 0 {
+            return Ok(Vec::new());
+        }
+        Ok(self
+            .upconverter
+            .modulate(&waveform::lead_in(symbols), self.gain))
+    }
+
+    pub(crate) fn burst_samples(&self, payload_len: usize) -> usize {
+        self.upconverter
+            .sample_count(Layout::new(self.mode, payload_len).symbol_count())
     }
 }
 
@@ -139,7 +160,7 @@ mod tests {
 
     #[test]
     fn no_sample_passes_the_level_and_both_ends_are_quiet() {
-        for mode in [Mode::Standard, Mode::Robust, Mode::Fast] {
+        for mode in Mode::LADDER.iter().copied() {
             let burst = &bursts(
                 &TransmitterSettings {
                     mode,
@@ -155,6 +176,28 @@ mod tests {
                     .iter()
                     .chain(&burst[burst.len() - 3..])
                     .all(|x| x.abs() < 1e-3)
+            );
+        }
+    }
+
+    #[test]
+    fn each_mode_is_backed_off_as_far_as_it_says() {
+        let power_db = |mode: Mode| {
+            let settings = TransmitterSettings {
+                mode,
+                burst_bytes: 4096,
+                ..Default::default()
+            };
+            let message: Vec<u8> = (0..20_480u32).map(|n| (n * n / 7) as u8).collect();
+            let samples = bursts(&settings, &message).concat();
+            10.0 * (samples.iter().map(|x| x * x).sum::<f32>() / samples.len() as f32).log10()
+        };
+        let standard_db = power_db(Mode::Standard);
+        for mode in [Mode::Fast, Mode::Qam16R60, Mode::Qam64R71, Mode::Qam256R80] {
+            let back_off_db = standard_db - power_db(mode);
+            assert!(
+                (back_off_db - mode.back_off_db()).abs() < 0.3,
+                "{mode}: {back_off_db}"
             );
         }
     }
@@ -182,10 +225,12 @@ mod tests {
             (Mode::Standard, 256, 1300),
             (Mode::Robust, 64, 150),
             (Mode::Fast, 1024, 4000),
+            (Mode::Qam256R80, 4096, 20_000),
         ] {
             let samples = bursts(
                 &TransmitterSettings {
                     mode,
+                    burst_bytes: bytes,
                     ..Default::default()
                 },
                 &vec![1; bytes],

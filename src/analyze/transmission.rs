@@ -117,6 +117,7 @@ impl Transmission {
                 .map(|(outputs, reference)| decibels(quality(outputs, reference).0))
                 .collect(),
             phase_rad: (0..picture.rows.len()).map(phase_rad).collect(),
+            ..Detail::default()
         })
     }
 }

@@ -21,7 +21,7 @@ pub(super) struct OverrideOptions {
     /// Feedback step
     #[arg(long, value_name = "MU")]
     fb_step: Option<f32>,
-    /// Feed-forward taps for each hydrophone: one to a symbol, or two in analyze
+    /// Feed-forward taps for each hydrophone, at two to a symbol
     #[arg(long, value_name = "N")]
     ff_taps: Option<usize>,
     /// Feedback taps; 0 makes the equalizer linear

@@ -3,7 +3,27 @@
 use super::equalizer_options::{HEADING, OverrideOptions};
 use super::link_options::Link;
 use crate::equalizer::Rule;
-use crate::receive::ReceiverSettings;
+use crate::receive::{EqualizerKind, ReceiverSettings};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum EqualizerChoice {
+    /// The DFE, and then turbo if that fails
+    Auto,
+    /// The adaptive decision-feedback equalizer alone
+    Dfe,
+    /// The MMSE turbo equalizer alone
+    Turbo,
+}
+
+impl EqualizerChoice {
+    pub(super) fn kind(self) -> Option<EqualizerKind> {
+        match self {
+            Self::Auto => None,
+            Self::Dfe => Some(EqualizerKind::Dfe),
+            Self::Turbo => Some(EqualizerKind::Turbo),
+        }
+    }
+}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Receiver")]
@@ -20,7 +40,10 @@ pub(super) struct ReceiverOptions {
     /// Most times that one burst is equalized; 1 turns iteration off
     #[arg(long, value_name = "N", default_value_t = ReceiverSettings::default().max_passes)]
     passes: u32,
-    /// Update rule [default: lclma]
+    /// Which equalizer receives the bursts
+    #[arg(long, default_value = "auto", help_heading = HEADING)]
+    equalizer: EqualizerChoice,
+    /// The DFE's update rule [default: lclma]
     #[arg(long, ignore_case = true, help_heading = HEADING)]
     rule: Option<Rule>,
     #[command(flatten)]
@@ -47,6 +70,7 @@ impl ReceiverOptions {
                 .unwrap_or(default.sound_speed_mps),
             max_passes: self.passes,
             equalizer: self.overrides.with_rule(self.rule),
+            equalizer_kind: self.equalizer.kind(),
             ..default
         };
         settings.check()?;

@@ -5,6 +5,8 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::vector;
+
 /// Samples `start..end()` of a stream that began at index 0. All others read as zero.
 #[derive(Clone, Default)]
 pub(crate) struct History {
@@ -24,16 +26,24 @@ impl History {
     }
 
     pub(crate) fn get(&self, range: Range<i64>) -> Cow<'_, [Complex32]> {
-        let index = |at: i64| (at.clamp(self.start, self.end()) - self.start) as usize;
-        let held = &self.samples[index(range.start)..index(range.end)];
-        let len = (range.end - range.start) as usize;
-        if held.len() == len {
-            return Cow::Borrowed(held);
-        }
-        let mut padded = vec![Complex32::ZERO; len.min((self.start - range.start).max(0) as usize)];
-        padded.extend_from_slice(held);
-        padded.resize(len, Complex32::ZERO);
-        Cow::Owned(padded)
+        self.get_before(i64::MAX, range)
+    }
+
+    /// The same, as if the stream had come no further than `horizon`.
+    pub(crate) fn get_before(&self, horizon: i64, range: Range<i64>) -> Cow<'_, [Complex32]> {
+        let held = &self.samples[..self.offset(horizon)];
+        vector::padded(held, range.start - self.start..range.end - self.start)
+    }
+
+    /// How many samples of `range` lie before those that are held, and those that are.
+    pub(crate) fn held_mut(&mut self, range: Range<i64>) -> (usize, &mut [Complex32]) {
+        let skipped = self.start.clamp(range.start, range.end) - range.start;
+        let held = self.offset(range.start)..self.offset(range.end);
+        (skipped as usize, &mut self.samples[held])
+    }
+
+    fn offset(&self, index: i64) -> usize {
+        (index.clamp(self.start, self.end()) - self.start) as usize
     }
 
     /// Lets go of the samples before `index`, once they are enough to be worth a move.

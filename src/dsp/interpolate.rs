@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use num_complex::Complex32;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{phasor, vector};
+use super::vector;
 
 /// An output needs the samples within this distance of its position.
 pub(crate) const INTERPOLATION_REACH: usize = 4;
@@ -19,18 +19,29 @@ const FRACTION_BITS: u32 = 32;
 #[repr(align(64))]
 struct Kernel([Complex32; TAPS]);
 
-/// A windowed sinc for each fraction of a sample. The error is below −36 dB out to 0.3 of the
+/// A windowed sinc for each fraction of a sample. The error is below −45 dB out to 0.3 of the
 /// sample rate.
 static KERNELS: LazyLock<[Kernel; PHASES]> = LazyLock::new(|| {
     std::array::from_fn(|phase| {
         let fraction = (phase as f64 + 0.5) / PHASES as f64;
         Kernel(std::array::from_fn(|i| {
             let t = (i + 1) as f64 - INTERPOLATION_REACH as f64 - fraction;
-            let window = 0.54 + 0.46 * (PI * t / INTERPOLATION_REACH as f64).cos();
+            let window = kaiser(t / INTERPOLATION_REACH as f64);
             Complex32::from((window * (PI * t).sin() / (PI * t)) as f32)
         }))
     })
 });
+
+/// Kaiser's window from −1 to 1. Its β trades the error within the band against that at its edge.
+fn kaiser(t: f64) -> f64 {
+    const BETA: f64 = 4.9;
+    let bessel = |x: f64| {
+        (1..16)
+            .rev()
+            .fold(1.0, |sum, k| 1.0 + sum * (x / f64::from(2 * k)).powi(2))
+    };
+    bessel(BETA * (1.0 - t * t).sqrt()) / bessel(BETA)
+}
 
 /// A quantity that is `start + n·step` at output `n`.
 #[derive(Clone, Copy, Debug)]
@@ -52,7 +63,7 @@ pub(crate) fn interpolate(
     len: usize,
     outputs: &mut [Vec<Complex32>],
 ) {
-    let rotations = rotations(turns, gain, len);
+    let rotations = vector::rotations(turns.start, turns.step, gain, len);
     for (later, output) in outputs.iter_mut().enumerate() {
         let done = output.len();
         output.resize(done + len, Complex32::ZERO);
@@ -63,20 +74,6 @@ pub(crate) fn interpolate(
         });
         vector::multiply(&mut output[done..], &rotations);
     }
-}
-
-/// Made by doubling the run that is done, so that no product waits for the one before.
-fn rotations(turns: Ramp, gain: f32, len: usize) -> Vec<Complex32> {
-    let mut rotations = vec![gain * phasor(turns.start); len];
-    let (mut done, mut turn) = (1, phasor(turns.step));
-    while done < len {
-        let (early, late) = rotations.split_at_mut(done);
-        late.iter_mut()
-            .zip(early)
-            .for_each(|(late, early)| *late = *early * turn);
-        (done, turn) = (2 * done, turn * turn);
-    }
-    rotations
 }
 
 struct Read<'a> {
@@ -113,6 +110,7 @@ impl WithSimd for Read<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::dsp::phasor;
 
     #[test]
     fn follows_a_tone_between_its_samples() {
@@ -139,7 +137,7 @@ mod tests {
             );
             for (n, value) in (0..).map(f64::from).zip(read) {
                 let expected = phasor(frequency * (10.2 + 1.003 * n) + 0.1 + 0.01 * n);
-                assert!((value - expected).norm() < 0.015, "{frequency} at {n}");
+                assert!((value - expected).norm() < 0.0056, "{frequency} at {n}");
             }
         }
     }

@@ -14,13 +14,16 @@ const CHUNK: usize = 64;
 const WINDOW: [f32; 5] = [1.0 / 12.0, 0.25, 1.0 / 3.0, 0.25, 1.0 / 12.0];
 /// The level leaves out samples of this many times its power.
 const OUTLIER: f32 = 4.5;
-/// A local power this many times the level is a click. Gaussian noise seldom gets there.
-const RARE_KNEE: f32 = 4.5;
-/// The knee where clicks are frequent. Lower catches weaker clicks, and distorts a strong multipath
-/// signal more: here, by −18 dB.
+/// A local power this many times the level is a click. A Gaussian signal, however narrow, seldom
+/// gets there, and is distorted by less than −45 dB.
+const RARE_KNEE: f32 = 8.0;
+/// The knee where clicks are frequent. Lower catches weaker clicks, and distorts a multipath signal
+/// more: here, by −18 dB.
 const FREQUENT_KNEE: f32 = 1.8;
+/// A level this many times the one among which they were frequent is a signal that drowns them.
+const DROWNED: f32 = 3.0;
 /// Clicks are frequent when more than this share of the chunks has one.
-const FREQUENT_SHARE: f32 = 0.1;
+const FREQUENT_SHARE: f32 = 0.06;
 /// The weight of the newest chunk in that share.
 const MEMORY: f32 = 1.0 / 64.0;
 
@@ -33,6 +36,8 @@ pub(crate) struct Limiter {
     /// The levels of that chunk and the next.
     levels: [f32; 2],
     clicking_share: f32,
+    /// The running level of the chunks that had a click.
+    clicking_level: f32,
 }
 
 impl Limiter {
@@ -42,6 +47,7 @@ impl Limiter {
             input: vec![Complex32::ZERO; CHUNK],
             levels: [0.0, f32::INFINITY],
             clicking_share: 0.0,
+            clicking_level: 0.0,
         }
     }
 
@@ -50,12 +56,17 @@ impl Limiter {
         self.input.extend_from_slice(input);
         let chunks = self.input.as_chunks::<CHUNK>().0;
         for three in chunks.array_windows() {
-            let knee = if self.clicking_share > FREQUENT_SHARE {
+            let knee = if self.clicking_share > FREQUENT_SHARE
+                && self.levels[1] < DROWNED * self.clicking_level
+            {
                 FREQUENT_KNEE
             } else {
                 RARE_KNEE
             };
             let clicked = limit(three, &mut self.levels, knee, output);
+            if clicked {
+                self.clicking_level = self.clicking_level.midpoint(self.levels[0]);
+            }
             self.clicking_share += MEMORY * (f32::from(clicked) - self.clicking_share);
         }
         self.input.drain(..CHUNK * chunks.len().saturating_sub(2));

@@ -41,6 +41,25 @@ impl Upconverter {
         peaks.fold(0.0, f32::max)
     }
 
+    /// A bound on these symbols' envelope at a gain of 1, which no sample passes, and no analog
+    /// peak between samples either.
+    pub(crate) fn envelope_peak(&self, symbols: &[Complex32]) -> f32 {
+        /// Looking this often in a symbol misses a peak by less than the margin.
+        const LOOKS: usize = 4;
+        const MARGIN: f32 = 1.02;
+        let mut peak = 0f32;
+        for in_reach in symbols.windows(self.span()) {
+            for weights in self.weights.iter().step_by(PHASES / LOOKS) {
+                let terms = in_reach
+                    .iter()
+                    .zip(weights)
+                    .map(|(symbol, weight)| symbol * weight);
+                peak = peak.max(terms.sum::<Complex32>().norm_sqr());
+            }
+        }
+        MARGIN * peak.sqrt()
+    }
+
     /// The samples that `symbols` symbols take, with the tails of the first and last pulses.
     pub(crate) fn sample_count(&self, symbols: usize) -> usize {
         ((symbols + self.span() - 1) as f64 / self.symbols_per_sample).ceil() as usize

@@ -1,5 +1,8 @@
 //! Loops over slices, compiled for the widest SIMD that the processor has.
 
+use std::borrow::Cow;
+use std::ops::Range;
+
 use num_complex::Complex32;
 
 /// Compiles a free function once for each instruction set and picks one at run time.
@@ -122,4 +125,72 @@ pub(crate) fn sliding_energy(x: &[Complex32], len: usize) -> impl Iterator<Item 
         sum += square(newest) - square(oldest);
         energy as f32
     })
+}
+
+vectorized! {
+    /// x ← x + gain·y.
+    pub(crate) fn add_times(x: &mut [Complex32], gain: Complex32, y: &[Complex32]) {
+        for (x, y) in x.iter_mut().zip(y) {
+            *x += gain * y;
+        }
+    }
+}
+
+pub(crate) fn scale(x: &mut [Complex32], gain: f32) {
+    x.iter_mut().for_each(|x| *x *= gain);
+}
+
+/// `gain` times the phasor of `start + n·step` turns, for `len` values of `n`.
+///
+/// Made by doubling the run that is done, so that no product waits for the one before.
+pub(crate) fn rotations(start: f64, step: f64, gain: f32, len: usize) -> Vec<Complex32> {
+    let mut rotations = vec![gain * super::phasor(start); len];
+    let (mut done, mut turn) = (1, super::phasor(step));
+    while done < len {
+        let (early, late) = rotations.split_at_mut(done);
+        late.iter_mut()
+            .zip(early)
+            .for_each(|(late, early)| *late = *early * turn);
+        (done, turn) = (2 * done, turn * turn);
+    }
+    rotations
+}
+
+/// These indices of `x`, which is zero outside its own.
+pub(crate) fn padded(x: &[Complex32], range: Range<i64>) -> Cow<'_, [Complex32]> {
+    let index = |at: i64| at.clamp(0, x.len() as i64) as usize;
+    let (held, len) = (
+        &x[index(range.start)..index(range.end)],
+        (range.end - range.start) as usize,
+    );
+    if held.len() == len {
+        return Cow::Borrowed(held);
+    }
+    let mut padded = vec![Complex32::ZERO; len.min((-range.start).max(0) as usize)];
+    padded.extend_from_slice(held);
+    padded.resize(len, Complex32::ZERO);
+    Cow::Owned(padded)
+}
+
+/// The middle one of some values, which it reorders.
+pub(crate) fn median(values: &mut [f32]) -> f32 {
+    *values
+        .select_nth_unstable_by(values.len() / 2, f32::total_cmp)
+        .1
+}
+
+/// Where the parabola through three evenly spaced values peaks, in steps from the middle one.
+pub(crate) fn vertex([before, middle, after]: [f32; 3]) -> f64 {
+    let curvature = (2.0 * middle - before - after).max(f32::MIN_POSITIVE);
+    f64::from((0.5 * (after - before) / curvature).clamp(-1.0, 1.0))
+}
+
+/// What is left of `powers` when no more than `negligible` is cut from either end.
+pub(crate) fn span_without(powers: &[f32], negligible: f32) -> Range<usize> {
+    let within = |sum: &mut f32, power: &f32| {
+        *sum += power;
+        (*sum < negligible).then_some(())
+    };
+    let end = powers.len() - powers.iter().rev().scan(0.0, within).count();
+    powers.iter().scan(0.0, within).count().min(end)..end
 }

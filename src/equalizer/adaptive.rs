@@ -161,6 +161,40 @@ impl Equalizer {
         self.loop_filter = self.loop_filter.map(|_| LoopFilter::new(bandwidth));
     }
 
+    /// Deals this `fraction` of the step out among the taps in proportion to their present
+    /// magnitudes, and the rest evenly. RLS ignores it.
+    pub(crate) fn set_proportionate(&mut self, fraction: f32) {
+        let magnitude: f32 = self
+            .branches
+            .iter()
+            .chain([&self.feedback])
+            .map(Section::magnitude)
+            .sum();
+        let fraction = if magnitude > 0.0 { fraction } else { 0.0 };
+        let slope = fraction * self.settings.total_taps() as f32 / magnitude.max(f32::MIN_POSITIVE);
+        for section in self.branches.iter_mut().chain([&mut self.feedback]) {
+            section.set_steps(1.0 - fraction, slope);
+        }
+    }
+
+    /// Each branch's taps, and then the feedback's.
+    pub(crate) fn taps(&self) -> Vec<Complex32> {
+        let mut taps = Vec::with_capacity(self.settings.total_taps());
+        for section in self.branches.iter().chain([&self.feedback]) {
+            taps.extend((0..section.len()).map(|age| section.tap(age)));
+        }
+        taps
+    }
+
+    pub(crate) fn set_taps(&mut self, taps: &[Complex32]) {
+        let mut taps = taps.iter();
+        for section in self.branches.iter_mut().chain([&mut self.feedback]) {
+            (0..section.len())
+                .zip(&mut taps)
+                .for_each(|(age, &tap)| section.set_tap(age, tap));
+        }
+    }
+
     /// A branch's taps. Tap 0 weighs the newest sample.
     ///
     /// # Panics

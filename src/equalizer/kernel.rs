@@ -30,6 +30,12 @@ pub(super) struct TapBlock {
     pub im: [f32; BLOCK],
 }
 
+impl TapBlock {
+    pub fn magnitudes(&self) -> [f32; BLOCK] {
+        std::array::from_fn(|i| (self.re[i] * self.re[i] + self.im[i] * self.im[i]).sqrt())
+    }
+}
+
 /// The samples under the taps, one for each.
 #[derive(Clone, Copy)]
 pub(super) struct Window<'a> {
@@ -68,12 +74,12 @@ impl<S: Simd> Lanes<S> {
 
 /// Does `w += gain·conj(old)` and returns `Σ w·new`, loading and storing each tap once.
 ///
-/// `live` is 1 for the taps of the first block that adapt, and 0 for its padding.
+/// `steps` scales each tap's update. Blocks past its end have 1; the first has 0 for its padding.
 #[inline(always)]
 pub(super) fn update_and_filter<S: Simd>(
     simd: S,
     taps: &mut [TapBlock],
-    live: &[f32; BLOCK],
+    steps: &[[f32; BLOCK]],
     gain: Complex32,
     old: Window<'_>,
     new: Window<'_>,
@@ -81,8 +87,8 @@ pub(super) fn update_and_filter<S: Simd>(
     let gain = (simd.splat_f32s(gain.re), simd.splat_f32s(gain.im));
     let mut sums = [simd.splat_f32s(0.0); 4];
     let mut blocks = taps.iter_mut().zip(old.blocks().zip(new.blocks()));
-    if let Some((taps, samples)) = blocks.next() {
-        sweep_block(simd, taps, Some(live), gain, samples, &mut sums);
+    for (steps, (taps, samples)) in steps.iter().zip(&mut blocks) {
+        sweep_block(simd, taps, Some(steps), gain, samples, &mut sums);
     }
     for (taps, samples) in blocks {
         sweep_block(simd, taps, None, gain, samples, &mut sums);
@@ -101,7 +107,7 @@ type SampleBlock<'a> = (&'a [f32; BLOCK], &'a [f32; BLOCK]);
 fn sweep_block<S: Simd>(
     simd: S,
     taps: &mut TapBlock,
-    live: Option<&[f32; BLOCK]>,
+    steps: Option<&[f32; BLOCK]>,
     (gain_re, gain_im): (S::f32s, S::f32s),
     (old, new): (SampleBlock<'_>, SampleBlock<'_>),
     sums: &mut [S::f32s; 4],
@@ -110,9 +116,9 @@ fn sweep_block<S: Simd>(
     let taps_im = S::as_mut_simd_f32s(&mut taps.im).0;
     for i in 0..BLOCK / S::F32_LANES {
         let (mut old_re, mut old_im) = (vector::<S>(old.0, i), vector::<S>(old.1, i));
-        if let Some(live) = live {
-            old_re = simd.mul_f32s(old_re, vector::<S>(live, i));
-            old_im = simd.mul_f32s(old_im, vector::<S>(live, i));
+        if let Some(steps) = steps {
+            old_re = simd.mul_f32s(old_re, vector::<S>(steps, i));
+            old_im = simd.mul_f32s(old_im, vector::<S>(steps, i));
         }
         let re = simd.mul_add_e_f32s(gain_re, old_re, taps_re[i]);
         let re = simd.mul_add_e_f32s(gain_im, old_im, re);

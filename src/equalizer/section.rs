@@ -17,7 +17,8 @@ const MIN_SLIDE_INTERVAL: usize = 256;
 pub(super) struct Section {
     len: usize,
     taps: Vec<TapBlock>,
-    live: [f32; BLOCK],
+    /// The relative step of each tap in the first block, or in all.
+    steps: Vec<[f32; BLOCK]>,
     history_re: Vec<f32>,
     history_im: Vec<f32>,
     /// One past the newest sample.
@@ -36,7 +37,7 @@ impl Section {
         Self {
             len,
             taps: vec![TapBlock::default(); span / BLOCK],
-            live: std::array::from_fn(|slot| f32::from(slot >= span - len)),
+            steps: vec![std::array::from_fn(|slot| f32::from(slot >= span - len))],
             history_re: history.clone(),
             history_im: history,
             end: span,
@@ -81,7 +82,7 @@ impl Section {
         let (old, new) = (window(0), window(re.len() - span));
         let gain = std::mem::take(&mut self.pending_gain);
         self.filtered_end = self.end;
-        kernel::update_and_filter(simd, &mut self.taps, &self.live, gain, old, new)
+        kernel::update_and_filter(simd, &mut self.taps, &self.steps, gain, old, new)
     }
 
     /// Notes `w += gain·conj(u)`, once for the `u` of each `filter`.
@@ -111,6 +112,27 @@ impl Section {
         self.store(age, value);
     }
 
+    /// Σ|w|.
+    pub fn magnitude(&self) -> f32 {
+        self.taps
+            .iter()
+            .map(|block| block.magnitudes().iter().sum::<f32>())
+            .sum()
+    }
+
+    /// Makes each tap's relative step `even + slope·|w|`.
+    pub fn set_steps(&mut self, even: f32, slope: f32) {
+        self.settle();
+        self.steps.clear();
+        self.steps.extend(
+            self.taps
+                .iter()
+                .map(|block| block.magnitudes().map(|magnitude| even + slope * magnitude)),
+        );
+        let padding = self.span() - self.len;
+        self.steps.as_flattened_mut()[..padding].fill(0.0);
+    }
+
     #[inline]
     fn span(&self) -> usize {
         self.taps.len() * BLOCK
@@ -133,7 +155,9 @@ impl Section {
     }
 
     fn pending_change(&self, age: usize) -> Complex32 {
-        self.pending_gain * self.regressor(age).conj()
+        let (block, lane) = self.slot(age);
+        let step = self.steps.get(block).map_or(1.0, |steps| steps[lane]);
+        self.pending_gain * step * self.regressor(age).conj()
     }
 
     /// Carries out the noted update now.

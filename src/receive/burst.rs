@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::settings::EqualizerKind;
 use crate::waveform::{Mode, Packet};
 
 /// One detected burst, delivered or not.
@@ -83,6 +84,34 @@ pub struct Quality {
     pub clipped_share: f32,
     /// How often the payload was equalized: 1 for an easy burst, 0 without a header.
     pub passes: u32,
+    /// The equalizer that had the last word.
+    pub equalizer: EqualizerKind,
+    /// What holds the output SNR down, or lost the burst.
+    pub limited_by: Limit,
+    /// The fastest mode that this channel would carry at the sender's level, if any.
+    pub fastest_mode: Option<Mode>,
+}
+
+/// What limits a burst. Only against [`Noise`](Self::Noise) does it help to send louder.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Limit {
+    /// The background noise.
+    #[default]
+    Noise,
+    /// Echoes that are too late or too many to equalize.
+    Echoes,
+    /// Tones, pings, impulses or another sender.
+    Interference,
+    /// A stage that is overdriven, digital or analog.
+    Clipping,
+    /// A channel that changes faster than it can be followed.
+    Motion,
+    /// Samples that were lost, repeated or inserted, or a signal that ended early.
+    Dropout,
+    /// A transducer, filter or codec that passes only a part of the band.
+    Bandwidth,
 }
 
 /// The payload as well as it could be read. Nothing vouches for these bytes.
@@ -100,6 +129,11 @@ pub(crate) struct Detail {
     /// The magnitude of the impulse response, as the root of the power summed over hydrophones:
     /// a row for each step of time, a column for each step of delay.
     pub response: Vec<Vec<f32>>,
+    /// The same response, complex and on the input's scale: by step, hydrophone and delay. It
+    /// includes the pulse, and has `doppler_mps` taken out.
+    pub taps: Vec<Vec<Vec<Complex32>>>,
+    /// The closing speed for each step of time.
+    pub doppler_mps: Vec<f32>,
     /// The time from one row of `response`, or one point of a track, to the next.
     pub step_s: f32,
     /// The delay of the first column, relative to the first arrival.

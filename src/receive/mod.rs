@@ -1,164 +1,41 @@
 //! Passband samples to bursts. `docs/receiver.md` explains the design.
 //!
 //! ```text
-//! front_end ▶ detector ▶ acquisition ▶ survey ▶ sampler ▶ combiner ▶ decider ▶ decoding
-//!                                                  ▲          ▲         │          │
-//!                                               motion  ◀  tracker ◀────┘          │ first_pass
-//!                                                          smoother ◀──────────────┘ turbo
+//! front_end ▶ sync ▶ estimate ▶ equalize ▶ metrics
+//!              ▲         ▲          │
+//!              └─────────┴──────────┘  soft symbols
 //! ```
+//!
+//! Each folder imports only from those on its left. `reception` takes one burst through them,
+//! `finder` decides which burst is next, and `receiver` is the public face.
 
-mod acquisition;
-mod beliefs;
 mod burst;
-mod channel;
-mod combiner;
-mod decider;
-mod decoding;
-mod detail;
-mod detector;
+pub(crate) mod equalize;
+pub(crate) mod estimate;
 mod finder;
-mod first_pass;
-mod front_end;
-mod measurement;
-mod motion;
-mod noise;
-mod rates;
+pub(crate) mod front_end;
+mod header;
+mod knob;
+#[cfg(test)]
+mod known;
+pub(crate) mod metrics;
+mod payload;
+pub(crate) mod rates;
+mod receiver;
 mod reception;
-mod sampler;
+mod rescue;
 mod settings;
 mod setup;
-mod shrinkage;
-mod slip;
-mod smoother;
-mod sounding;
+pub(crate) mod soft_symbols;
 mod stage;
-mod survey;
+pub(crate) mod sync;
 #[cfg(test)]
 mod tests;
-mod tracker;
-mod turbo;
 
-pub use burst::{Burst, Failure, Quality};
-pub(crate) use burst::{Detail, Guess};
-pub use settings::{EqualizerOverrides, ReceiverSettings};
-pub(crate) use setup::Stage;
-
-use crate::error::SettingsError;
-use crate::waveform::PULSE;
-use finder::Finder;
-use front_end::{Bank, FrontEnd};
-use setup::Setup;
-
-/// Input is taken this many frames at a time, which keeps it in the cache and bounds the memory.
-const PIECE_FRAMES: usize = 8192;
-
-/// The streaming receiver: push samples in, and take bursts out.
-///
-/// The bursts do not depend on how the samples are cut into blocks. It does no I/O and starts no
-/// thread.
-pub struct Receiver {
-    setup: Setup,
-    bank: Bank,
-    finder: Finder,
-    /// The frames before the front ends' time 0.
-    skipped_frames: u64,
-}
-
-impl Receiver {
-    /// A receiver for a stream of `channels` interleaved channels, of which it uses up to 64.
-    ///
-    /// # Errors
-    /// If the rate cannot hold the band, or a setting is out of its range.
-    pub fn new(
-        settings: &ReceiverSettings,
-        sample_rate_hz: u32,
-        channels: usize,
-    ) -> Result<Self, SettingsError> {
-        Ok(Self::start(
-            Setup::new(settings, sample_rate_hz, channels)?,
-            channels,
-            0,
-        ))
-    }
-
-    fn start(setup: Setup, channels: usize, skipped_frames: u64) -> Self {
-        let front_end = FrontEnd::new(
-            setup.rates,
-            PULSE,
-            setup.preamble.chirp(),
-            setup.settings.without,
-        );
-        Self {
-            bank: Bank::new(front_end, setup.rates, &setup.settings.channels, channels),
-            finder: Finder::new(&setup),
-            setup,
-            skipped_frames,
-        }
-    }
-
-    /// Takes interleaved samples, in blocks of any size, and returns the bursts that ended.
-    /// Full scale is ±1, but any level works. NaN and infinity count as missing samples.
-    pub fn push(&mut self, samples: &[f32]) -> Vec<Burst> {
-        let mut bursts = Vec::new();
-        for piece in samples.chunks(PIECE_FRAMES * self.bank.channels()) {
-            self.bank.push(piece);
-            self.find(&mut bursts);
-        }
-        bursts
-    }
-
-    /// Ends the stream and returns the bursts still under way.
-    pub fn finish(mut self) -> Vec<Burst> {
-        self.flush()
-    }
-
-    /// Accounts for `frames` frames that were lost, so that later times stay right.
-    #[cfg(any(feature = "audio", test))]
-    pub(crate) fn skip(&mut self, frames: u64) -> Vec<Burst> {
-        /// A gap up to this long is filled with silence, which a burst may survive.
-        const MAX_FILLED_GAP_S: f64 = 2.0;
-        if frames as f64 <= MAX_FILLED_GAP_S * self.setup.rates.sample_rate_hz {
-            let silence = vec![0.0; PIECE_FRAMES * self.bank.channels()];
-            let pieces = (0..frames as usize)
-                .step_by(PIECE_FRAMES)
-                .map(|done| PIECE_FRAMES.min(frames as usize - done));
-            let channels = self.bank.channels();
-            return pieces
-                .flat_map(|len| self.push(&silence[..len * channels]))
-                .collect();
-        }
-        let skipped_frames = self.skipped_frames + self.bank.frames() + frames;
-        let bursts = self.flush();
-        *self = Self::start(self.setup.clone(), self.bank.channels(), skipped_frames);
-        bursts
-    }
-
-    /// Whether a burst is arriving.
-    pub(crate) fn is_busy(&self) -> bool {
-        self.finder.is_busy()
-    }
-
-    /// Changes [`ReceiverSettings::max_passes`], for a caller that is falling behind.
-    #[cfg(feature = "audio")]
-    pub(crate) fn set_max_passes(&mut self, max_passes: u32) {
-        self.setup.settings.max_passes = max_passes;
-    }
-
-    fn find(&mut self, bursts: &mut Vec<Burst>) {
-        let offset_s = self.skipped_frames as f64 / self.setup.rates.sample_rate_hz;
-        while let Some(burst) = self.finder.next(&self.setup, self.bank.input()) {
-            bursts.push(Burst {
-                time_s: burst.time_s + offset_s,
-                ..burst
-            });
-        }
-        self.bank.release(self.finder.oldest_needed(&self.setup));
-    }
-
-    fn flush(&mut self) -> Vec<Burst> {
-        let mut bursts = Vec::new();
-        self.bank.finish();
-        self.find(&mut bursts);
-        bursts
-    }
-}
+pub(crate) use burst::Detail;
+#[cfg(test)]
+pub(crate) use burst::Guess;
+pub use burst::{Burst, Failure, Limit, Quality};
+pub use receiver::Receiver;
+pub use settings::{EqualizerKind, EqualizerOverrides, ReceiverSettings};
+pub(crate) use stage::Stage;

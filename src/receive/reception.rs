@@ -1,149 +1,239 @@
 //! One burst's way from its preamble to its report.
 
-use super::beliefs::Beliefs;
-use super::decoding::Decoding;
-use super::first_pass::FirstPass;
+use std::ops::Range;
+
+use super::burst::{Burst, Failure};
+use super::equalize::Mmse;
+use super::estimate::{InitialEstimate, Scene, Training};
 use super::front_end::Input;
-use super::measurement::Measurement;
+use super::header::{self, Header};
+use super::metrics::{Cancellation, NoiseFloor, Review, Verdict};
+use super::payload::{self, FailedBursts};
 use super::setup::Setup;
-use super::survey::Survey;
-use super::{Burst, Failure};
-use crate::waveform::{Body, Layout, LayoutCode, Mode, PREAMBLE_SYMBOLS, Slot};
+use super::soft_symbols::SoftSymbols;
+use super::sync::{Acquisition, Repairs};
+use crate::waveform::{Body, LONG_HEADER, Layout, PREAMBLE_SYMBOLS, SHORT_HEADER};
 
-/// The layout word is believed from this score on. Noise reaches it once in 800 times, and then
-/// mostly spells no layout.
-const WORD_SCORE: f32 = 5.5;
-/// A word that is no layout of this release must be surer, to be reported as a newer format.
-const NEWER_WORD_SCORE: f32 = 7.0;
+/// Reverberation is followed for up to this many symbols, which is all that the training can show.
+const MAX_LATE: usize = 1024;
+/// A burst is waited for as if it slowed at this rate from its start, up to this change of speed,
+/// and had this much inserted.
+const ACCELERATION_MPS2: f64 = 0.5;
+const MAX_SPEED_CHANGE_MPS: f64 = 10.0;
+const INSERTED_S: f64 = 0.02;
 
-/// What the first pass is reading.
+/// What is waited for.
+#[derive(Clone, Copy)]
 enum Part {
-    /// The layout word, in this many symbols.
-    Word(usize),
-    Body(Layout, Body),
+    /// With echoes up to this many symbols late.
+    Preamble(usize),
+    /// Of this many symbols.
+    Header(usize),
+    Body(Layout),
+}
+
+/// What one burst leaves to the next.
+#[derive(Default)]
+pub(super) struct Memory {
+    /// Building a long code takes as long as decoding it.
+    body: Option<Body>,
+    failed: FailedBursts,
+    floor: NoiseFloor,
+}
+
+pub(super) struct Outcome {
+    pub burst: Burst,
+    /// For a burst that was delivered, if another may lie under it.
+    pub cancellation: Option<Cancellation>,
+    /// The power of all else that was heard during the burst, in the baseband.
+    pub other_power: f32,
 }
 
 pub(super) struct Reception {
-    survey: Survey,
-    pass: FirstPass,
+    pub found: Acquisition,
     part: Part,
-    /// Whether the body has been searched for rays that the preamble did not show.
-    resurveyed: bool,
+    estimate: Option<InitialEstimate>,
+    /// The position by which the signal is known to have ended.
+    pub stopped: Option<i64>,
 }
 
 impl Reception {
-    pub(super) fn new(setup: &Setup, survey: Survey) -> Self {
-        let slots =
-            known(setup.preamble.symbols().iter().copied()).chain(setup.layout_code.slots());
-        let pass = FirstPass::new(
-            setup,
-            &survey,
-            Beliefs::new(slots.collect(), LayoutCode::LONG),
-        );
+    pub(super) fn new(setup: &Setup, found: Acquisition) -> Self {
         Self {
-            survey,
-            pass,
-            part: Part::Word(LayoutCode::SHORT),
-            resurveyed: false,
+            found,
+            part: Part::Preamble(setup.rates.echo_reach()),
+            estimate: None,
+            stopped: None,
         }
     }
 
-    /// Works through the input so far. Returns the burst once it is over.
-    pub(super) fn advance(&mut self, setup: &Setup, input: Input<'_>) -> Option<Burst> {
-        loop {
-            let end = match self.part {
-                Part::Word(symbols) => PREAMBLE_SYMBOLS + symbols,
-                Part::Body(..) => self.pass.beliefs.slots.len(),
-            };
-            let step = match (self.pass.advance(setup, input, end), &self.part) {
-                (Ok(false), _) => return None,
-                (Ok(true), &Part::Word(symbols)) => self.read_word(setup, symbols),
-                (Ok(true), &Part::Body(layout, ref body)) => {
-                    let mut decoding = Decoding::start(body, &self.pass.beliefs.soft);
-                    let may_retry = decoding.packet.is_err()
-                        && setup.settings.max_passes > 1
-                        && !std::mem::replace(&mut self.resurveyed, true);
-                    if may_retry
-                        && self.survey.widen(
-                            setup,
-                            input,
-                            &self.pass.sampler,
-                            &self.pass.beliefs.means,
-                        )
-                    {
-                        self.begin_body(setup, layout);
-                        continue;
-                    }
-                    decoding.iterate(setup, input, &mut self.pass);
-                    return Some(self.measurement(setup, input).with_payload(
-                        layout.mode,
-                        body,
-                        decoding,
-                    ));
-                }
-                (Err(failure), _) => Err(failure),
-            };
-            if let Err(failure) = step {
-                let mode = match self.part {
-                    Part::Word(_) => None,
-                    Part::Body(layout, _) => Some(layout.mode),
+    /// Where the strongest arrival lies in the baseband, as far as that is known.
+    pub(super) fn span(&self) -> Range<i64> {
+        let symbols = match self.part {
+            Part::Body(layout) => layout.symbol_count(),
+            _ => PREAMBLE_SYMBOLS + SHORT_HEADER,
+        };
+        let at = |symbol: usize| self.found.alignment.position_of(symbol as f64) as i64;
+        at(0)..at(symbols).min(self.stopped.unwrap_or(i64::MAX))
+    }
+
+    /// The signal's power in the baseband during the training.
+    pub(super) fn power(&self) -> f32 {
+        let Some(estimate) = &self.estimate else {
+            return 0.0;
+        };
+        (1.0 - estimate.responses[0].noise) / estimate.hydrophones[0].gain.powi(2)
+    }
+
+    /// The next step reads the baseband up to here.
+    pub(super) fn needs(&self, setup: &Setup) -> i64 {
+        let symbols = match self.part {
+            Part::Preamble(late) => return self.training(setup, late).end(),
+            Part::Header(len) => PREAMBLE_SYMBOLS + len,
+            Part::Body(layout) => layout.symbol_count(),
+        };
+        let echoes = self.estimate.as_ref().map_or(0, |estimate| {
+            estimate.taps() - estimate.lead + Mmse::guard(estimate.taps())
+        });
+        let (rates, seconds) = (setup.rates, symbols as f64 / setup.rates.baud);
+        let late_s = seconds * (ACCELERATION_MPS2 * seconds).min(MAX_SPEED_CHANGE_MPS)
+            / rates.sound_speed_mps
+            + INSERTED_S;
+        let end = self
+            .found
+            .alignment
+            .position_of((symbols + echoes) as f64 + late_s * rates.baud);
+        (end as i64).min(self.stopped.unwrap_or(i64::MAX))
+    }
+
+    /// Takes the next step. The last one gives the outcome, and can be taken again.
+    pub(super) fn advance(
+        &mut self,
+        setup: &Setup,
+        input: Input<'_>,
+        memory: &mut Memory,
+        is_overlapped: bool,
+    ) -> Option<Outcome> {
+        let input = input.until(self.needs(setup));
+        match self.part {
+            Part::Preamble(late) => {
+                let estimate = InitialEstimate::new(setup.rates, input, self.training(setup, late));
+                self.part = if estimate.rings_on && late < MAX_LATE {
+                    Part::Preamble(MAX_LATE.min(2 * late))
+                } else {
+                    Part::Header(SHORT_HEADER)
                 };
-                return Some(
-                    self.measurement(setup, input)
-                        .without_payload(mode, failure),
+                self.estimate = Some(estimate);
+                None
+            }
+            Part::Header(len) => {
+                let scene = self.scene(setup, input)?;
+                let Header {
+                    layout,
+                    symbols,
+                    equalizer,
+                } = header::read(setup, &scene, len);
+                self.part = match layout {
+                    Ok(layout) => Part::Body(layout),
+                    Err(Failure::Header) if len < LONG_HEADER => Part::Header(LONG_HEADER),
+                    Err(failure) => {
+                        let verdict = Verdict {
+                            mode: None,
+                            packet: Err(failure),
+                            equalizer,
+                            passes: 0,
+                            bits: None,
+                            is_overlapped,
+                        };
+                        return Some(outcome(setup, &scene, symbols, verdict, &mut memory.floor));
+                    }
+                };
+                None
+            }
+            Part::Body(layout) => {
+                let mut scene = self.scene(setup, input)?;
+                memory.body.take_if(|body| body.layout != layout);
+                let body = memory.body.get_or_insert_with(|| Body::new(layout));
+                let payload = payload::read(
+                    setup,
+                    &mut scene,
+                    body,
+                    self.heard(input, layout),
+                    &mut memory.failed,
                 );
+                let verdict = Verdict {
+                    mode: Some(layout.mode),
+                    bits: payload
+                        .packet
+                        .as_ref()
+                        .ok()
+                        .map(|packet| body.encode(packet)),
+                    packet: payload.packet,
+                    equalizer: payload.equalizer,
+                    passes: payload.passes,
+                    is_overlapped,
+                };
+                let mut outcome =
+                    outcome(setup, &scene, payload.symbols, verdict, &mut memory.floor);
+                outcome.burst.guess = Some(payload.guess);
+                Some(outcome)
             }
         }
     }
 
-    /// Moves on to the body, or to the word's long form.
-    fn read_word(&mut self, setup: &Setup, symbols: usize) -> Result<(), Failure> {
-        let guess = setup
-            .layout_code
-            .code()
-            .decode(&self.pass.beliefs.soft[..symbols]);
-        tracing::debug!(guess.word, guess.score, symbols, "layout word");
-        let long = symbols == LayoutCode::LONG;
-        match Layout::from_word(guess.word) {
-            Some(layout) if guess.score > WORD_SCORE && (!long || layout.mode == Mode::Robust) => {
-                self.begin_body(setup, layout)
-            }
-            None if guess.score > NEWER_WORD_SCORE => return Err(Failure::Version),
-            _ if long => return Err(Failure::Header),
-            _ => self.part = Part::Word(LayoutCode::LONG),
+    fn training<'a>(&self, setup: &'a Setup, late: usize) -> Training<'a> {
+        Training {
+            symbols: setup.preamble.symbols(),
+            alignment: self.found.alignment,
+            hydrophone: self.found.hydrophone,
+            early: setup.rates.echo_reach(),
+            late,
         }
-        Ok(())
     }
 
-    /// Starts over with the layout word as more training.
-    fn begin_body(&mut self, setup: &Setup, layout: Layout) {
-        let body = Body::new(layout);
-        let training = setup
-            .preamble
-            .symbols()
-            .iter()
-            .copied()
-            .chain(setup.layout_code.symbols(layout));
-        let slots = known(training).chain(body.slots().iter().copied());
-        self.pass = FirstPass::new(
-            setup,
-            &self.survey,
-            Beliefs::new(slots.collect(), body.code().coded_bits()),
-        );
-        self.part = Part::Body(layout, body);
-    }
-
-    fn measurement<'a>(&'a self, setup: &'a Setup, input: Input<'a>) -> Measurement<'a> {
-        Measurement {
-            setup,
+    fn scene<'a>(&self, setup: &Setup, input: Input<'a>) -> Option<Scene<'a>> {
+        Some(Scene {
+            rates: setup.rates,
             input,
-            pass: &self.pass,
-            survey: &self.survey,
-            first_arrival: self.survey.first_arrival(),
-        }
+            estimate: self.estimate.clone()?,
+            repairs: Repairs::default(),
+            without: setup.settings.without,
+        })
+    }
+
+    /// The symbols that came before the stream or the signal ended: only those cost any work.
+    fn heard(&self, input: Input<'_>, layout: Layout) -> usize {
+        let end = input
+            .end
+            .unwrap_or(i64::MAX)
+            .min(self.stopped.unwrap_or(i64::MAX));
+        let alignment = self.found.alignment;
+        let symbols = (end as f64 - alignment.position_of(0.0))
+            / (alignment.position_of(1.0) - alignment.position_of(0.0));
+        (symbols as usize).clamp(
+            PREAMBLE_SYMBOLS + layout.header_symbols(),
+            layout.symbol_count(),
+        )
     }
 }
 
-fn known(symbols: impl Iterator<Item = num_complex::Complex32>) -> impl Iterator<Item = Slot> {
-    symbols.map(Slot::Known)
+fn outcome(
+    setup: &Setup,
+    scene: &Scene<'_>,
+    mut symbols: SoftSymbols,
+    verdict: Verdict,
+    floor: &mut NoiseFloor,
+) -> Outcome {
+    if let Some(bits) = &verdict.bits {
+        symbols.reveal(bits);
+    }
+    let mut review = Review::new(scene, &symbols, verdict.packet.is_ok());
+    floor.measure(&mut review, Some(&setup.preamble));
+    let may_hide_another =
+        verdict.packet.is_ok() && (verdict.is_overlapped || review.residual_rose());
+    Outcome {
+        burst: review.burst(verdict, setup.settings.detail),
+        other_power: review.residual(0) / scene.estimate.hydrophones[0].gain.powi(2),
+        cancellation: may_hide_another.then(|| review.cancellation()),
+    }
 }

@@ -6,8 +6,7 @@ pub(crate) enum Stage {
     Blanker,
     Excisor,
     Limiter,
-    MotionTracking,
-    EchoMatching,
+    DopplerTracking,
     ChannelTracking,
-    Equalizer,
+    Adaptation,
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::channel::{Channel, Heard};
 use crate::equalizer::Rule;
 use crate::error::{SettingsError, require};
-use crate::receive::Stage;
+use crate::receive::{EqualizerKind, Stage};
 use crate::{Mode, Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
 
 const SAMPLE_RATE_HZ: u32 = 48_000;
@@ -39,7 +39,7 @@ impl Condition {
         let bytes = match mode {
             Mode::Standard => 256,
             Mode::Robust => 64,
-            Mode::Fast => 1024,
+            _ => mode.burst_bytes(),
         };
         Self {
             channel,
@@ -52,28 +52,45 @@ impl Condition {
 
 /// The receiver with one thing taken out or changed, by name.
 pub(crate) fn ablations() -> Vec<(&'static str, ReceiverSettings)> {
-    let without = |stage| ReceiverSettings {
-        without: Some(stage),
-        ..Default::default()
+    let with = |kind, without, rule| {
+        let mut settings = ReceiverSettings {
+            equalizer_kind: kind,
+            without,
+            ..Default::default()
+        };
+        settings.equalizer.rule = rule;
+        settings
     };
-    let mut nlms = ReceiverSettings::default();
-    nlms.equalizer.rule = Some(Rule::Lms);
+    let without = |stage| with(None, Some(stage), None);
+    let dfe = |without, rule| with(Some(EqualizerKind::Dfe), without, Some(rule));
+    let turbo = |without| with(Some(EqualizerKind::Turbo), without, None);
     vec![
         ("no impulse blanker", without(Stage::Blanker)),
         ("no tone excisor", without(Stage::Excisor)),
         ("no click limiter", without(Stage::Limiter)),
-        ("no motion tracking", without(Stage::MotionTracking)),
-        ("strongest arrival only", without(Stage::EchoMatching)),
-        ("no channel tracking", without(Stage::ChannelTracking)),
-        ("DFE and PLL frozen", without(Stage::Equalizer)),
-        ("NLMS in place of LCLMA", nlms),
+        ("no Doppler tracking", without(Stage::DopplerTracking)),
+        ("turbo alone", turbo(None)),
         (
-            "no iteration",
+            "turbo, no channel tracking",
+            turbo(Some(Stage::ChannelTracking)),
+        ),
+        (
+            "turbo, no iteration",
             ReceiverSettings {
                 max_passes: 1,
-                ..Default::default()
+                ..turbo(None)
             },
         ),
+        ("DFE alone", dfe(None, Rule::Lclma)),
+        ("DFE, frozen", dfe(Some(Stage::Adaptation), Rule::Lclma)),
+        ("DFE, NLMS", dfe(None, Rule::Lms)),
+        ("DFE, SA", dfe(None, Rule::Sa)),
+        ("DFE, no blanker", dfe(Some(Stage::Blanker), Rule::Lclma)),
+        (
+            "DFE, no blanker, NLMS",
+            dfe(Some(Stage::Blanker), Rule::Lms),
+        ),
+        ("DFE, no blanker, SA", dfe(Some(Stage::Blanker), Rule::Sa)),
     ]
 }
 
@@ -95,6 +112,7 @@ impl Trials {
     ) -> Result<Self, SettingsError> {
         let settings = TransmitterSettings {
             mode: condition.mode,
+            burst_bytes: condition.bytes,
             ..Default::default()
         };
         let transmitter = Transmitter::new(&settings, SAMPLE_RATE_HZ)?;

@@ -1,157 +1,103 @@
-//! The coded part of a burst: whitening, LDPC code, interleaver, spreading and pilots.
+//! The coded part of a burst: padding, whitening, LDPC code, interleaver, spreading and pilots.
 
-use std::f32::consts::FRAC_1_SQRT_2;
-
-use num_complex::Complex32;
-
-use super::{Layout, Mode, Packet, Stream};
-use crate::coding::{CIRCULANT, Code, bits_of, bytes_of, sign_of};
-
-/// What one symbol carries. `bit` and `bits` index the code word; `sign` is the scrambler's.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Slot {
-    Known(Complex32),
-    Bpsk { bit: usize, sign: f32 },
-    Qpsk { bits: [usize; 2], sign: f32 },
-}
-
-impl Slot {
-    /// The mean of the symbol, given the mean of each bit's sign.
-    pub(crate) fn mean(self, mean_sign: impl Fn(usize) -> f32) -> Complex32 {
-        match self {
-            Self::Known(symbol) => symbol,
-            Self::Bpsk { bit, sign } => (sign * mean_sign(bit)).into(),
-            Self::Qpsk { bits, sign } => {
-                sign * FRAC_1_SQRT_2 * Complex32::new(mean_sign(bits[0]), mean_sign(bits[1]))
-            }
-        }
-    }
-
-    /// The symbol that is sent for a code word.
-    pub(crate) fn symbol(self, coded: &[bool]) -> Complex32 {
-        self.mean(|bit| sign_of(coded[bit]))
-    }
-}
-
-/// What a mode fixes.
-struct Scheme {
-    /// Parity bits over data bits, as a fraction.
-    redundancy: (usize, usize),
-    bits_per_symbol: usize,
-    /// Consecutive symbols that carry the same bit.
-    spreading: usize,
-    /// A pilot goes ahead of every so many bits' symbols.
-    bits_per_pilot: usize,
-}
-
-impl Scheme {
-    fn of(mode: Mode) -> Self {
-        match mode {
-            Mode::Standard => Self {
-                redundancy: (9, 7),
-                bits_per_symbol: 1,
-                spreading: 1,
-                bits_per_pilot: 24,
-            },
-            Mode::Robust => Self {
-                redundancy: (2, 1),
-                bits_per_symbol: 1,
-                spreading: 4,
-                bits_per_pilot: 1,
-            },
-            Mode::Fast => Self {
-                redundancy: (3, 5),
-                bits_per_symbol: 2,
-                spreading: 1,
-                bits_per_pilot: 48,
-            },
-        }
-    }
-
-    /// The code's data and parity columns.
-    fn columns(&self, payload_len: usize) -> (usize, usize) {
-        let data = (8 * Packet::frame_len(payload_len)).div_ceil(CIRCULANT);
-        (data, (data * self.redundancy.0).div_ceil(self.redundancy.1))
-    }
-}
+use super::layout::Layout;
+use super::packet::Packet;
+use super::slot::Slot;
+use super::stream::Stream;
+use crate::coding::{Code, Modulation, bits_of, bytes_of, sign_of};
 
 /// The map between packets, code words and symbols for one layout.
 pub(crate) struct Body {
-    layout: Layout,
+    pub layout: Layout,
     code: Code,
+    /// The place in the code word of each bit sent.
+    interleaver: Vec<usize>,
     slots: Vec<Slot>,
 }
 
 impl Body {
     pub(crate) fn new(layout: Layout) -> Self {
-        let scheme = Scheme::of(layout.mode);
-        let (data_columns, parity_columns) = scheme.columns(layout.payload_len);
+        let (scheme, (data_columns, parity_columns)) = (layout.mode.scheme(), layout.columns());
         let code = Code::new(data_columns, parity_columns);
         let mut scrambler = Stream::Scrambler.start();
-        let mut slots = Vec::with_capacity(Self::symbol_count(layout));
-        for run in Stream::Interleaver
-            .start()
-            .permutation(code.coded_bits())
-            .chunks(scheme.bits_per_pilot)
-        {
-            slots.push(Slot::Known(sign_of(scrambler.bit()).into()));
-            for bits in run
-                .chunks(scheme.bits_per_symbol)
-                .flat_map(|bits| std::iter::repeat_n(bits, scheme.spreading))
-            {
-                let sign = sign_of(scrambler.bit());
-                slots.push(match *bits {
-                    [real, imaginary] => Slot::Qpsk {
-                        bits: [real, imaginary],
-                        sign,
-                    },
-                    _ => Slot::Bpsk { bit: bits[0], sign },
-                });
+        let mut slots = Vec::with_capacity(layout.symbol_count());
+        for first_bit in (0..code.coded_bits()).step_by(scheme.modulation.bits()) {
+            if first_bit.is_multiple_of(scheme.bits_per_pilot) {
+                slots.push(Slot::Known(sign_of(scrambler.bit()).into()));
             }
+            slots.extend((0..scheme.spreading).map(|_| Slot::Data {
+                first_bit: first_bit as u32,
+                sign: sign_of(scrambler.bit()),
+            }));
         }
         Self {
             layout,
+            interleaver: Stream::Interleaver.start().permutation(code.coded_bits()),
             code,
             slots,
         }
-    }
-
-    pub(super) fn symbol_count(layout: Layout) -> usize {
-        let scheme = Scheme::of(layout.mode);
-        let (data_columns, parity_columns) = scheme.columns(layout.payload_len);
-        let bits = (data_columns + parity_columns) * CIRCULANT;
-        bits / scheme.bits_per_symbol * scheme.spreading + bits.div_ceil(scheme.bits_per_pilot)
     }
 
     pub(crate) fn code(&self) -> &Code {
         &self.code
     }
 
+    pub(crate) fn modulation(&self) -> Modulation {
+        self.layout.mode.scheme().modulation
+    }
+
     pub(crate) fn slots(&self) -> &[Slot] {
         &self.slots
     }
 
-    /// The packet's code word.
-    pub(crate) fn encode(&self, packet: &Packet) -> Vec<bool> {
-        self.code
-            .encode(&whitened(bits_of(&packet.to_frame(self.layout.word()))))
+    /// From the code word's order to the order sent.
+    pub(crate) fn interleave<T: Copy>(&self, word: &[T]) -> Vec<T> {
+        self.interleaver.iter().map(|&place| word[place]).collect()
     }
 
-    /// The packet that a code word's soft values spell, if its check sum holds.
-    pub(crate) fn packet(&self, soft: &[f32]) -> Option<Packet> {
-        Packet::from_frame(&self.frame(soft), self.layout.word())
-    }
-
-    /// The payload that a code word's soft values spell, right or wrong.
-    pub(crate) fn unchecked_payload(&self, soft: &[f32]) -> Vec<u8> {
-        Packet::payload_of(&self.frame(soft)).to_vec()
-    }
-
-    fn frame(&self, soft: &[f32]) -> Vec<u8> {
-        let bits = soft[..8 * Packet::frame_len(self.layout.payload_len)]
+    pub(crate) fn deinterleave(&self, sent: &[f32]) -> Vec<f32> {
+        let mut word = vec![0.0; sent.len()];
+        self.interleaver
             .iter()
-            .map(|&value| value < 0.0);
-        bytes_of(&whitened(bits))
+            .zip(sent)
+            .for_each(|(&place, &llr)| word[place] = llr);
+        word
+    }
+
+    /// The packet's coded bits, in the order sent.
+    pub(crate) fn encode(&self, packet: &Packet) -> Vec<bool> {
+        let mut frame = packet.to_frame(self.layout.word());
+        if !self.layout.is_version_1() {
+            frame.insert(0, (self.layout.capacity - packet.payload.len()) as u8);
+            frame.resize(self.layout.frame_len(), 0);
+        }
+        self.interleave(&self.code.encode(&whitened(bits_of(&frame))))
+    }
+
+    /// The packet that a code word's LLRs spell, if its check sum holds.
+    pub(crate) fn packet(&self, llrs: &[f32]) -> Option<Packet> {
+        Packet::from_frame(&self.frame(llrs), self.layout.word())
+    }
+
+    /// The payload that a code word's LLRs spell, right or wrong.
+    pub(crate) fn unchecked_payload(&self, llrs: &[f32]) -> Vec<u8> {
+        Packet::payload_of(&self.frame(llrs)).to_vec()
+    }
+
+    /// Without the padding. A count that no sender would give is taken as none.
+    fn frame(&self, llrs: &[f32]) -> Vec<u8> {
+        let bits = llrs[..8 * self.layout.frame_len()]
+            .iter()
+            .map(|&llr| llr < 0.0);
+        let mut frame = bytes_of(&whitened(bits));
+        if !self.layout.is_version_1() {
+            let padding = usize::from(frame.remove(0));
+            let len = self.layout.capacity.saturating_sub(padding);
+            if len > 0 && Layout::new(self.layout.mode, len) == self.layout {
+                frame.truncate(frame.len() - padding);
+            }
+        }
+        frame
     }
 }
 
@@ -164,7 +110,7 @@ fn whitened(bits: impl Iterator<Item = bool>) -> Vec<bool> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::waveform::Kind;
+    use crate::waveform::{Kind, Mode, PREAMBLE_SYMBOLS};
     use proptest::prelude::*;
 
     proptest! {
@@ -172,17 +118,27 @@ mod tests {
         #[test]
         fn a_packet_survives_its_code_word_but_not_a_wrong_bit(
             message in prop::collection::vec(any::<u8>(), 1..2500),
-            mode in prop::sample::select(vec![Mode::Standard, Mode::Robust, Mode::Fast]),
+            mode in prop::sample::select(Mode::LADDER),
             wrong in any::<prop::sample::Index>(),
         ) {
-            let packet = Packet::split(&message, 1024, Kind::DATA).unwrap().last().unwrap();
-            let layout = Layout { mode, payload_len: packet.payload.len() };
+            let packet = Packet::split(&message, mode.max_burst_bytes(), Kind::DATA).unwrap().last().unwrap();
+            let layout = Layout::new(mode, packet.payload.len());
             let body = Body::new(layout);
-            prop_assert_eq!(body.slots().len(), Body::symbol_count(layout));
-            let mut soft: Vec<_> = body.encode(&packet).into_iter().map(sign_of).collect();
-            prop_assert_eq!(body.packet(&soft), Some(packet));
-            soft[wrong.index(8 * Packet::frame_len(layout.payload_len))] *= -1.0;
-            prop_assert_eq!(body.packet(&soft), None);
+            prop_assert_eq!(PREAMBLE_SYMBOLS + layout.header_symbols() + body.slots().len(), layout.symbol_count());
+            let sent: Vec<_> = body.encode(&packet).into_iter().map(sign_of).collect();
+            let mut llrs = body.deinterleave(&sent);
+            prop_assert_eq!(body.packet(&llrs), Some(packet.clone()));
+            llrs[8 + wrong.index(8 * Packet::frame_len(packet.payload.len()) - 8)] *= -1.0;
+            prop_assert_eq!(body.packet(&llrs), None);
+        }
+
+        #[test]
+        fn any_word_and_any_bits_spell_no_packet(word in 1u16 << 13..3 << 13, seed in 1u32..1000) {
+            let sent = (word..u16::MAX).chain(0..word).find_map(Layout::from_word);
+            let (body, mut bits) = (Body::new(sent.unwrap()), crate::coding::Sequence::new(seed));
+            let llrs: Vec<_> = (0..body.code().coded_bits()).map(|_| sign_of(bits.bit())).collect();
+            prop_assert_eq!(body.packet(&llrs), None);
+            prop_assert!((1..=body.layout.capacity).contains(&body.unchecked_payload(&llrs).len()));
         }
     }
 }

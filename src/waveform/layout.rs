@@ -1,105 +1,115 @@
-//! The layout word: format version, mode and payload length.
+//! The size of each part of a burst, and the 16-bit word that tells a receiver of it.
 
-use num_complex::Complex32;
+use super::mode::Mode;
+use super::packet::{MAX_BURST_BYTES, Packet};
+use super::preamble::PREAMBLE_SYMBOLS;
+use crate::coding::CIRCULANT;
 
-use super::{Mode, PREAMBLE_SYMBOLS, Slot, Stream};
-use crate::coding::{WordCode, sign_of};
-
-const VERSION: u16 = 1;
-const MODES: [Mode; 3] = [Mode::Standard, Mode::Robust, Mode::Fast];
+/// The header's symbols in most modes, and in a spread one.
+pub(crate) const SHORT_HEADER: usize = 160;
+pub(crate) const LONG_HEADER: usize = 1536;
+/// With fewer parity columns, a short frame's code would be full of short cycles.
+const MIN_PARITY_COLUMNS: usize = 8;
 
 /// All that the shape of a burst depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Layout {
     pub mode: Mode,
-    /// 1 to [`MAX_BURST_BYTES`](super::MAX_BURST_BYTES).
-    pub payload_len: usize,
+    /// The payload's bytes in version 1. Version 2 pads the payload to one of 256 sizes.
+    pub capacity: usize,
 }
 
 impl Layout {
-    /// 3 bits of version, 3 of mode and 10 of length.
-    pub(super) fn word(self) -> u16 {
-        VERSION << 13 | (self.mode as u16) << 10 | (self.payload_len - 1) as u16
-    }
-
-    /// `None` for a version or mode that is not this release's.
-    pub(crate) fn from_word(word: u16) -> Option<Self> {
-        let mode = *MODES.get(usize::from(word >> 10 & 7))?;
-        (word >> 13 == VERSION).then_some(Self {
+    /// The oldest version that can carry `payload_len` bytes, which must be within the mode's limit.
+    pub(crate) fn new(mode: Mode, payload_len: usize) -> Self {
+        let exact = Self {
             mode,
-            payload_len: usize::from(word & 1023) + 1,
-        })
+            capacity: payload_len,
+        };
+        if exact.is_version_1() {
+            return exact;
+        }
+        Self {
+            mode,
+            capacity: capacity_of(size_code(payload_len)),
+        }
     }
 
-    fn word_symbols(self) -> usize {
-        if self.mode == Mode::Robust {
-            LayoutCode::LONG
+    pub(super) fn is_version_1(self) -> bool {
+        self.mode.is_in_version_1() && self.capacity <= MAX_BURST_BYTES
+    }
+
+    /// 3 bits of version. Then 3 of mode and 10 of length in version 1, and 5 and 8 in version 2.
+    pub(crate) fn word(self) -> u16 {
+        if self.is_version_1() {
+            1 << 13 | (self.mode as u16) << 10 | (self.capacity - 1) as u16
         } else {
-            LayoutCode::SHORT
+            2 << 13 | (self.mode as u16) << 8 | u16::from(size_code(self.capacity))
         }
+    }
+
+    /// `None` for a version, mode or size that is not this release's.
+    pub(crate) fn from_word(word: u16) -> Option<Self> {
+        let (number, capacity) = match word >> 13 {
+            1 => (word >> 10 & 7, usize::from(word & 1023) + 1),
+            2 => (word >> 8 & 31, capacity_of(word as u8)),
+            _ => return None,
+        };
+        let mode = Mode::numbered(number.into())?;
+        let layout = Self { mode, capacity };
+        (capacity <= mode.max_burst_bytes() && layout.word() == word).then_some(layout)
+    }
+
+    pub(crate) fn header_symbols(self) -> usize {
+        if self.mode.is_spread() {
+            LONG_HEADER
+        } else {
+            SHORT_HEADER
+        }
+    }
+
+    /// The bytes under the code. Version 2 starts them with a count of the padding.
+    pub(super) fn frame_len(self) -> usize {
+        Packet::frame_len(self.capacity) + usize::from(!self.is_version_1())
+    }
+
+    /// The code's data and parity columns. Their bits fill whole symbols.
+    pub(super) fn columns(self) -> (usize, usize) {
+        let scheme = self.mode.scheme();
+        let data = (8 * self.frame_len()).div_ceil(CIRCULANT);
+        let mut parity = (data * scheme.redundancy.0).div_ceil(scheme.redundancy.1);
+        if !self.is_version_1() {
+            parity = parity.max(MIN_PARITY_COLUMNS);
+        }
+        while !((data + parity) * CIRCULANT).is_multiple_of(scheme.modulation.bits()) {
+            parity += 1;
+        }
+        (data, parity)
     }
 
     /// The symbols of the whole burst.
     pub(crate) fn symbol_count(self) -> usize {
-        PREAMBLE_SYMBOLS + self.word_symbols() + super::Body::symbol_count(self)
+        let (scheme, (data, parity)) = (self.mode.scheme(), self.columns());
+        let bits = (data + parity) * CIRCULANT;
+        let body = bits / scheme.modulation.bits() * scheme.spreading
+            + bits.div_ceil(scheme.bits_per_pilot);
+        PREAMBLE_SYMBOLS + self.header_symbols() + body
     }
 }
 
-/// The layout word's code. A robust burst sends a long code word and the others send its start, so
-/// a receiver that does not know the mode reads the start, and goes on if that is not enough.
-#[derive(Clone)]
-pub(crate) struct LayoutCode {
-    code: WordCode,
-    signs: Vec<f32>,
+/// Sizes run from 2 to 8192 bytes like a floating-point number, so padding costs at most 3 %.
+fn capacity_of(code: u8) -> usize {
+    match (code >> 5, usize::from(code & 31)) {
+        (0, mantissa) => 2 * (mantissa + 1),
+        (exponent, mantissa) => (mantissa + 33) << exponent,
+    }
 }
 
-impl LayoutCode {
-    pub(crate) const SHORT: usize = 160;
-    pub(crate) const LONG: usize = 1536;
-    /// Past the short form, one symbol in this many is a pilot.
-    const PILOT_PERIOD: usize = 2;
-
-    pub(crate) fn new() -> Self {
-        let mut sequence = Stream::LayoutWord.start();
-        let (masks, signs) = (0..Self::LONG)
-            .map(|k| {
-                let (mask, sign) = (sequence.below(1 << 16) as u16, sign_of(sequence.bit()));
-                (
-                    if k >= Self::SHORT && k % Self::PILOT_PERIOD == 0 {
-                        0
-                    } else {
-                        mask
-                    },
-                    sign,
-                )
-            })
-            .unzip();
-        Self {
-            code: WordCode { masks },
-            signs,
-        }
-    }
-
-    pub(crate) fn code(&self) -> &WordCode {
-        &self.code
-    }
-
-    pub(crate) fn symbols(&self, layout: Layout) -> impl Iterator<Item = Complex32> {
-        let coded = self.code.encode(layout.word()).take(layout.word_symbols());
-        coded
-            .zip(&self.signs)
-            .map(|(bit, sign)| Complex32::from(sign * sign_of(bit)))
-    }
-
-    /// What each symbol of the long form carries, for a receiver that has yet to read it.
-    pub(crate) fn slots(&self) -> impl Iterator<Item = Slot> {
-        (self.code.masks.iter().zip(&self.signs).enumerate()).map(
-            |(bit, (&mask, &sign))| match mask {
-                0 => Slot::Known(sign.into()),
-                _ => Slot::Bpsk { bit, sign },
-            },
-        )
-    }
+/// The least size that holds `bytes`.
+fn size_code(bytes: usize) -> u8 {
+    (0..u8::MAX)
+        .find(|&code| capacity_of(code) >= bytes)
+        .unwrap_or(u8::MAX)
 }
 
 #[cfg(test)]
@@ -107,26 +117,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_word_is_one_layout_or_none() {
-        let layouts = (0..=u16::MAX).filter_map(|word| Some((word, Layout::from_word(word)?)));
-        assert_eq!(
-            layouts
-                .inspect(|(word, layout)| assert_eq!(layout.word(), *word))
-                .count(),
-            3 * 1024
-        );
-    }
-
-    #[test]
-    fn short_code_words_differ_in_30_percent_of_their_bits() {
-        let code = LayoutCode::new();
-        let weight = |word| {
-            code.code
-                .encode(word)
-                .take(LayoutCode::SHORT)
-                .filter(|&bit| bit)
-                .count()
-        };
-        assert!((1..=u16::MAX).map(weight).min().unwrap() >= 48);
+    fn the_words_in_use_are_those_of_the_layouts_that_are_sent() {
+        let mut sent = std::collections::BTreeSet::new();
+        for &mode in Mode::LADDER {
+            for len in 1..=mode.max_burst_bytes() {
+                let layout = Layout::new(mode, len);
+                assert!((len..=len + 1 + len / 32).contains(&layout.capacity));
+                assert_eq!(Layout::from_word(layout.word()), Some(layout));
+                sent.insert(layout.word());
+            }
+        }
+        let read = (0..=u16::MAX).filter(|&word| Layout::from_word(word).is_some());
+        assert!(read.eq(sent));
     }
 }

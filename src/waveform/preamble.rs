@@ -2,7 +2,8 @@
 
 use num_complex::Complex32;
 
-use super::{Band, Stream};
+use super::band::Band;
+use super::stream::Stream;
 use crate::coding::sign_of;
 use crate::dsp::phasor;
 
@@ -63,4 +64,10 @@ impl Preamble {
     pub(crate) fn chirp_shift_symbols(&self, stretch: f64) -> f64 {
         stretch * self.pole
     }
+}
+
+/// Symbols to wake an amplifier with. They are as loud as a burst, and resemble no part of one.
+pub(crate) fn lead_in(symbols: usize) -> Vec<Complex32> {
+    let mut bits = Stream::LeadIn.start();
+    (0..symbols).map(|_| sign_of(bits.bit()).into()).collect()
 }

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use super::{TableArgs, progress_bar};
 use crate::cli::channel_files::{load_channel, read_files};
+use crate::cli::receiver_options::EqualizerChoice;
 use crate::study::Table;
 use crate::study::delivery::{Condition, Trials, ablations};
-use crate::waveform::{MAX_BURST_BYTES, Mode};
+use crate::waveform::Mode;
 use crate::{ReceiverSettings, channel::Channel};
 
 const CHANNELS: &str =
@@ -43,9 +44,12 @@ pub(super) struct Args {
         default_value = "robust,standard,fast"
     )]
     modes: Vec<Mode>,
-    /// Payload bytes [default: 64 in robust, 256 in standard and 1024 in fast]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MAX_BURST_BYTES as i64))]
+    /// Payload bytes [default: 64 in robust, 256 in standard, and a full burst in the others]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     bytes: Option<u16>,
+    /// Which equalizer receives the bursts
+    #[arg(long, default_value = "auto")]
+    equalizer: EqualizerChoice,
     #[command(flatten)]
     pub trials: TrialArgs,
 }
@@ -104,7 +108,10 @@ pub(super) fn delivery(args: &Args, seed: u64) -> anyhow::Result<Table> {
                 ..usual
             };
             let trials = Trials::new(&condition, args.trials.bursts, seed)?;
-            row.push(cell(trials.threshold_db(&ReceiverSettings::default())?));
+            row.push(cell(trials.threshold_db(&ReceiverSettings {
+                equalizer_kind: args.equalizer.kind(),
+                ..Default::default()
+            })?));
             progress.inc(1);
         }
         table.push(row);

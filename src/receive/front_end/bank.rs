@@ -1,6 +1,12 @@
 //! The front ends of all the hydrophones in use, fed from one interleaved stream.
 
+use std::borrow::Cow;
+use std::ops::Range;
+
+use num_complex::Complex32;
+
 use super::chain::FrontEnd;
+use crate::dsp::History;
 use crate::error::{SettingsError, require};
 use crate::receive::rates::Rates;
 
@@ -118,7 +124,12 @@ impl Bank {
         Input {
             front_ends: &self.front_ends,
             end: self.end,
+            horizon: i64::MAX,
         }
+    }
+
+    pub(crate) fn baseband_mut(&mut self, hydrophone: usize) -> &mut History {
+        self.front_ends[hydrophone].baseband_mut()
     }
 
     /// Lets go of what lies before this index of the basebands.
@@ -135,11 +146,23 @@ pub(crate) struct Input<'a> {
     pub front_ends: &'a [FrontEnd],
     /// Where the stream ended, once it has. Silence follows.
     pub end: Option<i64>,
+    /// Samples from here on read as zero, whether they have come or not.
+    pub horizon: i64,
 }
 
-impl Input<'_> {
-    /// Whether the samples before `index` can be read. Every stage waits on this and then reads a
-    /// span of its own choosing, which is why the size of pushed blocks changes nothing.
+impl<'a> Input<'a> {
+    pub(crate) fn until(self, horizon: i64) -> Self {
+        Self { horizon, ..self }
+    }
+
+    pub(crate) fn baseband(self, hydrophone: usize, span: Range<i64>) -> Cow<'a, [Complex32]> {
+        self.front_ends[hydrophone]
+            .baseband()
+            .get_before(self.horizon, span)
+    }
+
+    /// Whether the samples before `index` can be read. Every stage waits on this and then reads no
+    /// further, which is why the size of pushed blocks changes nothing.
     pub(crate) fn reaches(self, index: i64) -> bool {
         let has = |front_end: &FrontEnd| index <= front_end.baseband().end();
         self.end.is_some() || self.front_ends.iter().all(has)

@@ -93,6 +93,7 @@ impl Link {
         let settings = TransmitterSettings {
             mode: self.mode,
             band: self.settings.band,
+            burst_bytes: self.mode.burst_bytes(),
             ..Default::default()
         };
         Transmitter::new(&settings, self.rate)

@@ -6,7 +6,7 @@ use proptest::prelude::{any, prop, prop_assert, prop_assert_eq, proptest};
 
 use super::*;
 use crate::equalizer::Rule;
-use crate::waveform::{LayoutCode, PREAMBLE_SYMBOLS};
+use crate::waveform::{HeaderCode, PREAMBLE_SYMBOLS, SHORT_HEADER};
 
 fn tone(len: usize, hertz: f32, amplitude: f32) -> Vec<f32> {
     let turns = |n: usize| (n as f64 * f64::from(hertz) / f64::from(RATE)).fract() as f32;
@@ -164,7 +164,7 @@ fn each_failure_is_named() {
 
 #[test]
 fn a_newer_format_is_reported_as_such() {
-    // The word's code is linear, so signs from a word with other version bits turn 1 into 2.
+    // The word's code is linear, so signs from a word with other version bits turn 1 into 7.
     let band = crate::Band::default();
     let packet = crate::Packet::split(b"new", 3, crate::waveform::Kind::DATA)
         .unwrap()
@@ -175,12 +175,10 @@ fn a_newer_format_is_reported_as_such() {
         Mode::Standard,
         &packet,
     );
-    for (symbol, flip) in symbols[PREAMBLE_SYMBOLS..].iter_mut().zip(
-        LayoutCode::new()
-            .code()
-            .encode(3 << 13)
-            .take(LayoutCode::SHORT),
-    ) {
+    for (symbol, flip) in symbols[PREAMBLE_SYMBOLS..]
+        .iter_mut()
+        .zip(HeaderCode::new().code().encode(6 << 13).take(SHORT_HEADER))
+    {
         *symbol *= crate::coding::sign_of(flip);
     }
     let upconverter = crate::dsp::Upconverter::new(
@@ -232,6 +230,7 @@ fn a_diverged_equalizer_costs_one_burst() {
     let bursts = receive(
         &ReceiverSettings {
             equalizer,
+            equalizer_kind: Some(EqualizerKind::Dfe),
             ..Default::default()
         },
         &stream,

@@ -1,0 +1,250 @@
+//! The adaptive decision-feedback equalizer: one decision and one update for each symbol.
+//!
+//! Its input is the resampled baseband, at two samples a symbol, with a PLL for each hydrophone
+//! (Stojanovic, Catipovic and Proakis, 1994). It trains on the known symbols and is then directed
+//! by its own soft decisions. The update is the normalized LCLMA of Kari, Sayin and Kozat,
+//!
+//! ```text
+//! w ← w + μ·g∘conj(u)·a·e / (‖u‖·(‖u‖ + a·|e|))
+//! ```
+//!
+//! where `g` gives larger taps a larger step (Benesty and Gay, 2002), so that a sparse channel's
+//! few rays are followed as fast as if the taps between them were not there.
+
+use num_complex::Complex32;
+
+use super::dfe_start::{Length, Start};
+use super::interface::Equalize;
+use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
+use crate::equalizer::{self, Equalizer, Rule};
+use crate::receive::burst::Failure;
+use crate::receive::estimate::Scene;
+use crate::receive::knob::knob;
+use crate::receive::settings::EqualizerOverrides;
+use crate::receive::soft_symbols::{Output, SoftSymbols};
+use crate::receive::stage::Stage;
+use crate::receive::sync::Resampler;
+
+/// The weight of one symbol in the running error, in which it counts for no more than so many
+/// times that error.
+const MEMORY: f32 = 1.0 / 256.0;
+const MAX_INNOVATION: f32 = 20.0;
+/// An output this large means that the taps have run away.
+const DIVERGED: f32 = 1e3;
+
+pub(crate) struct Dfe {
+    equalizer: Equalizer,
+    settings: equalizer::Settings,
+    overrides: EqualizerOverrides,
+    resampler: Resampler,
+    /// The newest sample is this many symbols after a symbol's first tap.
+    lookahead: i64,
+    /// The running mean squared error.
+    mse: f32,
+    /// The fraction of an error of the usual size that one update corrects.
+    step: f32,
+    /// All taps at the end of the last block, and their change during it.
+    taps: Vec<Complex32>,
+    change: Vec<Complex32>,
+}
+
+impl Dfe {
+    pub(crate) fn new(
+        scene: &Scene<'_>,
+        symbols: &SoftSymbols,
+        overrides: &EqualizerOverrides,
+    ) -> Self {
+        let hydrophones = scene.estimate.hydrophones.len();
+        let limits = overrides.tap_limits(hydrophones);
+        let feedforward = Length {
+            given: overrides.feedforward_taps,
+            limit: limits.0,
+        };
+        let feedback = Length {
+            given: overrides.feedback_taps,
+            limit: limits.1,
+        };
+        let start = Start::new(
+            &scene.estimate.responses,
+            symbols.modulation.is_real(),
+            feedforward,
+            feedback,
+        );
+        let settings = equalizer::Settings {
+            pll_bandwidth: 0.003,
+            ..overrides.settings(
+                hydrophones,
+                start.feedforward[0].len(),
+                start.feedback.len(),
+            )
+        };
+        let mut equalizer =
+            Equalizer::new(&settings).expect("the largest size was checked at set-up");
+        let taps = [start.feedforward.concat(), start.feedback].concat();
+        equalizer.set_taps(&taps);
+        Self {
+            equalizer,
+            settings,
+            overrides: overrides.clone(),
+            resampler: scene.resampler(symbols.wanted.start + scene.estimate.lead),
+            lookahead: start.lookahead,
+            mse: start.mse,
+            step: knob!("STEP", 0.1),
+            change: vec![Complex32::ZERO; taps.len()],
+            taps,
+        }
+    }
+
+    /// Shifts in the samples of one time.
+    #[inline]
+    fn push(&mut self, branches: &[Vec<Complex32>], n: usize, inputs: &mut [Complex32]) {
+        for phase in 0..SAMPLES_PER_SYMBOL {
+            for (input, own) in inputs
+                .iter_mut()
+                .zip(branches.chunks_exact(SAMPLES_PER_SYMBOL))
+            {
+                *input = own[phase][n];
+            }
+            self.equalizer.push(inputs);
+        }
+    }
+
+    /// Decides symbol `k`, and adapts to the decision.
+    #[inline]
+    fn decide(&mut self, symbols: &mut SoftSymbols, k: usize) -> Result<(), Failure> {
+        let output = self.equalizer.output();
+        if !(0.0..DIVERGED).contains(&output.l1_norm()) {
+            return Err(Failure::Diverged);
+        }
+        // An output with least mean squared error falls short of the symbol by that error.
+        let unbias = 1.0 / (1.0 - self.mse);
+        let decision = symbols
+            .observe(
+                k,
+                Output {
+                    z: output * unbias,
+                    variance: self.mse * unbias,
+                },
+            )
+            .mean;
+        if !symbols.is_erased(k) {
+            let squared = symbols
+                .squared_error(k, output)
+                .min(MAX_INNOVATION * self.mse);
+            self.mse = (self.mse + MEMORY * (squared - self.mse)).clamp(1e-6, 0.95);
+            // For BPSK, the real part of the error leaves all the taps' freedom to the part that counts.
+            let error = decision - output;
+            self.equalizer.update_taps(if symbols.modulation.is_real() {
+                error.re.into()
+            } else {
+                error
+            });
+            self.equalizer.update_phases(error);
+        }
+        self.equalizer.feed_back(decision);
+        Ok(())
+    }
+
+    /// Sets the steps for the next block. The taps' changes in successive blocks agree when the
+    /// equalizer lags, and disagree when it chases noise.
+    fn tune(&mut self, scene: &Scene<'_>) {
+        let taps = self.equalizer.taps();
+        let change: Vec<_> = taps
+            .iter()
+            .zip(&self.taps)
+            .map(|(new, old)| new - old)
+            .collect();
+        let energy = (vector::energy(&change) * vector::energy(&self.change)).sqrt();
+        if energy > 0.0 {
+            let agreement = vector::inner(&change, &self.change).re / energy;
+            self.step *= (knob!("DSTEER", 2.0) * (agreement - knob!("DAIM", 0.0))).exp();
+            self.step = self.step.clamp(knob!("DMIN", 0.01), knob!("DMAX", 0.4));
+        }
+        (self.taps, self.change) = (taps, change);
+        self.equalizer.set_proportionate(knob!("PROP", 0.8));
+
+        let confidence =
+            (1.0 - self.mse).powf(knob!("CAUTION", 2.0)) * f32::from(scene.has(Stage::Adaptation));
+        let (rule, energy) = (self.settings.rule, self.taps.len() as f32);
+        let norm = if self.settings.normalized {
+            energy.sqrt()
+        } else {
+            1.0
+        };
+        let knee = norm / (knob!("KNEE", 2.0) * self.mse.sqrt());
+        let a = self.overrides.a.unwrap_or(if rule == Rule::Lclms {
+            knee * knee
+        } else {
+            knee
+        });
+        let mu = confidence * self.step * norm * rule.divisor(a, self.mse, norm) / energy;
+        self.equalizer.set_a(a);
+        self.equalizer.set_steps(
+            self.overrides.feedforward_step.unwrap_or(mu),
+            self.overrides.feedback_step.unwrap_or(mu),
+        );
+        self.equalizer
+            .set_pll_bandwidth(confidence * knob!("PLL", 0.003));
+    }
+
+    /// The phase that the PLLs have in common.
+    fn phase_rad(&self) -> f64 {
+        (0..self.settings.branches)
+            .map(|branch| self.equalizer.phase_rad(branch))
+            .sum::<f64>()
+            / self.settings.branches as f64
+    }
+}
+
+impl Equalize for Dfe {
+    fn pass(&mut self, scene: &Scene<'_>, symbols: &mut SoftSymbols) -> Result<(), Failure> {
+        let (wanted, block) = (symbols.wanted.clone(), scene.rates.block());
+        let mut inputs = vec![Complex32::ZERO; self.settings.branches];
+        let first = wanted.start as i64 + self.lookahead;
+        let depth = self.settings.feedforward_taps.div_ceil(SAMPLES_PER_SYMBOL);
+        let past = self
+            .resampler
+            .read(scene.input, first - depth as i64..first);
+        (0..depth).for_each(|n| self.push(&past, n, &mut inputs));
+        symbols.means[..wanted.start]
+            .iter()
+            .for_each(|&known| self.equalizer.feed_back(known));
+
+        // The delay at which the middle of each block's strongest arrival was read.
+        let middle =
+            |index: usize| (wanted.start + index * block + scene.estimate.lead + block / 2) as f64;
+        let mut read_at = Vec::new();
+        for (index, start) in wanted.clone().step_by(block).enumerate() {
+            let times = start as i64 + self.lookahead..(start + block) as i64 + self.lookahead;
+            let branches = self.resampler.read(scene.input, times.clone());
+            while read_at.len() <= index || middle(read_at.len()) < times.end as f64 {
+                read_at.push(self.resampler.doppler.delay(middle(read_at.len())));
+            }
+            self.tune(scene);
+            for (n, k) in (start..wanted.end.min(start + block)).enumerate() {
+                self.push(&branches, n, &mut inputs);
+                self.decide(symbols, k)?;
+            }
+            // The Doppler tracker takes over what the PLLs found, and so also recovers the timing.
+            if scene.has(Stage::DopplerTracking) {
+                let (phase_rad, precision) =
+                    (self.phase_rad(), block as f32 * (1.0 - self.mse) / self.mse);
+                let doppler = &mut self.resampler.doppler;
+                let stale_rad = doppler.phase_rad(read_at[index] - doppler.delay(middle(index)));
+                doppler.measure(
+                    phase_rad + stale_rad,
+                    f64::from(precision * knob!("DPREC", 0.1)),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn iterates(&self) -> bool {
+        false
+    }
+
+    fn resampler(&self) -> &Resampler {
+        &self.resampler
+    }
+}

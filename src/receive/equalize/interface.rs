@@ -1,0 +1,17 @@
+//! What the receiver asks of an equalizer.
+
+use crate::receive::burst::Failure;
+use crate::receive::estimate::Scene;
+use crate::receive::soft_symbols::SoftSymbols;
+use crate::receive::sync::Resampler;
+
+pub(crate) trait Equalize {
+    /// Gives each of the wanted symbols its output.
+    fn pass(&mut self, scene: &Scene<'_>, symbols: &mut SoftSymbols) -> Result<(), Failure>;
+
+    /// Whether another pass can profit from the decoder's opinion.
+    fn iterates(&self) -> bool;
+
+    /// With the Doppler that the pass found.
+    fn resampler(&self) -> &Resampler;
+}

@@ -1,0 +1,93 @@
+//! The Doppler and channel trackers together, learning from each block's symbols in turn.
+
+use super::model::{Fitter, Response, Track};
+use super::scene::Scene;
+use super::tracker::Tracker;
+use crate::dsp::vector;
+use crate::receive::soft_symbols::SoftSymbols;
+use crate::receive::stage::Stage;
+use crate::receive::sync::{Branches, Resampler};
+
+/// A block with less than this fraction of the power that the taps predict is a gap in the input.
+const GAP: f32 = 0.05;
+
+pub(crate) struct Follower {
+    pub resampler: Resampler,
+    /// The channel in each block so far, as estimated at its end.
+    pub track: Track,
+    tracker: Tracker,
+    fitter: Fitter,
+    block: usize,
+}
+
+impl Follower {
+    /// It starts with the first whole block of wanted symbols.
+    pub(crate) fn new(scene: &Scene<'_>, symbols: &SoftSymbols) -> Self {
+        let (estimate, block) = (&scene.estimate, scene.rates.block());
+        let skipped = symbols.wanted.start / block;
+        Self {
+            resampler: scene.resampler(skipped * block),
+            track: vec![estimate.responses.clone(); skipped],
+            tracker: Tracker::new(estimate.responses.clone(), &estimate.variances),
+            fitter: Fitter::new(estimate.taps(), block),
+            block,
+        }
+    }
+
+    /// The first symbol of the next block.
+    pub(crate) fn next(&self) -> usize {
+        self.track.len() * self.block
+    }
+
+    /// The channel that is predicted for that block.
+    pub(crate) fn responses(&self) -> &[Response] {
+        &self.tracker.responses
+    }
+
+    /// Learns from the next block.
+    pub(crate) fn learn(&mut self, scene: &Scene<'_>, symbols: &SoftSymbols) {
+        let times = self.next() as i64..(self.next() + self.block) as i64;
+        let mut branches = self.resampler.read(scene.input, times.clone());
+        let heard: f32 = branches.iter().map(|branch| vector::power(branch)).sum();
+        let expected: f32 = self
+            .responses()
+            .iter()
+            .map(|response| vector::energy(&response.taps))
+            .sum();
+        let mut rotation = (0.0, 0.0);
+        if heard >= GAP * expected && !scene.repairs.erases(times) {
+            self.fitter.load(symbols, self.next());
+            let mut fits: Vec<_> = (self.tracker.responses.iter().zip(&mut branches))
+                .map(|(response, branch)| self.fitter.fit(response, branch))
+                .collect();
+            // The initial estimate was fitted to the training, so what it leaves there flatters it.
+            if (self.next() as f64) < 2.0 * scene.estimate.alignment.symbol {
+                for (fit, initial) in fits.iter_mut().zip(&scene.estimate.responses) {
+                    fit.noise = fit.noise.max(initial.noise);
+                }
+            }
+            if scene.has(Stage::DopplerTracking) {
+                let common = self
+                    .tracker
+                    .extract_rotation(&mut fits, &self.fitter.excitation);
+                rotation = (common.radians.into(), common.precision.into());
+            }
+            if scene.has(Stage::ChannelTracking) {
+                self.tracker
+                    .correct(&fits, &self.fitter.excitation, self.block);
+            }
+        }
+        self.resampler.doppler.measure(rotation.0, rotation.1);
+        self.track.push(self.tracker.responses.clone());
+        self.tracker.predict();
+    }
+
+    /// Ends the tracking: smooths the Doppler, and holds the last channel until the echoes of the
+    /// wanted symbols are over. Returns the whole burst, resampled along that Doppler.
+    pub(crate) fn finish(&mut self, scene: &Scene<'_>, symbols: &SoftSymbols) -> Branches {
+        let blocks = (symbols.wanted.end + scene.estimate.taps()).div_ceil(self.block);
+        self.track.resize(blocks, self.tracker.responses.clone());
+        self.resampler.doppler.smooth();
+        self.resampler.read(scene.input, 0..self.next() as i64)
+    }
+}

@@ -1,0 +1,254 @@
+//! The channel's model on each branch, and its fit to one block:
+//! `y[n] = Σ (h[l] + t·ḣ[l])·x[n − l] + noise`, with `t` in blocks from the block's middle.
+
+use num_complex::Complex32;
+
+use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, vector};
+use crate::receive::soft_symbols::SoftSymbols;
+use crate::receive::sync::Branches;
+
+/// No noise is taken as lower than this fraction of the received power, which bounds every inverse.
+pub(super) const MIN_NOISE: f32 = 1e-5;
+/// The taps' slopes are left out where they would add less than this fraction to the noise.
+const NEGLIGIBLE_SLOPE: f32 = 0.02;
+/// A residual's local power is held to this many times its usual level. Lower removes weaker clicks,
+/// and more of what is no click.
+const CLICK_KNEE: f32 = 3.5;
+
+/// One branch's channel during one block.
+#[derive(Clone)]
+pub(crate) struct Response {
+    pub taps: Vec<Complex32>,
+    /// Each tap's change over a block.
+    pub slopes: Vec<Complex32>,
+    /// The power of noise, and of whatever else the taps do not explain.
+    pub noise: f32,
+}
+
+/// For each block from time 0, the response of each branch.
+pub(crate) type Track = Vec<Vec<Response>>;
+
+impl Response {
+    pub(crate) fn still(taps: Vec<Complex32>, noise: f32) -> Self {
+        Self {
+            slopes: vec![Complex32::ZERO; taps.len()],
+            taps,
+            noise,
+        }
+    }
+
+    /// Power against delay, in steps of one baseband sample, summed over the hydrophones.
+    pub(crate) fn delay_profile(branches: &[Self]) -> Vec<f32> {
+        let mut profile = vec![0.0; SAMPLES_PER_SYMBOL * branches[0].taps.len()];
+        for (index, branch) in branches.iter().enumerate() {
+            let phase = profile[index % SAMPLES_PER_SYMBOL..]
+                .iter_mut()
+                .step_by(SAMPLES_PER_SYMBOL);
+            phase
+                .zip(&branch.taps)
+                .for_each(|(power, tap)| *power += tap.norm_sqr());
+        }
+        profile
+    }
+}
+
+/// Convolves a run of symbols with responses, by FFT.
+pub(crate) struct Convolver {
+    fft: Fft,
+    taps: usize,
+    block: usize,
+    /// The outputs ahead of the block, and in all.
+    lead: usize,
+    len: usize,
+    /// The spectrum of the symbols that reach the outputs, scaled for the inverse FFT.
+    symbols: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+}
+
+impl Convolver {
+    /// For `len` outputs that begin `lead` before a block.
+    pub(crate) fn new(taps: usize, block: usize, lead: usize, len: usize) -> Self {
+        Self {
+            fft: Fft::at_least(taps + len),
+            taps,
+            block,
+            lead,
+            len,
+            symbols: Vec::new(),
+            scratch: Vec::new(),
+        }
+    }
+
+    /// Takes the symbols for the block at `start`.
+    pub(crate) fn load(&mut self, symbols: &[Complex32], start: usize) {
+        let first = start as i64 - (self.lead + self.taps) as i64;
+        let window = vector::padded(symbols, first..first + (self.taps + self.len) as i64);
+        self.fft.spectrum(&window, &mut self.symbols);
+        let scale = 1.0 / self.fft.len() as f32;
+        self.symbols.iter_mut().for_each(|bin| *bin *= scale);
+    }
+
+    /// Adds `gain` times what the loaded symbols cause through the response.
+    pub(crate) fn add_echo(&mut self, response: &Response, gain: f32, output: &mut [Complex32]) {
+        vector::add_scaled(output, gain, self.convolve(&response.taps));
+        let (block, middle) = (
+            self.block as f32,
+            self.lead as f32 + self.block as f32 / 2.0,
+        );
+        let mean_square_time = (self.len as f32 / block).powi(2) / 12.0;
+        if vector::energy(&response.slopes) * mean_square_time > NEGLIGIBLE_SLOPE * response.noise {
+            for ((output, change), n) in output
+                .iter_mut()
+                .zip(self.convolve(&response.slopes))
+                .zip(0i32..)
+            {
+                *output += change * ((n as f32 - middle) * (gain / block));
+            }
+        }
+    }
+
+    fn convolve(&mut self, taps: &[Complex32]) -> &[Complex32] {
+        self.fft.spectrum(taps, &mut self.scratch);
+        vector::multiply(&mut self.scratch, &self.symbols);
+        self.fft.inverse(&mut self.scratch);
+        &self.scratch[self.taps..self.taps + self.len]
+    }
+
+    /// `Σ r[n]·conj(x[n − l])` for each tap `l`.
+    fn correlate(&mut self, residual: &[Complex32]) -> Vec<Complex32> {
+        let mut lags = vec![Complex32::ZERO; self.fft.len()];
+        lags[self.taps..][..residual.len()].copy_from_slice(residual);
+        self.fft.forward(&mut lags);
+        vector::multiply_conjugate(&mut lags, &self.symbols);
+        self.fft.inverse(&mut lags);
+        lags.truncate(self.taps);
+        lags
+    }
+}
+
+/// What `symbols` cause through a track, on each branch.
+pub(crate) fn echoes(track: &[Vec<Response>], symbols: &[Complex32], block: usize) -> Branches {
+    let mut convolver = Convolver::new(track[0][0].taps.len(), block, 0, block);
+    let mut echoes = vec![vec![Complex32::ZERO; track.len() * block]; track[0].len()];
+    for (responses, start) in track.iter().zip((0..).step_by(block)) {
+        convolver.load(symbols, start);
+        for (echo, response) in echoes.iter_mut().zip(responses) {
+            convolver.add_echo(response, 1.0, &mut echo[start..start + block]);
+        }
+    }
+    echoes
+}
+
+/// Weights a residual by the inverse of its local power, where that stands out. Clicks that hid
+/// under the signal show once the signal is gone.
+pub(crate) fn limit_clicks(residual: &mut [Complex32]) {
+    let mut powers = vec![0.0; residual.len() + 2];
+    powers[1..]
+        .iter_mut()
+        .zip(&*residual)
+        .for_each(|(power, x)| *power = x.norm_sqr());
+    let knee = CLICK_KNEE * vector::mean_below(&powers[1..=residual.len()], 2.0 * CLICK_KNEE)
+        + f32::MIN_POSITIVE;
+    for (x, [before, own, after]) in residual.iter_mut().zip(powers.array_windows()) {
+        *x *= knee / (0.5 * own + 0.25 * (before + after)).max(knee);
+    }
+}
+
+/// What one block says of the error in a branch's taps.
+pub(super) struct Fit {
+    /// For each tap, its error times [`Fitter::excitation`], plus noise.
+    pub gradient: Vec<Complex32>,
+    pub noise: f32,
+}
+
+/// Compares blocks as received with what responses predict of them.
+pub(super) struct Fitter {
+    convolver: Convolver,
+    /// For each tap, the energy of the symbols' means that pass through it during the block.
+    pub excitation: Vec<f32>,
+    /// The same for the symbols' variances.
+    doubt: Vec<f32>,
+}
+
+impl Fitter {
+    pub(super) fn new(taps: usize, block: usize) -> Self {
+        Self {
+            convolver: Convolver::new(taps, block, 0, block),
+            excitation: vec![0.0; taps],
+            doubt: vec![0.0; taps],
+        }
+    }
+
+    pub(super) fn load(&mut self, symbols: &SoftSymbols, start: usize) {
+        self.convolver.load(&symbols.means, start);
+        let at = |k: usize| {
+            symbols
+                .means
+                .get(k)
+                .map_or([0.0; 2], |mean| [mean.norm_sqr(), symbols.variances[k]])
+        };
+        let end = start + self.convolver.block;
+        let [mut energy, mut doubt] = (start..end)
+            .map(at)
+            .fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
+        for tap in 0..self.doubt.len() {
+            // A block of chirp is narrow in frequency, and would mislead the taps that it reaches.
+            let is_white = start >= symbols.wanted.start + tap;
+            self.excitation[tap] = if is_white { energy.max(0.0) } else { 0.0 };
+            self.doubt[tap] = doubt.max(0.0);
+            let [enters, leaves] = [start, end].map(|k| at(k.wrapping_sub(tap + 1)));
+            energy += enters[0] - leaves[0];
+            doubt += enters[1] - leaves[1];
+        }
+    }
+
+    /// Turns the `block` as received into its residual.
+    ///
+    /// Soft symbols lean towards the noise that they were decided on. Taking each tap's `doubt`
+    /// off the gradient, and adding it to the noise, removes that bias, as in the EM algorithm.
+    pub(super) fn fit(&mut self, response: &Response, block: &mut [Complex32]) -> Fit {
+        self.convolver.add_echo(response, -1.0, block);
+        let mut limited = block.to_vec();
+        limit_clicks(&mut limited);
+        let mut gradient = self.convolver.correlate(&limited);
+        let mut unexplained = 0.0;
+        for (((gradient, tap), doubt), &excitation) in gradient
+            .iter_mut()
+            .zip(&response.taps)
+            .zip(&self.doubt)
+            .zip(&self.excitation)
+        {
+            *gradient = (*gradient - tap * doubt) * f32::from(excitation > 0.0);
+            unexplained += tap.norm_sqr() * doubt;
+        }
+        let noise = (vector::energy(&limited) + unexplained) / block.len() as f32;
+        Fit {
+            gradient,
+            noise: noise.max(MIN_NOISE),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::known::{distance, gaussian, qpsk, through};
+
+    #[test]
+    fn echoes_equal_the_literal_sum_over_taps_that_move() {
+        let (symbols, taps, slopes) = (qpsk(300, 1), gaussian(40, 2), gaussian(40, 3));
+        let tap = |n: usize, lag: usize| taps[lag] + slopes[lag] * (n as f32 / 64.0);
+        let response = |block: usize| Response {
+            taps: (0..40).map(|lag| tap(64 * block + 32, lag)).collect(),
+            slopes: slopes.clone(),
+            noise: 0.0,
+        };
+        let track: Track = (0..5).map(|block| vec![response(block)]).collect();
+        assert!(
+            distance(
+                &echoes(&track, &symbols, 64)[0],
+                &through(&symbols, 40, tap, 0.0)
+            ) < 1e-4
+        );
+    }
+}

@@ -1,0 +1,29 @@
+//! All that the later stages are given of one burst, apart from its symbols.
+
+use super::initial::InitialEstimate;
+use crate::receive::front_end::Input;
+use crate::receive::rates::Rates;
+use crate::receive::stage::Stage;
+use crate::receive::sync::{Repairs, Resampler};
+
+#[derive(Clone)]
+pub(crate) struct Scene<'a> {
+    pub rates: Rates,
+    pub input: Input<'a>,
+    pub estimate: InitialEstimate,
+    pub repairs: Repairs,
+    pub without: Option<Stage>,
+}
+
+impl Scene<'_> {
+    pub(crate) fn has(&self, stage: Stage) -> bool {
+        self.without != Some(stage)
+    }
+
+    /// A resampler whose Doppler tracker's first block begins at `first_block`.
+    pub(crate) fn resampler(&self, first_block: usize) -> Resampler {
+        let mut resampler = self.estimate.resampler(self.rates, first_block);
+        resampler.repairs = self.repairs.clone();
+        resampler
+    }
+}

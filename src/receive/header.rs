@@ -1,0 +1,67 @@
+//! Reading the header, which gives the burst's mode and length.
+
+use super::burst::Failure;
+use super::equalize::{equalizer, equalizers};
+use super::estimate::Scene;
+use super::settings::EqualizerKind;
+use super::setup::Setup;
+use super::soft_symbols::SoftSymbols;
+use crate::coding::Modulation;
+use crate::waveform::{CHIRP_SYMBOLS, LONG_HEADER, Layout, PREAMBLE_SYMBOLS, Slot};
+
+/// A word is believed from this score on. Noise reaches it once in 800 times, and then mostly
+/// spells no layout.
+const WORD_SCORE: f32 = 5.5;
+/// A word that is no layout of this release must be surer, to be reported as a newer format.
+const NEWER_WORD_SCORE: f32 = 7.0;
+/// About the SNR that the short header needs.
+const NEEDED_SNR_DB: f32 = -3.0;
+
+pub(super) struct Header {
+    pub layout: Result<Layout, Failure>,
+    pub symbols: SoftSymbols,
+    pub equalizer: EqualizerKind,
+}
+
+/// Equalizes and decodes the header's first `len` symbols.
+pub(super) fn read(setup: &Setup, scene: &Scene<'_>, len: usize) -> Header {
+    let kinds = equalizers(&setup.settings, scene, true, NEEDED_SNR_DB);
+    let first = attempt(setup, scene, len, kinds[0]);
+    match kinds.get(1) {
+        Some(&kind) if first.layout.is_err() => attempt(setup, scene, len, kind),
+        _ => first,
+    }
+}
+
+fn attempt(setup: &Setup, scene: &Scene<'_>, len: usize, kind: EqualizerKind) -> Header {
+    let preamble = setup.preamble.symbols().iter().copied().map(Slot::Known);
+    // What follows is unknown, but is not silence.
+    let following = (len as u32..).map(|first_bit| Slot::Data {
+        first_bit,
+        sign: 1.0,
+    });
+    let slots = preamble
+        .chain(setup.header.slots().take(len))
+        .chain(following.take(2 * scene.rates.block()));
+    let mut symbols = SoftSymbols::new(slots.collect(), Modulation::Bpsk, CHIRP_SYMBOLS);
+    symbols.wanted.end = PREAMBLE_SYMBOLS + len;
+    let passed = equalizer(kind, &setup.settings, scene, &symbols).pass(scene, &mut symbols);
+    let layout = passed.and_then(|()| {
+        let guess = setup.header.code().decode(&symbols.llrs[..len]);
+        tracing::debug!(guess.word, guess.score, len, ?kind, "header");
+        match Layout::from_word(guess.word) {
+            Some(layout)
+                if guess.score > WORD_SCORE && (len < LONG_HEADER || layout.mode.is_spread()) =>
+            {
+                Ok(layout)
+            }
+            None if guess.score > NEWER_WORD_SCORE => Err(Failure::Version),
+            _ => Err(Failure::Header),
+        }
+    });
+    Header {
+        layout,
+        symbols,
+        equalizer: kind,
+    }
+}

@@ -1,0 +1,198 @@
+//! What is known of each symbol and each coded bit, and how evidence changes it.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use crate::coding::{MAX_SYMBOL_BITS, Modulation, SoftSymbol};
+use crate::waveform::Slot;
+
+/// An equalizer's output for one symbol: the symbol plus noise.
+#[derive(Clone, Copy)]
+pub(crate) struct Output {
+    pub z: Complex32,
+    /// Of the noise: for BPSK, of its real part.
+    pub variance: f32,
+}
+
+impl Output {
+    pub(crate) const NOTHING: Self = Self {
+        z: Complex32::ZERO,
+        variance: 1e6,
+    };
+
+    pub(crate) fn is_something(self) -> bool {
+        self.variance < Self::NOTHING.variance
+    }
+
+    /// The estimate with least mean squared error that is linear in `z`.
+    pub(crate) fn shrunk(self) -> Complex32 {
+        self.z / (1.0 + self.variance)
+    }
+}
+
+pub(crate) struct SoftSymbols {
+    pub slots: Vec<Slot>,
+    pub modulation: Modulation,
+    /// The symbols to be equalized. Those before are known, and not white enough to adapt on: a
+    /// chirp. Those after have not arrived, or are not wanted yet.
+    pub wanted: Range<usize>,
+    /// Symbols whose outputs mean nothing.
+    pub erased: Vec<Range<usize>>,
+    /// Of each symbol, given all that is known.
+    pub means: Vec<Complex32>,
+    pub variances: Vec<f32>,
+    pub outputs: Vec<Output>,
+    /// What the equalizer says of each bit, in the order sent.
+    pub llrs: Vec<f32>,
+    /// What the decoder says of it.
+    priors: Vec<f32>,
+}
+
+impl SoftSymbols {
+    pub(crate) fn new(slots: Vec<Slot>, modulation: Modulation, first_wanted: usize) -> Self {
+        let (means, variances) = (slots.iter())
+            .map(|slot| match *slot {
+                Slot::Known(symbol) => (symbol, 0.0),
+                Slot::Data { .. } => (Complex32::ZERO, 1.0),
+            })
+            .unzip();
+        let bits = slots.iter().rev().find_map(|slot| match *slot {
+            Slot::Known(_) => None,
+            Slot::Data { first_bit, .. } => Some(first_bit as usize + modulation.bits()),
+        });
+        Self {
+            wanted: first_wanted..slots.len(),
+            erased: Vec::new(),
+            means,
+            variances,
+            outputs: vec![Output::NOTHING; slots.len()],
+            llrs: vec![0.0; bits.unwrap_or(0)],
+            priors: vec![0.0; bits.unwrap_or(0)],
+            slots,
+            modulation,
+        }
+    }
+
+    pub(crate) fn is_known(&self, k: usize) -> bool {
+        matches!(self.slots[k], Slot::Known(_))
+    }
+
+    pub(crate) fn is_erased(&self, k: usize) -> bool {
+        self.erased.iter().any(|erased| erased.contains(&k))
+    }
+
+    /// The first symbol that carries data.
+    pub(crate) fn first_data(&self) -> usize {
+        (0..self.slots.len())
+            .find(|&k| !self.is_known(k))
+            .unwrap_or(self.slots.len())
+    }
+
+    /// The known ones among these symbols.
+    pub(crate) fn pilots(&self, among: Range<usize>) -> impl Iterator<Item = (usize, Complex32)> {
+        among
+            .filter(|&k| self.is_known(k))
+            .map(|k| (k, self.means[k]))
+    }
+
+    /// Adds the evidence on symbol `k`, and returns the soft decision.
+    #[inline]
+    pub(crate) fn observe(&mut self, k: usize, output: Output) -> SoftSymbol {
+        let output = if self.is_erased(k) {
+            Output::NOTHING
+        } else {
+            output
+        };
+        self.outputs[k] = output;
+        let Slot::Data { first_bit, sign } = self.slots[k] else {
+            return SoftSymbol {
+                mean: self.means[k],
+                variance: 0.0,
+            };
+        };
+        let bits = first_bit as usize..first_bit as usize + self.modulation.bits();
+        // A spread bit's earlier symbols are a prior to this one, and profit from it in turn.
+        let mut priors = [0.0; MAX_SYMBOL_BITS];
+        for (prior, bit) in priors.iter_mut().zip(bits.clone()) {
+            *prior = self.priors[bit] + self.llrs[bit];
+        }
+        let soft = self.modulation.demap(
+            sign * output.z,
+            output.variance,
+            &priors,
+            &mut self.llrs[bits],
+        );
+        for same in (0..=k).rev() {
+            match self.slots[same] {
+                Slot::Data {
+                    first_bit: bit,
+                    sign,
+                } if bit == first_bit => {
+                    (self.means[same], self.variances[same]) = (sign * soft.mean, soft.variance);
+                }
+                _ => break,
+            }
+        }
+        SoftSymbol {
+            mean: self.means[k],
+            ..soft
+        }
+    }
+
+    /// Takes in the decoder's opinion, for the means and for the next pass of the equalizer, which
+    /// then starts its own opinion afresh.
+    pub(crate) fn consult(&mut self, priors: Vec<f32>) {
+        self.priors = priors;
+        self.llrs.fill(0.0);
+        for k in self.wanted.start..self.slots.len() {
+            self.observe(k, self.outputs[k]);
+        }
+        self.llrs.fill(0.0);
+    }
+
+    /// Sets every symbol to the one that was sent for these bits.
+    pub(crate) fn reveal(&mut self, bits: &[bool]) {
+        for (mean, slot) in self.means.iter_mut().zip(&self.slots) {
+            *mean = slot.symbol(self.modulation, bits);
+        }
+        self.variances.fill(0.0);
+    }
+
+    /// The expected squared distance of `estimate` from symbol `k`: for BPSK, of its real part.
+    #[inline]
+    pub(crate) fn squared_error(&self, k: usize, estimate: Complex32) -> f32 {
+        let error = self.means[k] - estimate;
+        let imaginary = if self.modulation.is_real() {
+            0.0
+        } else {
+            error.im
+        };
+        error.re * error.re + imaginary * imaginary + self.variances[k]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_symbols_of_a_spread_bit_share_their_evidence() {
+        let slots = [1.0, -1.0].map(|sign| Slot::Data { first_bit: 0, sign });
+        let mut symbols = SoftSymbols::new(slots.to_vec(), Modulation::Bpsk, 0);
+        for (k, z) in [0.5, -0.25].into_iter().enumerate() {
+            symbols.observe(
+                k,
+                Output {
+                    z: z.into(),
+                    variance: 1.0,
+                },
+            );
+        }
+        assert_eq!(symbols.llrs, [1.5]);
+        assert!((symbols.means[0].re - 0.75f32.tanh()).abs() < 1e-3);
+        assert_eq!(symbols.means[1], -symbols.means[0]);
+        symbols.consult(vec![-1.5]);
+        assert_eq!((symbols.means[0].re, symbols.llrs[0]), (0.0, 0.0));
+    }
+}

@@ -1,0 +1,148 @@
+//! Constant-false-alarm detection of the chirp, by the normalized matched filter
+//! `|Σ y·conj(x)|² / Σ |y|²` (Kraut, Scharf and McWhorter, 2001).
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use crate::dsp::vector::{sum_of, vectorized};
+use crate::dsp::{Correlator, SAMPLES_PER_SYMBOL};
+use crate::receive::front_end::Input;
+use crate::waveform::Preamble;
+
+/// A lag's strength counts towards a trigger by what it has above this.
+const RAY_FLOOR: f32 = 6.0;
+/// The evidence that triggers. Lower finds weaker bursts, and spends more time on checking noise
+/// against the training; at this level noise triggers about once in ten seconds at 4000 Bd.
+const TRIGGER: f32 = 9.0;
+/// Evidence leaks away at this rate for each lag and hydrophone: some times what noise brings.
+const LEAK: f32 = 0.015;
+/// Lags that are handled together, for speed.
+const GROUP: usize = 32;
+
+/// Sums the evidence of nearby lags and of all hydrophones, so that many weak rays trigger as one
+/// strong ray does.
+#[derive(Clone)]
+pub(crate) struct Detector {
+    correlator: Correlator,
+    template_len: usize,
+    correlation: Vec<Complex32>,
+    strength: Vec<f32>,
+    /// The first lag not yet looked at.
+    cursor: i64,
+    evidence: f32,
+}
+
+impl Detector {
+    pub(crate) fn new(preamble: &Preamble) -> Self {
+        // The matched filter has already correlated with the pulse, so the template is the symbols.
+        let template: Vec<_> = preamble
+            .chirp()
+            .iter()
+            .flat_map(|&symbol| [symbol, Complex32::ZERO])
+            .collect();
+        Self {
+            correlator: Correlator::new(&template),
+            template_len: template.len(),
+            correlation: Vec::new(),
+            strength: Vec::new(),
+            // A recording may start on the burst's first sample, or a little after it.
+            cursor: -(template.len() as i64) / 2,
+            evidence: 0.0,
+        }
+    }
+
+    pub(crate) fn cursor(&self) -> i64 {
+        self.cursor
+    }
+
+    pub(crate) fn resume_at(&mut self, lag: i64) {
+        (self.cursor, self.evidence) = (lag, 0.0);
+    }
+
+    /// The next step reads the baseband up to here.
+    pub(crate) fn needs(&self) -> i64 {
+        self.cursor + (self.correlator.hop() + self.template_len) as i64
+    }
+
+    /// Looks through the next lags, and returns the one at which the evidence triggers, if it does.
+    pub(crate) fn step(&mut self, input: Input<'_>) -> Option<i64> {
+        let (hop, hydrophones) = (self.correlator.hop(), input.front_ends.len());
+        let (first, leak) = (self.cursor, LEAK * hydrophones as f32);
+        let mut rays = Vec::new();
+        for hydrophone in 0..hydrophones {
+            find_rays(
+                self.strength(input, hydrophone, first..first + hop as i64),
+                &mut rays,
+            );
+        }
+        rays.sort_by_key(|&(offset, _)| offset);
+        let mut last = 0;
+        for (offset, excess) in rays.into_iter().chain([(hop, 0.0)]) {
+            self.evidence = (self.evidence - leak * (offset - last) as f32).max(0.0) + excess;
+            last = offset;
+            if self.evidence > TRIGGER {
+                return Some(first + offset as i64);
+            }
+        }
+        self.cursor += hop as i64;
+        None
+    }
+
+    /// The squared correlation with the chirp at each lag, over what noise of the same energy gives.
+    /// Whatever the level, it is exponential with mean 1 on noise, and at most the chirp's symbols.
+    pub(crate) fn strength(
+        &mut self,
+        input: Input<'_>,
+        hydrophone: usize,
+        lags: Range<i64>,
+    ) -> &[f32] {
+        let samples = input.baseband(
+            hydrophone,
+            lags.start..lags.end + self.template_len as i64 - 1,
+        );
+        self.correlator.correlate(&samples, &mut self.correlation);
+        self.strength.clear();
+        self.strength.resize(self.correlation.len(), 0.0);
+        normalize(
+            &self.correlation,
+            &samples,
+            self.template_len,
+            &mut self.strength,
+        );
+        &self.strength
+    }
+}
+
+vectorized! {
+    /// Appends the index of each strength above [`RAY_FLOOR`], and its excess.
+    fn find_rays(strength: &[f32], rays: &mut Vec<(usize, f32)>) {
+        for (run, first) in strength.chunks(GROUP).zip((0..).step_by(GROUP)) {
+            if run.iter().fold(false, |any, &strength| any | (strength > RAY_FLOOR)) {
+                let excesses = (first..).zip(run.iter().map(|strength| strength - RAY_FLOOR));
+                rays.extend(excesses.filter(|&(_, excess)| excess > 0.0));
+            }
+        }
+    }
+}
+
+vectorized! {
+    fn normalize(correlation: &[Complex32], samples: &[Complex32], template_len: usize, strength: &mut [f32]) {
+        // Lags share an energy in groups. It is that of all the samples that any of them covers, so
+        // that the edge of a loud sound is never measured against the quiet before it.
+        let mut energies = Vec::with_capacity(samples.len() / GROUP + 1);
+        for group in samples.chunks(GROUP) {
+            energies.push(sum_of(bytemuck::cast_slice(group), |part: f32| part * part));
+        }
+        // The FFT's rounding error follows the loudest part of the block, even where it is silent.
+        let floor = 1e-9 * energies.iter().sum::<f32>() + f32::MIN_POSITIVE;
+        for (first, (strength, correlation)) in strength.chunks_mut(GROUP).zip(correlation.chunks(GROUP)).enumerate() {
+            let covered = &energies[first..energies.len().min(first + template_len / GROUP + 1)];
+            let symbols = (template_len / SAMPLES_PER_SYMBOL) as f32;
+            let scale = (covered.len() * GROUP) as f32 / symbols / (sum_of(covered, |energy| energy) + floor);
+            for (strength, correlation) in strength.iter_mut().zip(correlation) {
+                *strength = scale * correlation.norm_sqr();
+            }
+        }
+    }
+}

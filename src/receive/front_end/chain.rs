@@ -87,13 +87,11 @@ impl FrontEnd {
     }
 
     /// For a stage that cancels what it has decoded.
-    #[allow(dead_code)]
     pub(crate) fn baseband_mut(&mut self) -> &mut History {
         &mut self.baseband
     }
 
     /// The mean power that was excised from a span of the baseband, widened to whole blocks.
-    #[allow(dead_code)]
     pub(crate) fn excised_power(&self, span: Range<i64>) -> f32 {
         let blocks =
             self.block_at(span.start)..self.block_at(span.end + Excision::BLOCK as i64 - 1);

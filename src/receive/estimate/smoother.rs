@@ -84,12 +84,17 @@ pub(crate) fn smooth(
     for index in 0..track.len() {
         let (before, after) = (index.saturating_sub(1), (index + 1).min(track.len() - 1));
         let scale = 1.0 / (after - before).max(1) as f32;
-        for branch in 0..received.len() {
-            let mut slopes = std::mem::take(&mut track[index][branch].slopes);
-            slopes.fill(Complex32::ZERO);
-            vector::add_scaled(&mut slopes, scale, &track[after][branch].taps);
-            vector::add_scaled(&mut slopes, -scale, &track[before][branch].taps);
-            track[index][branch].slopes = slopes;
+        let slopes = |(early, late): (&Response, &Response)| -> Vec<Complex32> {
+            let pairs = early.taps.iter().zip(&late.taps);
+            pairs.map(|(early, late)| (late - early) * scale).collect()
+        };
+        let slopes: Vec<_> = track[before]
+            .iter()
+            .zip(&track[after])
+            .map(slopes)
+            .collect();
+        for (response, slopes) in track[index].iter_mut().zip(slopes) {
+            response.slopes = slopes;
         }
     }
 }

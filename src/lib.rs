@@ -22,6 +22,7 @@
 mod analyze;
 #[cfg(feature = "audio")]
 mod audio;
+mod band_search;
 pub mod channel;
 mod cli;
 mod coding;

@@ -10,7 +10,7 @@ const CARRIER_TOLERANCE: f64 = 0.06;
 /// The same for an estimate of the symbol rate.
 const BAUD_TOLERANCE: f64 = 0.15;
 /// A window spreads a pure tone over about this many bins.
-const TONE_BINS: f64 = 4.0;
+pub(super) const TONE_BINS: f64 = 4.0;
 
 /// One thing that was seen.
 #[derive(Clone, Copy, Debug, PartialEq)]

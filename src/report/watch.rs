@@ -1,6 +1,6 @@
 //! Watching a stream, cheaply, for what would explain an empty result.
 
-use super::diagnosis::{Failures, Finding, classify_signal};
+use super::diagnosis::{Failures, Finding, TONE_BINS, classify_signal};
 use super::periodogram::{Periodogram, Window, accumulate, decibels};
 use super::plateau::Plateau;
 use crate::receive::Burst;
@@ -92,6 +92,11 @@ impl Watch {
             .into_iter()
             .chain(later.plateau_so_far());
         seen.plateau = plateaus.reduce(Plateau::join);
+    }
+
+    /// Whether anything wider than a tone has stood out from the noise.
+    pub(crate) fn has_seen_a_signal(&self) -> bool {
+        (self.seen.plateau_so_far()).is_some_and(|plateau| plateau.extent().1 >= TONE_BINS)
     }
 
     /// Takes each burst that the receiver reports.

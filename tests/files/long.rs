@@ -59,3 +59,41 @@ fn a_signal_in_a_later_segment_is_named_when_nothing_decodes() {
     let words = "rx a.wav --carrier 5000 --baud 4000 --jobs 2";
     folder.run(words).expect(1, "--carrier 12000");
 }
+
+#[test]
+fn janus_in_a_later_segment_is_named_and_then_reported_in_its_place() {
+    let folder = Folder::new();
+    folder
+        .run("janus tx --text hello --output janus.wav --rate 48000")
+        .expect(0, "");
+    let packet = hound::WavReader::open(folder.path("janus.wav"))
+        .unwrap()
+        .into_samples::<i16>();
+    let packet: Vec<_> = packet.map(|sample| sample.unwrap() / 2).collect();
+    folder.record(
+        "a.wav",
+        &[&recording(78.0, &[]), &packet, &recording(5.0, &[])],
+    );
+    folder.run("rx a.wav").expect(1, "add --janus");
+    folder
+        .run("rx a.wav --janus --start 77 --end 78.5")
+        .expect(0, "1 burst delivered");
+
+    let around = [
+        recording(78.0, &[(70.0, "before")]),
+        packet,
+        recording(5.0, &[(2.0, "after")]),
+    ];
+    folder.record("b.wav", &[&around.concat()]);
+    let serial = folder.run("rx b.wav --janus --json --jobs 1 --report b.html");
+    let kinds: Vec<_> = serial
+        .bursts()
+        .iter()
+        .map(|line| line["kind"].clone())
+        .collect();
+    assert_eq!(kinds, ["data", "janus", "data"]);
+    assert_eq!(
+        folder.run("rx b.wav --janus --json --jobs 3").text(),
+        serial.text()
+    );
+}

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use jiff::civil::DateTime;
 use tempfile::TempPath;
 
+use crate::janus::Heard;
 use crate::receive::Burst;
 use crate::report::{Overview, Plots};
 
@@ -15,6 +16,7 @@ pub(super) const BUG: &str = "it met a bug in undertone; please report it";
 /// Texts name their file, and are safe to show.
 pub(super) enum Event {
     Burst(Box<Found>),
+    Janus(Box<FoundJanus>),
     Warning(String),
     /// A recording is over, and all its bursts have been sent.
     Ended {
@@ -45,4 +47,12 @@ pub(super) struct Found {
     pub plots: Option<Plots>,
     /// Its `.npz` file, which waits for its number under a temporary name.
     pub export: Option<io::Result<TempPath>>,
+}
+
+/// A JANUS packet, placed as a burst is.
+pub(super) struct FoundJanus {
+    pub heard: Heard,
+    pub file: Arc<str>,
+    pub recording_time_s: f64,
+    pub clock: Option<DateTime>,
 }

@@ -17,6 +17,7 @@ const SAME_BURST_SYMBOLS: f64 = 200.0;
 /// What is known of a recording once all its segments are over.
 pub(super) struct Summary {
     pub watch: Watch,
+    pub janus_advice: Option<&'static str>,
     pub bursts_in_range: u64,
     pub bursts_outside: u64,
     /// Why a segment was not read to its end, if one was not.
@@ -31,6 +32,7 @@ pub(super) fn collect(
 ) -> Summary {
     let mut summary = Summary {
         watch: shared.watch(),
+        janus_advice: None,
         bursts_in_range: 0,
         bursts_outside: 0,
         fault: None,
@@ -47,14 +49,16 @@ pub(super) fn collect(
                     summary.take(found, shared, outbox);
                 }
                 Yield::Burst(_) => {}
-                Yield::Warning(text) => outbox.send(Event::Warning(text)),
+                Yield::Event(event) => outbox.send(event),
                 Yield::Over {
                     end_s,
                     complete_s,
                     watch,
+                    janus_advice,
                 } => {
                     handover.pass(end_s, complete_s);
                     summary.watch.merge(&watch);
+                    summary.janus_advice = summary.janus_advice.or(janus_advice);
                     fault = None;
                 }
                 Yield::Unreadable(cause) => fault = Some(cause),

@@ -4,6 +4,7 @@ mod block;
 mod event;
 mod export;
 mod handover;
+mod janus;
 mod job;
 mod ordered;
 mod plan;
@@ -25,6 +26,7 @@ use std::thread;
 use anyhow::ensure;
 
 use super::burst_output::{LineFormat, MessageOutput};
+use super::janus_output::JanusOptions;
 use super::link_options::LinkOptions;
 use super::outcome::Outcome;
 use super::receiver_options::ReceiverOptions;
@@ -76,12 +78,19 @@ pub(super) struct Args {
     link: LinkOptions,
     #[command(flatten)]
     receiver: ReceiverOptions,
+    #[command(flatten)]
+    janus: JanusOptions,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     args.range.check()?;
     let mut settings = args.receiver.settings(&args.link.resolve()?)?;
     settings.detail = args.report.is_some() || args.export.is_some();
+    let janus = args.janus.band()?;
+    ensure!(
+        janus.is_none() || !args.csv,
+        "bursts and JANUS packets have different columns: use --json, or `undertone janus rx --csv`"
+    );
     let files = inputs::find(&args.inputs, args.input.endings())?;
     if files.len() > 1 {
         check_settings(&settings)?;
@@ -103,6 +112,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         settings,
         input: args.input.clone(),
         range: args.range,
+        janus,
         has_report: args.report.is_some(),
         export: args.export.clone(),
         recordings: jobs.len(),

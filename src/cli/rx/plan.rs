@@ -13,6 +13,8 @@ pub(super) struct Plan {
     pub settings: ReceiverSettings,
     pub input: RecordingOptions,
     pub range: TimeRange,
+    /// The band of `--janus`.
+    pub janus: Option<crate::janus::Band>,
     pub has_report: bool,
     /// The folder of `--export`.
     pub export: Option<PathBuf>,

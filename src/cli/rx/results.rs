@@ -4,12 +4,13 @@ use std::io::{self, Write};
 
 use anyhow::bail;
 
-use super::event::{Event, Found};
+use super::event::{Event, Found, FoundJanus};
 use super::export::Exports;
 use super::table;
 use crate::cli::burst_output::{
     BurstLine, LineFormat, MessageOutput, TEST_FIELDS, csv_header, escaped, hex,
 };
+use crate::cli::janus_output::PacketLine;
 use crate::cli::outcome::Outcome;
 use crate::link::TestTally;
 use crate::report::Report;
@@ -77,6 +78,7 @@ impl Results {
     pub(super) fn take(&mut self, event: Event) -> anyhow::Result<()> {
         let (name, overview) = match event {
             Event::Burst(found) => return self.take_burst(*found),
+            Event::Janus(found) => return self.take_janus(&found),
             Event::Warning(text) => {
                 self.warn(text);
                 return Ok(());
@@ -134,6 +136,19 @@ impl Results {
             report.add_entry(&table::entry(found))?;
         }
         Ok(printed?)
+    }
+
+    fn take_janus(&mut self, found: &FoundJanus) -> anyhow::Result<()> {
+        self.delivered += u64::from(found.heard.is_ok());
+        self.failed += u64::from(!found.heard.is_ok());
+        let line = PacketLine {
+            heard: &found.heard,
+            file: self.lines.name_files.then_some(&found.file),
+            clock: found.clock,
+        };
+        self.lines.write(&line.render(self.lines.format))?;
+        let add = |report: &mut Report| report.add_entry(&table::janus_entry(found));
+        self.report.as_mut().map_or(Ok(()), add)
     }
 
     /// Saves what arrived of unfinished messages, when the run cannot go on.

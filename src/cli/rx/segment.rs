@@ -10,8 +10,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use crossbeam_channel::Sender;
 
 use super::block::Block;
-use super::event::Found;
+use super::event::{Event, Found};
 use super::export;
+use super::janus::KeptAudio;
 use super::shared::{Shared, Span};
 use crate::cli::response_file;
 use crate::receive::{Burst, Receiver};
@@ -27,14 +28,14 @@ const CHECK_SYMBOLS: f64 = 250.0;
 pub(super) enum Feed {
     Audio(Block),
     /// Goes this way to keep its place among the bursts.
-    Warning(String),
+    Event(Event),
 }
 
 impl Feed {
     pub(super) fn frames(&self) -> u64 {
         match self {
             Self::Audio(block) => block.len(),
-            Self::Warning(_) => 0,
+            Self::Event(_) => 0,
         }
     }
 }
@@ -42,12 +43,13 @@ impl Feed {
 /// What it gives. Either of the last two ends it.
 pub(super) enum Yield {
     Burst(Box<Found>),
-    Warning(String),
+    Event(Event),
     Over {
         end_s: f64,
         /// Every burst that starts before this is out.
         complete_s: f64,
         watch: Box<Watch>,
+        janus_advice: Option<&'static str>,
     },
     Unreadable(String),
 }
@@ -58,6 +60,8 @@ pub(super) struct Segment {
     /// `None` once it has been finished.
     receiver: Option<Receiver>,
     watch: Watch,
+    /// `None` once JANUS needs no mention.
+    kept: Option<KeptAudio>,
     /// The next frame to come.
     position: u64,
     /// When the segment ends, or the last burst that began in it.
@@ -75,7 +79,7 @@ impl Segment {
         out: Sender<Yield>,
     ) -> Self {
         let mut watch = shared.watch();
-        if span.start > shared.range_frames()[0] {
+        if !span.is_first {
             watch.skim();
         }
         Self {
@@ -83,6 +87,7 @@ impl Segment {
             span,
             receiver: Some(receiver),
             watch,
+            kept: shared.plan.janus.is_none().then(KeptAudio::default),
             position: span.start,
             sounding_s: shared.seconds(span.end),
             latest_start_s: f64::NEG_INFINITY,
@@ -95,7 +100,7 @@ impl Segment {
     pub(super) fn take(mut self: Box<Self>, feed: Feed) -> Option<Box<Self>> {
         let mut block = match feed {
             Feed::Audio(block) => block,
-            Feed::Warning(text) => return self.out.send(Yield::Warning(text)).ok().map(|()| self),
+            Feed::Event(event) => return self.out.send(Yield::Event(event)).ok().map(|()| self),
         };
         let between_checks = self.shared.frames(CHECK_SYMBOLS);
         while block.len() > 0 {
@@ -125,8 +130,13 @@ impl Segment {
     fn push(&mut self, block: &Block) -> anyhow::Result<()> {
         let samples = block.samples(&mut self.scratch)?;
         let is_own = self.position < self.span.next_start.unwrap_or(self.span.end);
-        if is_own && !self.shared.delivered.load(Relaxed) {
+        if self.shared.delivered.load(Relaxed) {
+            self.kept = None;
+        } else if is_own {
             self.watch.push(samples);
+        }
+        if let Some(kept) = &mut self.kept {
+            kept.push(block, self.shared.channels);
         }
         self.position += block.len();
         let bursts = self
@@ -158,6 +168,9 @@ impl Segment {
                     .sounding_s
                     .max(time_s + SOUNDING_FRACTION * burst.duration_s);
             }
+            if burst.packet.is_ok() && self.shared.plan.range.contains(time_s) {
+                self.kept = None;
+            }
             if let Some(found) = self.place(burst, time_s) {
                 self.out.send(Yield::Burst(Box::new(found))).ok();
             }
@@ -188,9 +201,14 @@ impl Segment {
     }
 
     fn end(self: Box<Self>, complete_s: f64) {
+        // The search costs more than the receiver does, so later segments need a reason for it.
+        let kept = self
+            .kept
+            .filter(|_| self.span.is_first || self.watch.has_seen_a_signal());
         let over = Yield::Over {
             end_s: self.shared.seconds(self.span.end),
             complete_s,
+            janus_advice: kept.and_then(|kept| kept.advice(&self.shared)),
             watch: Box::new(self.watch),
         };
         self.out.send(over).ok();

@@ -61,6 +61,7 @@ impl Shared {
         let range_end = self.range_frames()[1];
         Span {
             start,
+            is_first: start == self.range_frames()[0],
             end: end.min(range_end),
             next_start: (end < range_end).then(|| end - settling),
         }
@@ -76,6 +77,7 @@ impl Shared {
 pub(super) struct Span {
     /// Where its receiver starts.
     pub start: u64,
+    pub is_first: bool,
     /// The bursts that start from here on are the next segment's.
     pub end: u64,
     pub next_start: Option<u64>,

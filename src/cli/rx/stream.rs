@@ -1,7 +1,7 @@
 //! One unbroken recording, dealt out to its segments and their threads.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, JoinHandle};
 
 use anyhow::anyhow;
@@ -10,6 +10,7 @@ use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use super::block::Block;
 use super::event::{BUG, Event};
 use super::handover::{self, Summary};
+use super::janus::Reporter;
 use super::ordered::Outbox;
 use super::plan::Plan;
 use super::segment::{Feed, Yield};
@@ -31,13 +32,14 @@ const SEGMENTS_AHEAD: usize = 32;
 pub(super) struct Stream {
     shared: Arc<Shared>,
     spectrogram: Option<Spectrogram>,
+    janus: Option<Reporter>,
     scratch: Vec<f32>,
     /// The frames so far, those passed over included.
     frames: u64,
     /// Where the next segment's receiver starts, unless the time range needs no other.
     next_start: Option<u64>,
     /// The segments that still take frames, oldest first.
-    workers: VecDeque<Worker>,
+    workers: Vec<Worker>,
     to_collector: Sender<Receiver<Yield>>,
     collector: JoinHandle<Summary>,
     outbox: Outbox<Event>,
@@ -78,11 +80,12 @@ impl Stream {
         };
         Ok(Self {
             next_start: Some(shared.range_frames()[0]),
+            janus: Reporter::new(&shared)?,
             shared,
             spectrogram,
             scratch: Vec::new(),
             frames: 0,
-            workers: VecDeque::new(),
+            workers: Vec::new(),
             to_collector,
             collector,
             outbox: outbox.clone(),
@@ -111,7 +114,9 @@ impl Stream {
 
     /// Whether every burst that starts in the time range is out.
     pub(super) fn is_past_range(&self) -> bool {
-        self.next_start.is_none() && self.workers.is_empty()
+        self.next_start.is_none()
+            && self.workers.is_empty()
+            && !self.janus.as_ref().is_some_and(Reporter::is_busy)
     }
 
     /// How far the reader gets past the range depends on the threads, so it is silent there.
@@ -120,14 +125,19 @@ impl Stream {
     }
 
     pub(super) fn warn(&mut self, text: String) {
-        if !self.is_in_range() {
-            return;
+        if self.is_in_range() {
+            self.send_in_turn(Event::Warning(text));
         }
-        match self.workers.pop_back() {
+    }
+
+    /// Sends an event after the bursts that have ended so far. Within the time range the newest
+    /// segment is never over.
+    fn send_in_turn(&mut self, event: Event) {
+        match self.workers.pop() {
             Some(newest) => self
                 .workers
-                .extend(newest.take(Feed::Warning(text), u64::MAX)),
-            None => self.outbox.send(Event::Warning(text)),
+                .extend(newest.take(Feed::Event(event), u64::MAX)),
+            None => self.outbox.send(event),
         }
     }
 
@@ -147,17 +157,40 @@ impl Stream {
             if self.next_start == Some(self.frames) {
                 self.start_segment()?;
             }
-            let range_end = Some(self.shared.range_frames()[1]).filter(|_| self.is_in_range());
-            let part = block.take(self.next_start.or(range_end).unwrap_or(u64::MAX) - self.frames);
-            if let Some(spectrogram) = self.spectrogram.as_mut().filter(|_| range_end.is_some()) {
-                spectrogram.push(part.samples(&mut self.scratch)?);
-            }
-            self.frames += part.len();
-            let max_waiting = self.max_waiting_frames(&part);
-            for _ in 0..self.workers.len() {
-                let worker = self.workers.pop_front();
-                let feed = |worker: Worker| worker.take(Feed::Audio(part.clone()), max_waiting);
-                self.workers.extend(worker.and_then(feed));
+            let range_end = self.is_in_range().then(|| self.shared.range_frames()[1]);
+            let release = self
+                .janus
+                .as_ref()
+                .map(|_| Reporter::next_release(self.frames));
+            let end = [self.next_start, range_end, release]
+                .into_iter()
+                .flatten()
+                .min();
+            self.deal(&block.take(end.unwrap_or(u64::MAX) - self.frames))?;
+        }
+        Ok(())
+    }
+
+    /// Gives frames within which no segment starts to all who need them.
+    fn deal(&mut self, block: &Block) -> anyhow::Result<()> {
+        let is_in_range = self.is_in_range();
+        let spectrogram = self.spectrogram.as_mut().filter(|_| is_in_range);
+        if spectrogram.is_some() || self.janus.is_some() {
+            let samples = block.samples(&mut self.scratch)?;
+            spectrogram
+                .into_iter()
+                .for_each(|picture| picture.push(samples));
+            self.janus.iter_mut().for_each(|janus| janus.push(samples));
+        }
+        self.frames += block.len();
+        let max_waiting = self.max_waiting_frames(block);
+        let feed = |worker: Worker| worker.take(Feed::Audio(block.clone()), max_waiting);
+        self.workers = self.workers.drain(..).filter_map(feed).collect();
+        if self.is_in_range()
+            && let Some(janus) = &mut self.janus
+        {
+            for packet in janus.release(self.frames) {
+                self.send_in_turn(packet);
             }
         }
         Ok(())
@@ -178,25 +211,35 @@ impl Stream {
     fn start_segment(&mut self) -> anyhow::Result<()> {
         let span = self.shared.span_from(self.frames);
         let (out, yields) = unbounded();
-        self.workers
-            .push_back(Worker::start(&self.shared, span, out)?);
+        self.workers.push(Worker::start(&self.shared, span, out)?);
         self.next_start = span.next_start;
         self.to_collector.send(yields).map_err(|_| anyhow!(BUG))
     }
 
     /// Waits for the last bursts. An error is one that a segment met in reading.
-    pub(super) fn finish(self) -> anyhow::Result<()> {
+    pub(super) fn finish(mut self) -> anyhow::Result<()> {
         self.workers.into_iter().for_each(Worker::finish);
         drop(self.to_collector);
         let summary = self.collector.join().map_err(|_| anyhow!(BUG))?;
+        for packet in self.janus.iter_mut().flat_map(Reporter::finish) {
+            self.outbox.send(packet);
+        }
         let (shared, range) = (&self.shared, self.shared.plan.range);
         let end_s = shared.seconds(self.frames);
-        let findings = if 0.0 < end_s && end_s <= range.start_s() {
+        let findings = if self.janus.is_some_and(|janus| janus.has_delivered)
+            || shared.delivered.load(Relaxed)
+        {
+            Vec::new()
+        } else if 0.0 < end_s && end_s <= range.start_s() {
             vec![format!("it ends at {end_s:.3} s, before --start")]
         } else if summary.bursts_outside > 0 && summary.bursts_in_range == 0 {
             vec!["the bursts start just outside the time range: widen it".into()]
         } else {
-            summary.watch.findings(shared.settings.band)
+            let janus = summary.janus_advice.map(String::from);
+            janus
+                .into_iter()
+                .chain(summary.watch.findings(shared.settings.band))
+                .collect()
         };
         let origin_s = shared.seconds(shared.range_frames()[0]);
         self.outbox.send(Event::Ended {

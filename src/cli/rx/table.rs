@@ -1,9 +1,24 @@
-//! A burst's entry in the HTML report.
+//! The entries of the HTML report.
 
-use super::event::Found;
-use crate::cli::burst_output::{clock_text, content, rounded};
+use super::event::{Found, FoundJanus};
+use crate::cli::burst_output::{clock_text, content, escaped, hex, rounded};
 use crate::cli::inputs::display_name;
 use crate::report::Entry;
+
+const HEADINGS: [&str; 12] = [
+    "File",
+    "Time (s)",
+    "Clock",
+    "Mode",
+    "SNR in (dB)",
+    "SNR out (dB)",
+    "Doppler (m/s)",
+    "Spread (ms)",
+    "Raw BER",
+    "Impulses (%)",
+    "Clipped (%)",
+    "Result",
+];
 
 pub(super) fn entry(found: Found) -> Entry {
     let (burst, quality) = (&found.burst, &found.burst.quality);
@@ -12,31 +27,19 @@ pub(super) fn entry(found: Found) -> Entry {
     let figure = |value: f32, decimals: usize| {
         equalized(value).map_or(String::new(), |value| format!("{value:.decimals$}"))
     };
-    let cells = vec![
-        ("File", display_name(&*found.file)),
-        ("Time (s)", format!("{:.3}", burst.time_s)),
-        ("Clock", found.clock.map(clock_text).unwrap_or_default()),
-        (
-            "Mode",
-            burst.mode.map(|mode| mode.to_string()).unwrap_or_default(),
-        ),
-        ("SNR in (dB)", format!("{:.1}", quality.snr_in_db)),
-        ("SNR out (dB)", figure(quality.snr_out_db, 1)),
-        (
-            "Doppler (m/s)",
-            figure(rounded(quality.doppler_mps, 2) as f32, 2),
-        ),
-        ("Spread (ms)", figure(quality.delay_spread_ms, 1)),
-        ("Raw BER", figure(quality.raw_ber, 4)),
-        (
-            "Impulses (%)",
-            format!("{:.1}", 100.0 * quality.impulse_share),
-        ),
-        (
-            "Clipped (%)",
-            format!("{:.1}", 100.0 * quality.clipped_share),
-        ),
-        ("Result", content(burst)),
+    let cells: [String; HEADINGS.len()] = [
+        display_name(&*found.file),
+        format!("{:.3}", burst.time_s),
+        found.clock.map(clock_text).unwrap_or_default(),
+        burst.mode.map(|mode| mode.to_string()).unwrap_or_default(),
+        format!("{:.1}", quality.snr_in_db),
+        figure(quality.snr_out_db, 1),
+        figure(rounded(quality.doppler_mps, 2) as f32, 2),
+        figure(quality.delay_spread_ms, 1),
+        figure(quality.raw_ber, 4),
+        format!("{:.1}", 100.0 * quality.impulse_share),
+        format!("{:.1}", 100.0 * quality.clipped_share),
+        content(burst),
     ];
     Entry {
         time_s: found.recording_time_s,
@@ -45,7 +48,35 @@ pub(super) fn entry(found: Found) -> Entry {
         snr_in_db: Some(quality.snr_in_db),
         snr_out_db: equalized(quality.snr_out_db),
         doppler_mps: equalized(quality.doppler_mps),
-        cells,
+        cells: HEADINGS.into_iter().zip(cells).collect(),
         plots: found.plots,
+    }
+}
+
+pub(super) fn janus_entry(found: &FoundJanus) -> Entry {
+    let heard = &found.heard;
+    let cell = |heading| match heading {
+        "File" => display_name(&*found.file),
+        "Time (s)" => format!("{:.3}", heard.time_s),
+        "Clock" => found.clock.map(clock_text).unwrap_or_default(),
+        "Mode" => "JANUS".into(),
+        "SNR in (dB)" => format!("{:.1}", heard.snr_db),
+        "Doppler (m/s)" => format!("{:.2}", rounded(heard.doppler_mps, 2)),
+        "Result" => match (heard.failure, &heard.payload) {
+            (Some(failure), _) => failure.to_string(),
+            (None, Some(cargo)) => format!("{} B  \"{}\"", cargo.len(), escaped(cargo)),
+            (None, None) => format!("baseline {}", hex(&heard.baseline.0)),
+        },
+        _ => String::new(),
+    };
+    Entry {
+        time_s: found.recording_time_s,
+        duration_s: heard.duration_s,
+        ok: heard.is_ok(),
+        snr_in_db: Some(heard.snr_db),
+        snr_out_db: None,
+        doppler_mps: Some(heard.doppler_mps as f32),
+        cells: HEADINGS.map(|heading| (heading, cell(heading))).into(),
+        plots: None,
     }
 }

@@ -1,0 +1,125 @@
+//! JANUS in `rx`: its packets with `--janus`, and otherwise a word on it when nothing else decodes.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::block::Block;
+use super::event::{Event, FoundJanus};
+use super::shared::Shared;
+use crate::janus::{Heard, Lookout};
+
+/// Packets join the bursts at multiples of this many frames, so that the size of a pipe's blocks
+/// does not change their order.
+const RELEASE_FRAMES: u64 = 4096;
+/// The most samples of a pipe or of FLAC that a segment keeps to look for JANUS in: its latest.
+const MAX_KEPT_SAMPLES: u64 = 1 << 22;
+
+/// Receives the packets of a whole recording, on the reader's thread.
+pub(super) struct Reporter {
+    shared: Arc<Shared>,
+    lookout: Lookout,
+    heard: Vec<Heard>,
+    pub has_delivered: bool,
+}
+
+impl Reporter {
+    /// `None` unless packets are asked for.
+    pub(super) fn new(shared: &Arc<Shared>) -> anyhow::Result<Option<Self>> {
+        let Some(band) = shared.plan.janus else {
+            return Ok(None);
+        };
+        Ok(Some(Self {
+            shared: Arc::clone(shared),
+            lookout: Lookout::new(
+                Some(band),
+                &shared.settings,
+                shared.sample_rate_hz,
+                shared.channels,
+            )?,
+            heard: Vec::new(),
+            has_delivered: false,
+        }))
+    }
+
+    /// Where the samples that start on this frame must end at the latest.
+    pub(super) fn next_release(frame: u64) -> u64 {
+        (frame + 1).next_multiple_of(RELEASE_FRAMES)
+    }
+
+    pub(super) fn is_busy(&self) -> bool {
+        self.lookout.is_busy()
+    }
+
+    pub(super) fn push(&mut self, samples: &[f32]) {
+        self.heard.extend(self.lookout.push(samples));
+    }
+
+    /// The packets that are due once the recording has come to this frame.
+    pub(super) fn release(&mut self, frame: u64) -> Vec<Event> {
+        if frame.is_multiple_of(RELEASE_FRAMES) {
+            self.events()
+        } else {
+            Vec::new()
+        }
+    }
+
+    pub(super) fn finish(&mut self) -> Vec<Event> {
+        self.heard.extend(self.lookout.finish());
+        self.events()
+    }
+
+    fn events(&mut self) -> Vec<Event> {
+        let shared = &self.shared;
+        let place = |mut heard: Heard| {
+            let time_s = shared.seconds(shared.range_frames()[0]) + heard.time_s;
+            let file = shared
+                .timeline
+                .file_at(time_s)
+                .filter(|_| shared.plan.range.contains(time_s))?;
+            heard.time_s = time_s - file.start_s;
+            self.has_delivered |= heard.is_ok();
+            Some(Event::Janus(Box::new(FoundJanus {
+                heard,
+                recording_time_s: time_s,
+                clock: file.clock_at(time_s),
+                file: file.name,
+            })))
+        };
+        self.heard.drain(..).filter_map(place).collect()
+    }
+}
+
+/// A segment's audio, kept so that JANUS is searched for only once nothing else has come of it.
+#[derive(Default)]
+pub(super) struct KeptAudio {
+    blocks: VecDeque<Block>,
+    frames_in_memory: u64,
+}
+
+impl KeptAudio {
+    pub(super) fn push(&mut self, block: &Block, channels: usize) {
+        let cost = |block: &Block| block.len() * u64::from(block.is_in_memory());
+        self.frames_in_memory += cost(block);
+        self.blocks.push_back(block.clone());
+        while self.frames_in_memory * channels as u64 > MAX_KEPT_SAMPLES {
+            self.frames_in_memory -= self.blocks.pop_front().as_ref().map_or(0, cost);
+        }
+    }
+
+    /// What to tell the user, if there is a packet in it.
+    pub(super) fn advice(&self, shared: &Shared) -> Option<&'static str> {
+        let mut lookout = Lookout::new(
+            None,
+            &shared.settings,
+            shared.sample_rate_hz,
+            shared.channels,
+        )
+        .ok()?;
+        let mut scratch = Vec::new();
+        for block in &self.blocks {
+            lookout.push(block.samples(&mut scratch).ok()?);
+        }
+        lookout.finish();
+        lookout.advice()
+    }
+}

@@ -21,11 +21,11 @@ pub struct Message {
 }
 
 impl Message {
-    fn awaiting(packet: &Packet) -> Self {
+    pub(crate) fn awaiting(id: u32, len: usize) -> Self {
         Self {
-            id: packet.message_id,
-            bytes: vec![0; packet.message_len],
-            gaps: BTreeMap::from([(0, packet.message_len)]),
+            id,
+            bytes: vec![0; len],
+            gaps: BTreeMap::from([(0, len)]),
             intact: false,
         }
     }
@@ -59,7 +59,7 @@ impl Message {
 
     /// Whether the packet belongs here. Two messages can share an id and a length by chance, so
     /// it must also agree with the bytes that have arrived.
-    fn accepts(&self, packet: &Packet) -> bool {
+    pub(crate) fn accepts(&self, packet: &Packet) -> bool {
         if (self.id, self.bytes.len()) != (packet.message_id, packet.message_len) {
             return false;
         }
@@ -69,7 +69,8 @@ impl Message {
             .all(|(at, &byte)| self.bytes[at] == byte || gaps.iter().any(|gap| gap.contains(&at)))
     }
 
-    fn insert(&mut self, packet: &Packet) {
+    /// Takes a packet that it [`accepts`](Self::accepts).
+    pub(crate) fn insert(&mut self, packet: &Packet) {
         let place = place_of(packet);
         for gap in self.gaps_in(&place) {
             self.gaps.remove(&gap.start);
@@ -109,14 +110,21 @@ impl Reassembler {
     /// Takes a packet, and returns the message that it finished and any given up to make room.
     /// Test patterns and other packets that carry no user's bytes are ignored.
     pub fn push(&mut self, packet: &Packet) -> Vec<Message> {
+        match packet.kind {
+            Kind::DATA => self.push_any_kind(packet),
+            _ => Vec::new(),
+        }
+    }
+
+    pub(crate) fn push_any_kind(&mut self, packet: &Packet) -> Vec<Message> {
         let fits = place_of(packet).end <= packet.message_len;
-        if packet.kind != Kind::DATA || !fits || packet.message_len > MAX_MESSAGE_BYTES {
+        if !fits || packet.message_len > MAX_MESSAGE_BYTES {
             return Vec::new();
         }
         let found = self.open.iter().rposition(|open| open.accepts(packet));
         let mut message = found
             .and_then(|index| self.open.remove(index))
-            .unwrap_or_else(|| Message::awaiting(packet));
+            .unwrap_or_else(|| Message::awaiting(packet.message_id, packet.message_len));
         message.insert(packet);
         if message.gaps.is_empty() {
             return vec![message];

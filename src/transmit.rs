@@ -123,7 +123,6 @@ impl Transmitter {
     }
 
     /// Sound to play just ahead of a burst, which wakes an amplifier and may be lost.
-    #[allow(dead_code)]
     pub(crate) fn lead_in(&self, seconds: f64) -> Result<Vec<f32>, SettingsError> {
         require!(
             (0.0..=MAX_LEAD_IN_S).contains(&seconds),

@@ -38,3 +38,13 @@ fn a_message_lost_in_noise_is_not_shown_as_received() {
 fn an_unknown_channel_names_the_nearest() {
     Scratch::new().refuses("demo --channel tonk", "`tank`?");
 }
+
+#[cfg(feature = "audio")]
+#[test]
+fn a_transfer_is_acknowledged_with_no_set_up() {
+    let ran = Scratch::new().run("demo --transfer 5000");
+    assert_eq!(ran.code, 0, "{}", ran.stderr);
+    assert!(
+        ran.stdout.contains("acknowledged 5000 of 5000 B") && ran.stdout.contains("every byte")
+    );
+}

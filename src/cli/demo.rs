@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 
-use super::Outcome;
 use super::burst_output::{BurstLine, LineFormat, escaped, printable};
 use super::channel_files::write_unclipped;
+use super::outcome::Outcome;
 use crate::channel::Channel;
 use crate::message::Reassembler;
 use crate::receive::{Burst, Receiver, ReceiverSettings};
@@ -43,9 +43,13 @@ pub(super) struct Args {
     /// Keep the hydrophone's recording in this file
     #[arg(short, long, value_name = "OUT.wav")]
     output: Option<PathBuf>,
-    /// Print only the bursts, as `rx --json` does
+    /// Print only the bursts, as `rx --json` does, or a transfer's result
     #[arg(long)]
     json: bool,
+    /// Run an acknowledged transfer between two live stations: of the text, repeated to so many bytes
+    #[cfg(feature = "audio")]
+    #[arg(long, value_name = "BYTES", num_args = 0..=1, default_missing_value = "40000", conflicts_with = "output", value_parser = clap::value_parser!(u32).range(1..=1 << 24))]
+    transfer: Option<u32>,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
@@ -53,6 +57,13 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         args.text.len() <= MAX_TEXT_BYTES,
         "the demo sends up to {MAX_TEXT_BYTES} bytes: for more, use tx, simulate and rx"
     );
+    #[cfg(feature = "audio")]
+    if let Some(bytes) = args.transfer {
+        let message: Vec<u8> = args.text.bytes().cycle().take(bytes as usize).collect();
+        let channel = Channel::preset(&args.channel)?.with_snr_db(args.snr);
+        let story = format!("simulated {} at {} dB SNR", args.channel, args.snr);
+        return super::live::demo::run(&message, channel, &story, args.seed, args.json);
+    }
     let folder;
     let path = match &args.output {
         Some(path) => path.clone(),

@@ -5,10 +5,11 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use clap::ValueEnum;
 
 use super::link_options::Link;
 use crate::transmit::TransmitterSettings;
-use crate::waveform::{MAX_BURST_BYTES, MAX_MESSAGE_BYTES, Mode};
+use crate::waveform::{MAX_MESSAGE_BYTES, Mode};
 
 /// What to send. A command adds its other sources to the group `message`.
 #[derive(clap::Args)]
@@ -45,28 +46,66 @@ fn read_limited(path: &Path) -> io::Result<Vec<u8>> {
     Ok(message)
 }
 
+/// What a command's `--mode` takes. `None` leaves the choice to the link.
+pub(super) trait ModeFlag:
+    ValueEnum + Into<Option<Mode>> + Copy + Send + Sync + 'static
+{
+}
+
+impl<M: ValueEnum + Into<Option<Mode>> + Copy + Send + Sync + 'static> ModeFlag for M {}
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Transmitter")]
-pub(super) struct TransmitterOptions {
-    /// Modulation and code rate [default: standard]
-    #[arg(short, long)]
-    mode: Option<Mode>,
+pub(super) struct TransmitterOptions<M: ModeFlag = Mode> {
+    /// Modulation and code rate, from `undertone modes` [default: standard]
+    #[arg(short, long, value_enum)]
+    pub mode: Option<M>,
+    #[command(flatten)]
+    pub drive: DriveOptions,
+    /// Most payload bytes in one burst [default: the mode's]
+    #[arg(long, value_name = "N")]
+    pub burst_bytes: Option<usize>,
+}
+
+impl<M: ModeFlag> TransmitterOptions<M> {
+    /// The mode that the flag names, or else the profile.
+    pub(super) fn fixed_mode(&self, link: &Link) -> Option<Mode> {
+        self.mode.map_or(link.mode, Into::into)
+    }
+
+    pub(super) fn settings(&self, link: &Link) -> TransmitterSettings {
+        let mode = self.fixed_mode(link).unwrap_or_default();
+        TransmitterSettings {
+            mode,
+            burst_bytes: self.burst_bytes.unwrap_or(mode.burst_bytes()),
+            ..self.drive.settings(link)
+        }
+    }
+}
+
+/// How the amplifier is driven.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Transmitter")]
+pub(super) struct DriveOptions {
     /// Peak level in dB of full scale, -80 to 0 [default: -3]
     #[arg(long, value_name = "DB", allow_negative_numbers = true)]
     level: Option<f64>,
-    /// Most payload bytes in one burst
-    #[arg(long, value_name = "N", default_value_t = MAX_BURST_BYTES)]
-    burst_bytes: usize,
+    /// Sound ahead of a burst that follows silence, which wakes an amplifier and may be lost [default: 0]
+    #[arg(long, value_name = "MS", allow_negative_numbers = true)]
+    lead_in: Option<f64>,
 }
 
-impl TransmitterOptions {
+impl DriveOptions {
     pub(super) fn settings(&self, link: &Link) -> TransmitterSettings {
         let default = TransmitterSettings::default();
         TransmitterSettings {
             band: link.band,
-            mode: self.mode.or(link.mode).unwrap_or(default.mode),
             level_db: self.level.or(link.level_db).unwrap_or(default.level_db),
-            burst_bytes: self.burst_bytes,
+            ..default
         }
+    }
+
+    pub(super) fn lead_in_s(&self, _link: &Link) -> f64 {
+        self.lead_in.unwrap_or(0.0) / 1e3
     }
 }

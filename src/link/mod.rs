@@ -7,6 +7,8 @@ pub(crate) mod live;
 #[cfg(feature = "audio")]
 pub(crate) mod protocol;
 mod test_pattern;
+#[cfg(feature = "audio")]
+pub(crate) mod water;
 
 #[cfg(feature = "audio")]
 pub(crate) use test_pattern::{MIN_TEST_BYTES, rate_text, test_packet};

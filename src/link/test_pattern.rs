@@ -21,13 +21,7 @@ const RECOGNITION_SIGMAS: f64 = 4.5;
 pub(crate) fn test_packet(number: u32, payload_len: usize) -> Packet {
     let bytes = number.to_be_bytes().into_iter().chain(pattern());
     let payload: Vec<u8> = bytes.take(payload_len).collect();
-    Packet {
-        offset: 0,
-        message_len: payload.len(),
-        message_id: Packet::id_of(&payload),
-        kind: Kind::TEST,
-        payload,
-    }
+    Packet::whole(Kind::TEST, Packet::id_of(&payload), &payload)
 }
 
 /// The number of a test packet, and `None` for any other packet.

@@ -1,5 +1,7 @@
 //! What one burst carries: a piece of a message, and the label that says which.
 
+use std::ops::Range;
+
 use crate::error::{SettingsError, require};
 
 /// The most payload bytes in a burst that every release can receive, and the default. Longer bursts
@@ -21,6 +23,10 @@ impl Kind {
     pub(crate) const DATA: Self = Self(0);
     /// A known pattern, for measuring the link.
     pub(crate) const TEST: Self = Self(1);
+    /// A control frame of the link's protocol.
+    pub(crate) const LINK: Self = Self(2);
+    /// A packet between two stations that serve Micro-Modem hosts.
+    pub(crate) const MICROMODEM: Self = Self(3);
 }
 
 /// One burst's payload and its place in the message.
@@ -35,6 +41,10 @@ pub struct Packet {
     pub message_len: usize,
     /// The same in every packet of a message: the low 24 bits of the message's CRC-32.
     pub message_id: u32,
+    /// The address of the station that sent it, or 0 if that has none.
+    pub source: u8,
+    /// The address of the station that it is for, or 0 for all.
+    pub destination: u8,
     pub(crate) kind: Kind,
 }
 
@@ -45,6 +55,16 @@ impl Packet {
         burst_bytes: usize,
         kind: Kind,
     ) -> Result<impl ExactSizeIterator<Item = Self>, SettingsError> {
+        Self::check_message(message)?;
+        let message_id = Self::id_of(message);
+        Ok((0..message.len()).step_by(burst_bytes).map(move |start| {
+            let end = message.len().min(start + burst_bytes);
+            Self::piece(kind, message_id, message, start..end)
+        }))
+    }
+
+    /// Refuses a message that no packets can carry.
+    pub(crate) fn check_message(message: &[u8]) -> Result<(), SettingsError> {
         require!(
             !message.is_empty(),
             "the message is empty: give at least one byte"
@@ -53,17 +73,26 @@ impl Packet {
             message.len() <= MAX_MESSAGE_BYTES,
             "the message is past the limit of {MAX_MESSAGE_BYTES} bytes (16 MiB): send it in parts"
         );
-        let message_id = Self::id_of(message);
-        Ok(message
-            .chunks(burst_bytes)
-            .enumerate()
-            .map(move |(index, payload)| Self {
-                payload: payload.to_vec(),
-                offset: index * burst_bytes,
-                message_len: message.len(),
-                message_id,
-                kind,
-            }))
+        Ok(())
+    }
+
+    /// The packet with this part of a message, from no address and to all.
+    pub(crate) fn piece(kind: Kind, message_id: u32, message: &[u8], place: Range<usize>) -> Self {
+        Self {
+            offset: place.start,
+            payload: message[place].to_vec(),
+            message_len: message.len(),
+            message_id,
+            source: 0,
+            destination: 0,
+            kind,
+        }
+    }
+
+    /// The packet with all of a message.
+    #[cfg(any(feature = "audio", test))]
+    pub(crate) fn whole(kind: Kind, message_id: u32, message: &[u8]) -> Self {
+        Self::piece(kind, message_id, message, 0..message.len())
     }
 
     /// The `message_id` that a message's packets carry.
@@ -83,8 +112,7 @@ impl Packet {
 
     /// Label, payload and check sum. The sum also covers the `layout_word` sent ahead of the frame.
     pub(super) fn to_frame(&self, layout_word: u16) -> Vec<u8> {
-        let (source, destination) = (0, 0);
-        let mut frame = vec![self.kind.0, source, destination];
+        let mut frame = vec![self.kind.0, self.source, self.destination];
         for field in [
             self.message_id,
             self.offset as u32,
@@ -106,6 +134,8 @@ impl Packet {
             offset: field(6) as usize,
             message_len: field(9) as usize + 1,
             message_id: field(3),
+            source: frame[1],
+            destination: frame[2],
             kind: Kind(frame[0]),
         };
         let fits = packet.offset + packet.payload.len() <= packet.message_len;

@@ -3,6 +3,8 @@
 use std::fs;
 use std::process::{Command, Stdio};
 
+use undertone::Mode;
+
 use crate::cable::{Cable, DEEP_BUFFER};
 use crate::process::{Process, time_s};
 
@@ -19,7 +21,16 @@ fn loopback_delivers_ten_of_ten() {
         "{summary}"
     );
     assert!(summary["latency_ms"].as_f64() > Some(0.0), "{summary}");
-    assert_eq!(summary["best_mode"], "fast");
+    let top = Mode::LADDER.last().unwrap().to_string();
+    assert_eq!(summary["best_mode"], top);
+}
+
+#[test]
+fn the_top_mode_passes_loopback() {
+    let top = Mode::LADDER.last().unwrap();
+    let args = format!("loopback --mode {top} --bytes 1024 --lead-in 100 --json {DEEP_BUFFER}");
+    let summary = Cable::new().run(&args).expect_exit(0).json().remove(0);
+    assert_eq!(summary["delivered"], 5, "{summary}");
 }
 
 #[test]

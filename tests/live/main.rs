@@ -1,4 +1,4 @@
-//! The live commands, through real cpal streams on `tests/virtual-cable`.
+//! The live commands, through real cpal streams on `tests/virtual-cable` and in simulated water.
 //!
 //! The cable is built from PulseAudio and ALSA, so these tests exist on Linux only.
 #![cfg(all(target_os = "linux", feature = "audio"))]
@@ -6,5 +6,8 @@
 mod cable;
 mod commands;
 mod faults;
+mod link;
 mod process;
 mod serve;
+mod water;
+mod wire;

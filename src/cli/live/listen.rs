@@ -5,20 +5,29 @@ use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 
-use super::device_options::{DeviceOptions, InputOptions, open_receiving};
+use super::device_options::{
+    DeviceOptions, InputOptions, OutputOptions, open_duplex, open_receiving,
+};
+use super::listening::{Ear, Listening, Wanted};
 use super::monitor::{self, Monitor};
 use super::reception;
 use super::signals::stop_on_signal;
 use super::sink::Sink;
+use super::station::AddressOptions;
 use super::values::seconds;
-use crate::cli::Outcome;
 use crate::cli::burst_output::MessageOutput;
+use crate::cli::janus_output::JanusOptions;
 use crate::cli::link_options::LinkOptions;
+use crate::cli::outcome::Outcome;
 use crate::cli::receiver_options::ReceiverOptions;
-use crate::link::live::{Event, Listener, ListenerOptions, Recorder};
+use crate::cli::send_options::DriveOptions;
+use crate::janus::Lookout;
+use crate::link::live::{Event, Listener, ListenerOptions, Recorder, Station};
+use crate::link::protocol::{Inbox, Responder};
 use crate::recording::ensure_not_input;
 
 #[derive(clap::Args)]
+#[command(mut_arg("address", |flag| flag.help("This station's address, 1 to 255: acknowledge messages, answer pings, and ignore what is for others")))]
 pub(in crate::cli) struct Args {
     /// Print one JSON object a line
     #[arg(long)]
@@ -32,6 +41,9 @@ pub(in crate::cli) struct Args {
     /// Stop after this many bursts have been delivered
     #[arg(short = 'n', long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     bursts: Option<u64>,
+    /// Stop after this many messages to this station have been acknowledged
+    #[arg(long, value_name = "N", requires = "address", value_parser = clap::value_parser!(u64).range(1..))]
+    messages: Option<u64>,
     /// Write the received message here; - is stdout
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -46,9 +58,17 @@ pub(in crate::cli) struct Args {
     #[command(flatten)]
     input: InputOptions,
     #[command(flatten)]
+    answers: OutputOptions,
+    #[command(flatten)]
+    drive: DriveOptions,
+    #[command(flatten)]
+    address: AddressOptions,
+    #[command(flatten)]
     link: LinkOptions,
     #[command(flatten)]
     receiver: ReceiverOptions,
+    #[command(flatten)]
+    janus: JanusOptions,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
@@ -57,18 +77,28 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         !(args.output.as_deref().is_some_and(|path| path == "-") && (args.json || args.monitor)),
         "--output - needs stdout for itself: name a file, or leave out --json and --monitor"
     );
-    let mut sink = Sink::new(args.json, args.output.as_deref(), args.bursts)?;
+    let sink = Sink::new(args.json, args.output.as_deref())?;
+    let janus_band = args.janus.band()?;
     let stop = stop_on_signal()?;
     let mut settings = args.receiver.settings(&link)?;
     let request = args
         .input
         .request(&args.device, &link, &settings.channels)?;
-    let input = open_receiving(&request, &mut settings)?;
+    let (input, playback) = match args.address.address {
+        None => (open_receiving(&request, &mut settings)?, None),
+        Some(_) => {
+            let answers = args.answers.request(&args.device, &link)?;
+            let (input, playback) = open_duplex(&request, &answers, &mut settings)?;
+            (input, Some(playback))
+        }
+    };
     let format = input.format();
     let monitor = (args.monitor && io::stdout().is_terminal())
         .then(|| Monitor::new(input.device_id(), format, &settings));
     settings.detail = monitor.is_some();
+    settings.combine_repeats = playback.is_some();
 
+    let lookout = Lookout::new(janus_band, &settings, format.rate_hz, format.channels)?;
     let record = |path: &Path| {
         let recorder = Recorder::create(path, format, args.split.map(f64::from))?;
         args.output
@@ -79,20 +109,39 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let options = ListenerOptions {
         recorder: args.record.as_deref().map(record).transpose()?,
         duration_s: args.duration,
-        stop,
+        stop: stop.clone(),
+        lookout: Some(lookout),
     };
-    let mut listener = Listener::start(input, &settings, options)?;
+    let listener = Listener::start(input, &settings, options)?;
+    let ear = match playback {
+        None => Ear::Plain(Box::new(listener)),
+        Some(playback) => {
+            let (sending, lead_in_s) = (args.drive.settings(&link), args.drive.lead_in_s(&link));
+            let (address, rig) = (args.address.own(), args.address.rig(&settings));
+            Ear::Addressed(Box::new((
+                Station::new(listener, playback, sending, lead_in_s, stop)?,
+                Responder::new(address, rig, Some(Inbox::default())),
+            )))
+        }
+    };
+    let wanted = Wanted {
+        bursts: args.bursts,
+        messages: args.messages,
+    };
+    let mut listening = Listening::new(ear, sink, wanted);
     let shown = match monitor {
-        Some(monitor) => monitor::run(monitor, &mut listener, &mut sink),
-        None => print_events(&mut listener, &mut sink),
+        Some(monitor) => monitor::run(monitor, &mut listening),
+        None => print_events(&mut listening),
     };
 
+    let was_asked = listening.was_asked();
+    let (listener, mut sink, kept) = listening.finish();
     let shared = listener.shared.clone();
-    let watch = listener.finish();
+    let findings = listener.finish();
     // What has arrived of a message is kept, whatever else went wrong.
     let written = sink.messages.take().map(MessageOutput::finish).transpose();
-    shown?;
-    for finding in watch?.findings(settings.band) {
+    shown.and(kept)?;
+    for finding in findings?.iter().filter(|_| sink.counts.delivered == 0) {
         tracing::warn!("{finding}");
     }
     let status = shared.status();
@@ -100,7 +149,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     if let Some(summary) = sink.counts.tests.summary() {
         sink.print_text(&summary.to_string())?;
     }
-    let delivered = sink.counts.delivered > 0;
+    let delivered = sink.counts.delivered > 0 || was_asked;
     Ok(written?.unwrap_or(if delivered {
         Outcome::Done
     } else {
@@ -108,14 +157,12 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     }))
 }
 
-fn print_events(listener: &mut Listener, sink: &mut Sink) -> anyhow::Result<()> {
-    while let Some(event) = listener.next() {
+fn print_events(listening: &mut Listening) -> anyhow::Result<()> {
+    while let Some(event) = listening.next()? {
         match event {
             Event::Notice(notice) => reception::log(&notice),
-            Event::Burst(heard) => {
-                sink.take(&heard, listener)?;
-                sink.print_line(&heard)?;
-            }
+            Event::Burst(heard) => listening.sink.print_line(&heard)?,
+            Event::Janus(heard) => listening.sink.print_janus(&heard)?,
             Event::Tick(_) | Event::Played(_) => {}
         }
     }

@@ -12,11 +12,11 @@ use super::station::StationOptions;
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
 use super::values::seconds;
 use crate::audio::DeviceLost;
-use crate::cli::Outcome;
-use crate::cli::burst_output::LineFormat;
-use crate::link::live::{Event, Heard, ListenerOptions, Played, RigCheck, Station, Stop};
+use crate::cli::burst_output::{LineFormat, rounded};
+use crate::cli::outcome::Outcome;
+use crate::link::live::{Event, Heard, Played, RigCheck, Station, Stop};
 use crate::link::{rate_text, test_number};
-use crate::receive::Burst;
+use crate::receive::{Limit, Quality};
 use crate::waveform::Mode;
 
 /// How long to listen for missing bursts after the last has left the card: 3 km of water.
@@ -45,6 +45,7 @@ struct Summary {
     delivered: u64,
     raw_ber: Option<f64>,
     latency_ms: Option<f64>,
+    loop_latency_ms: Option<f64>,
     overruns: u64,
     underruns: u64,
     peak_db: f32,
@@ -52,15 +53,22 @@ struct Summary {
     snr_out_db: Option<f32>,
     delay_spread_ms: Option<f32>,
     best_mode: Option<Mode>,
+    limited_by: Option<Limit>,
     advice: Vec<String>,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let stop = stop_on_signal()?;
-    let (mut station, settings) = args.station.open(&stop, ListenerOptions::default())?;
+    let link = args.station.link.resolve()?;
+    let (mut station, settings) = args.station.open_apart(&link, &stop, &Stop::default())?;
+    let (lead_in_s, rate_hz) = (
+        args.station.transmitter.drive.lead_in_s(&link),
+        station.rate_hz(),
+    );
     let series = args
         .test
-        .series(&station.sending, station.rate_hz(), args.bursts, args.gap)?;
+        .series(&station.sending, lead_in_s, rate_hz, args.bursts, args.gap)?;
+    let lead_in_s = series.lead_in.len() as f64 / f64::from(rate_hz);
     station.play(Box::new(series.pieces()));
     let mut received = Received::default();
     received.gather(args, &mut station, &stop)?;
@@ -70,7 +78,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let (sent, underruns) = (played.bursts, played.underruns);
 
     let shared = listener.shared.clone();
-    let findings = listener.finish()?.findings(settings.band);
+    let findings = listener.finish()?;
     let mut status = shared.status();
     ensure!(
         !status.device_away,
@@ -83,7 +91,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let check = RigCheck {
         sent: sent.into(),
         delivered: received.numbers.len() as u64,
-        bursts: &received.bursts,
+        detected: (received.counts.delivered + received.counts.failed) as usize,
+        figures: &received.figures,
         levels: &levels,
         baud: settings.band.baud(),
         dropouts: status.faults.overruns + underruns,
@@ -97,6 +106,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
             .summary()
             .map(|tests| tests.ber_before_decoding),
         latency_ms: received.median_latency_ms(),
+        loop_latency_ms: (received.first_s)
+            .map(|first_s| rounded(1e3 * (first_s - lead_in_s - played.began_s), 3)),
         overruns: status.faults.overruns,
         underruns,
         peak_db: hundredths(check.peak_db()),
@@ -104,6 +115,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         snr_out_db: check.median(|quality| hundredths(quality.snr_out_db)),
         delay_spread_ms: check.median(|quality| hundredths(quality.delay_spread_ms)),
         best_mode: check.best_mode(),
+        limited_by: check.limited_by(),
         advice: check.advice(),
     };
     findings
@@ -124,11 +136,14 @@ fn hundredths(value: f32) -> f32 {
 #[derive(Default)]
 struct Received {
     counts: Counts,
-    bursts: Vec<Burst>,
+    /// Of the bursts whose header was read.
+    figures: Vec<Quality>,
     /// Of the test bursts that were delivered.
     numbers: HashSet<u32>,
     latencies: Vec<Duration>,
     played: Option<Played>,
+    /// When the first test burst was heard.
+    first_s: Option<f64>,
 }
 
 impl Received {
@@ -144,7 +159,7 @@ impl Received {
                     self.played = Some(played);
                     deadline_s = now_s + LATE_BURST_S;
                 }
-                Event::Tick(_) => {}
+                _ => {}
             }
             let has_all = self.played.is_some() && self.numbers.len() == args.bursts as usize;
             // A card plays out what it holds after Ctrl-C, and says when it has.
@@ -166,8 +181,12 @@ impl Received {
         if number.is_some_and(|number| number < args.bursts && self.numbers.insert(number)) {
             self.latencies.push(heard.latency);
         }
+        if number == Some(0) {
+            self.first_s.get_or_insert(heard.burst.time_s);
+        }
         self.counts.add(&heard.burst);
-        self.bursts.push(heard.burst);
+        self.figures
+            .extend(heard.burst.mode.map(|_| heard.burst.quality));
         Ok(())
     }
 
@@ -195,6 +214,9 @@ impl Summary {
         }
         if let Some(latency_ms) = self.latency_ms {
             write!(out, ", latency {latency_ms:.0} ms")?;
+        }
+        if let Some(loop_latency_ms) = self.loop_latency_ms {
+            write!(out, ", loop latency {loop_latency_ms:.2} ms")?;
         }
         writeln!(
             out,

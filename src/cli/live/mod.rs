@@ -1,10 +1,13 @@
-//! The commands that need a sound card.
+//! The commands that need a sound device.
 
+pub(super) mod demo;
 pub(super) mod device_options;
 mod devices;
 mod listen;
+mod listening;
 mod loopback;
 mod monitor;
+mod ping;
 mod reception;
 mod send;
 mod serve;
@@ -12,22 +15,28 @@ pub(super) mod signals;
 mod sink;
 mod station;
 mod test_bursts;
+mod transfer;
 pub(super) mod values;
+mod water;
 
-use super::Outcome;
+use crate::cli::outcome::Outcome;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// List sound devices
     Devices(devices::Args),
-    /// Play a message, or test bursts, on a sound device
+    /// Play a message or test bursts, or deliver a message to a station
     Send(send::Args),
     /// Receive from a sound device
     Listen(listen::Args),
     /// Check a rig by playing and receiving at once
     Loopback(loopback::Args),
-    /// Be a KISS TNC over TCP for other programs
+    /// Measure the range to another station, and the SNR both ways
+    Ping(ping::Args),
+    /// Be a KISS TNC, or speak a Micro-Modem's sentences, for other programs
     Serve(serve::Args),
+    /// Be simulated water that joins live stations
+    Water(water::Args),
 }
 
 impl Command {
@@ -37,7 +46,9 @@ impl Command {
             Self::Send(args) => send::run(&args),
             Self::Listen(args) => listen::run(&args),
             Self::Loopback(args) => loopback::run(&args),
+            Self::Ping(args) => ping::run(&args),
             Self::Serve(args) => serve::run(&args),
+            Self::Water(args) => water::run(&args),
         }
     }
 }

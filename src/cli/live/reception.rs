@@ -1,19 +1,40 @@
 //! What the commands that receive live have in common: lines, counts and the closing words.
 
+use std::time::Instant;
+
 use jiff::Timestamp;
+use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use crate::cli::burst_output::BurstLine;
+use crate::cli::burst_output::{BurstLine, LineFormat};
+use crate::cli::janus_output::PacketLine;
 use crate::link::TestTally;
-use crate::link::live::{Faults, Heard, Notice};
+use crate::link::live::{Faults, Heard, HeardJanus, Notice};
 use crate::receive::Burst;
 
-/// A burst's line, with the time of day in UTC.
+/// The time of day in UTC.
+pub(super) fn clock(at: Instant) -> Option<DateTime> {
+    let at = Timestamp::now().checked_sub(at.elapsed()).ok()?;
+    Some(TimeZone::UTC.to_datetime(at))
+}
+
 pub(super) fn line(heard: &Heard) -> BurstLine<'_> {
-    let began = Timestamp::now().checked_sub(heard.began.elapsed()).ok();
     BurstLine::new(&heard.burst)
-        .clock(began.map(|at| TimeZone::UTC.to_datetime(at)))
+        .clock(clock(heard.began))
         .test_score()
+}
+
+pub(super) fn janus_line(
+    heard: &HeardJanus,
+    clock: Option<DateTime>,
+    format: LineFormat,
+) -> String {
+    PacketLine {
+        heard: &heard.packet,
+        file: None,
+        clock,
+    }
+    .render(format)
 }
 
 pub(super) fn log(notice: &Notice) {
@@ -32,11 +53,13 @@ pub(super) struct Counts {
 
 impl Counts {
     pub(super) fn add(&mut self, burst: &Burst) {
-        match burst.packet {
-            Ok(_) => self.delivered += 1,
-            Err(_) => self.failed += 1,
-        }
+        self.count(burst.packet.is_ok());
         self.tests.add(burst);
+    }
+
+    pub(super) fn count(&mut self, is_delivered: bool) {
+        self.delivered += u64::from(is_delivered);
+        self.failed += u64::from(!is_delivered);
     }
 
     pub(super) fn log_totals(&self, time_s: f64, faults: Faults) {

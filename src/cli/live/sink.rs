@@ -5,40 +5,44 @@ use std::path::Path;
 
 use super::reception::{self, Counts};
 use crate::cli::burst_output::{LineFormat, MessageOutput};
-use crate::link::live::{Heard, Listener};
+use crate::link::live::{Heard, HeardJanus};
+use crate::message::Message;
+use crate::receive::Burst;
 
 pub(super) struct Sink {
     pub counts: Counts,
     format: LineFormat,
     pub messages: Option<MessageOutput>,
     stdout_has_messages: bool,
-    wanted_bursts: Option<u64>,
+    /// Of those that were acknowledged.
+    pub whole_messages: u64,
 }
 
 impl Sink {
-    pub(super) fn new(
-        json: bool,
-        output: Option<&Path>,
-        wanted_bursts: Option<u64>,
-    ) -> anyhow::Result<Self> {
+    pub(super) fn new(json: bool, output: Option<&Path>) -> anyhow::Result<Self> {
         Ok(Self {
             counts: Counts::default(),
             format: LineFormat::json_if(json),
             messages: output.map(MessageOutput::new).transpose()?,
             stdout_has_messages: output.is_some_and(|path| path == "-"),
-            wanted_bursts,
+            whole_messages: 0,
         })
     }
 
     /// Counts a burst and keeps its part of a message.
-    pub(super) fn take(&mut self, heard: &Heard, listener: &Listener) -> anyhow::Result<()> {
-        self.counts.add(&heard.burst);
-        if Some(self.counts.delivered) == self.wanted_bursts {
-            listener.stop();
-        }
+    pub(super) fn take(&mut self, burst: &Burst) -> anyhow::Result<()> {
+        self.counts.add(burst);
         self.messages
             .iter_mut()
-            .try_for_each(|messages| messages.push(&heard.burst))
+            .try_for_each(|messages| messages.push(burst))
+    }
+
+    /// Stores a message that was sent to this station.
+    pub(super) fn keep(&mut self, message: &Message) -> anyhow::Result<()> {
+        self.whole_messages += u64::from(message.is_complete());
+        self.messages
+            .iter_mut()
+            .try_for_each(|messages| messages.keep(message))
     }
 
     pub(super) fn print_line(&self, heard: &Heard) -> io::Result<()> {
@@ -46,6 +50,14 @@ impl Sink {
         match self.format {
             LineFormat::Text => self.print_text(&line.render(LineFormat::Text)),
             format => line.print(format),
+        }
+    }
+
+    pub(super) fn print_janus(&self, heard: &HeardJanus) -> io::Result<()> {
+        let line = reception::janus_line(heard, reception::clock(heard.began), self.format);
+        match self.format {
+            LineFormat::Text => self.print_text(&line),
+            _ => writeln!(io::stdout(), "{line}"),
         }
     }
 

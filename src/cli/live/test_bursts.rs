@@ -26,6 +26,7 @@ pub(super) struct TestOptions {
 /// A numbered series of test bursts.
 pub(super) struct TestSeries {
     transmitter: Transmitter,
+    pub lead_in: Vec<f32>,
     payload_len: usize,
     count: u32,
     gap_s: f64,
@@ -37,6 +38,7 @@ impl TestOptions {
     pub(super) fn series(
         &self,
         settings: &TransmitterSettings,
+        lead_in_s: f64,
         rate_hz: u32,
         count: u32,
         gap_s: f64,
@@ -48,6 +50,7 @@ impl TestOptions {
             "a test burst needs {MIN_TEST_BYTES} bytes: raise --burst-bytes"
         );
         Ok(TestSeries {
+            lead_in: transmitter.lead_in(lead_in_s)?,
             transmitter,
             payload_len,
             count,
@@ -83,8 +86,14 @@ impl TestSeries {
         })
     }
 
+    /// With the lead-in, if silence goes before it.
     fn burst(&self, number: u32) -> Vec<f32> {
-        self.transmitter
-            .modulate(&test_packet(number, self.payload_len))
+        let burst = self
+            .transmitter
+            .modulate(&test_packet(number, self.payload_len));
+        match number == 0 || self.gap_s > 0.0 {
+            true => [&self.lead_in[..], &burst].concat(),
+            false => burst,
+        }
     }
 }

@@ -1,11 +1,13 @@
-//! The link as other programs see it: KISS, on a socket or a pseudo-terminal.
+//! The link as other programs see it: KISS or Micro-Modem sentences, on a socket or a pseudo-terminal.
 
 mod clients;
 mod endpoint;
 mod kiss;
+mod micromodem;
 #[cfg(unix)]
 mod pty;
 mod tnc;
 
 pub(crate) use endpoint::Endpoint;
+pub(crate) use micromodem::{Micromodem, ModemSettings};
 pub(crate) use tnc::Tnc;

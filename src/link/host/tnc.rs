@@ -6,9 +6,8 @@ use super::endpoint::{Endpoint, Served};
 use super::kiss::{self, Command, MAX_FRAME_BYTES};
 use crate::error::SettingsError;
 use crate::link::live::{Event, Station};
-use crate::link::protocol::{Access, Turn};
+use crate::link::protocol::{Access, EVERYONE, Responder, Route, Turn, air_time_s};
 use crate::message::Reassembler;
-use crate::transmit::Transmitter;
 use crate::waveform::{Kind, Packet};
 
 /// Waiting frames follow one another without a new wait, until this much has been sent.
@@ -18,18 +17,23 @@ pub(crate) struct Tnc {
     served: Served,
     reassembler: Reassembler,
     access: Access,
+    /// Answers pings, if the station has an address.
+    responder: Responder,
+    is_answering: bool,
     /// The turn that is being played, or that the device cut off and is to be sent again.
     turn: Turn,
 }
 
 impl Tnc {
     /// Starts to accept clients.
-    pub(crate) fn start(endpoint: Endpoint, station: &Station) -> Self {
+    pub(crate) fn start(endpoint: Endpoint, station: &Station, responder: Responder) -> Self {
         let seed = RandomState::new().hash_one(());
         Self {
             served: endpoint.serve::<kiss::Decoder>(),
             reassembler: Reassembler::new(),
             access: Access::new(station.sending.band.baud(), seed),
+            responder,
+            is_answering: false,
             turn: Turn::new(),
         }
     }
@@ -41,26 +45,41 @@ impl Tnc {
         station: &mut Station,
     ) -> Result<(), SettingsError> {
         match event {
-            Event::Burst(heard) if !heard.is_own => {
-                heard
-                    .burst
-                    .packet
-                    .iter()
-                    .for_each(|packet| self.receive(packet));
-            }
-            Event::Played(played) if !played.lost_device => self.turn.clear(),
-            Event::Tick(_) if self.access.is_clear(station.moment()) => {
-                if self.turn.is_empty() {
-                    self.gather(station)?;
+            Event::Burst(heard) => {
+                let Some(arrival) = heard.arrival() else {
+                    return Ok(());
+                };
+                self.responder.hear(&arrival);
+                self.access.overhear(&arrival);
+                if !arrival.is_own && arrival.packet.destination == EVERYONE {
+                    self.receive(arrival.packet);
                 }
-                if !self.turn.is_empty() {
-                    self.access.back_off(0);
-                    station.send(self.turn.clone())?;
+            }
+            Event::Played(played) if !played.lost_device && !self.is_answering => self.turn.clear(),
+            Event::Tick(_) => {
+                if let Some(answer) = self.responder.tick(station.moment()) {
+                    self.is_answering = true;
+                    station.send(answer)?;
+                }
+                if self.access.is_clear(station.moment()) {
+                    self.send_frames(station)?;
                 }
             }
             _ => {}
         }
         Ok(())
+    }
+
+    fn send_frames(&mut self, station: &mut Station) -> Result<(), SettingsError> {
+        if self.turn.is_empty() {
+            self.gather(station)?;
+        }
+        if self.turn.is_empty() {
+            return Ok(());
+        }
+        self.is_answering = false;
+        self.access.back_off(0);
+        station.send(self.turn.clone())
     }
 
     fn receive(&mut self, packet: &Packet) {
@@ -80,15 +99,19 @@ impl Tnc {
             && let Some(frame) = self.served.clients.take()
         {
             match Command::of(&frame) {
-                Command::TxDelay { delay_s } => tracing::debug!("TXDELAY {delay_s} s"),
+                Command::TxDelay { delay_s } => station.set_lead_in(delay_s)?,
                 Command::Data(payload) => {
                     tracing::info!("sending a frame of {} B", payload.len());
-                    let (settings, rate_hz) = (&station.sending, station.rate_hz());
-                    let samples = Transmitter::new(settings, rate_hz)?.sample_count(payload.len());
-                    turn_s += samples as f64 / f64::from(rate_hz);
-                    let packets = Packet::split(payload, settings.burst_bytes, Kind::DATA)?;
-                    self.turn
-                        .extend(packets.map(|packet| (settings.mode, packet)));
+                    let (settings, source) = (&station.sending, self.responder.address);
+                    let route = Route {
+                        source,
+                        destination: EVERYONE,
+                    };
+                    for packet in Packet::split(payload, settings.burst_bytes, Kind::DATA)? {
+                        turn_s +=
+                            air_time_s(settings.mode, packet.payload.len(), settings.band.baud());
+                        self.turn.push((settings.mode, route.address(packet)));
+                    }
                 }
             }
         }

@@ -1,33 +1,24 @@
 //! What a loopback says about a rig, in plain words.
 
 use super::meter::Level;
-use crate::receive::{Burst, Quality};
+use crate::receive::{Limit, Quality};
 use crate::waveform::Mode;
 
-/// The output SNR from which each mode delivers, fastest first.
-const MODE_THRESHOLDS_DB: [(Mode, f32); 3] = [
-    (Mode::Fast, 5.0),
-    (Mode::Standard, -1.0),
-    (Mode::Robust, -8.0),
-];
-/// What a mode must have to spare to be recommended, for a channel that changes.
-const MARGIN_DB: f32 = 3.0;
 /// Clipping of fewer samples than this is a stray click.
 const LOUD_CLIPPED_SHARE: f64 = 1e-4;
 /// Peaks below this leave too few of a 16-bit converter's bits for a weaker signal.
 const QUIET_PEAK_DB: f32 = -40.0;
 /// A spread below this is the pulse and the card's own filters.
 const NO_ECHO_SYMBOLS: f64 = 4.0;
-/// The spread that the equalizer spans: 125 ms at 4000 Bd.
-const MAX_ECHO_SYMBOLS: f64 = 500.0;
-/// An output SNR this far under the input's is lost to echo and not to noise.
-const ECHO_LOSS_DB: f32 = 8.0;
+const LIMIT_BURSTS: usize = 100;
 
 /// The measurements of one loopback.
 pub(crate) struct RigCheck<'a> {
     pub sent: u64,
     pub delivered: u64,
-    pub bursts: &'a [Burst],
+    /// The bursts that were detected, and the figures of those whose header was read.
+    pub detected: usize,
+    pub figures: &'a [Quality],
     /// Of each input channel in use, with its number counted from 1.
     pub levels: &'a [(usize, Level)],
     pub baud: f64,
@@ -38,8 +29,7 @@ pub(crate) struct RigCheck<'a> {
 impl RigCheck<'_> {
     /// The median of a figure over the bursts whose header was read.
     pub(crate) fn median(&self, figure: impl Fn(&Quality) -> f32) -> Option<f32> {
-        let read = self.bursts.iter().filter(|burst| burst.mode.is_some());
-        let mut values: Vec<f32> = read.map(|burst| figure(&burst.quality)).collect();
+        let mut values: Vec<f32> = self.figures.iter().map(figure).collect();
         values.sort_by(f32::total_cmp);
         values.get(values.len() / 2).copied()
     }
@@ -51,20 +41,32 @@ impl RigCheck<'_> {
             .fold(-120.0, f32::max)
     }
 
-    /// The fastest mode with margin to spare.
+    /// The median, or the lower of two, of the fastest modes that the bursts' channels would carry.
     pub(crate) fn best_mode(&self) -> Option<Mode> {
-        let snr_db = self.median(|quality| quality.snr_out_db)?;
-        let fits = |(_, threshold_db): &&(Mode, f32)| snr_db >= threshold_db + MARGIN_DB;
-        MODE_THRESHOLDS_DB.iter().find(fits).map(|&(mode, _)| mode)
+        let mut modes: Vec<_> = self
+            .figures
+            .iter()
+            .map(|quality| quality.fastest_mode)
+            .collect();
+        modes.sort_by_key(|&mode| Mode::LADDER.iter().position(|&rung| Some(rung) == mode));
+        modes.get(modes.len().checked_sub(1)? / 2).copied()?
     }
 
-    /// One sentence or two on each of level, echo, mode and drop-outs.
+    /// The commonest limit of the last bursts.
+    pub(crate) fn limited_by(&self) -> Option<Limit> {
+        let recent = &self.figures[self.figures.len().saturating_sub(LIMIT_BURSTS)..];
+        let limits = || recent.iter().map(|quality| quality.limited_by);
+        limits().max_by_key(|&limit| limits().filter(|&other| other == limit).count())
+    }
+
+    /// One sentence or two on each of level, echo, mode, limit and drop-outs.
     pub(crate) fn advice(&self) -> Vec<String> {
         let parts = [
             Some(self.on_level()),
             self.on_dead_channels(),
             self.on_echo(),
             self.on_mode(),
+            self.on_limit(),
             self.on_dropouts(),
         ];
         parts.into_iter().flatten().collect()
@@ -82,9 +84,13 @@ impl RigCheck<'_> {
                 "Too loud: {:.2} % of the input samples clipped. Lower the input gain, the volume or --level.",
                 100.0 * clipped
             )
-        } else if self.bursts.is_empty() {
+        } else if self.detected == 0 {
             "Nothing heard. Check the cable, that neither device is muted, and that --input-device and \
              --output-device name the right ones.".to_owned()
+        } else if peak_db < QUIET_PEAK_DB
+            && self.limited_by().is_some_and(|limit| limit != Limit::Noise)
+        {
+            format!("The input peaks at only {peak_db:.0} dBFS, but noise is not the limit.")
         } else if peak_db < QUIET_PEAK_DB {
             format!(
                 "Too quiet: the input peaks at {peak_db:.0} dBFS. Raise the volume, the input gain or --level by about {:.0} dB.",
@@ -110,17 +116,9 @@ impl RigCheck<'_> {
     fn on_echo(&self) -> Option<String> {
         let spread_ms = self.median(|quality| quality.delay_spread_ms)?;
         let symbols = f64::from(spread_ms) * 1e-3 * self.baud;
-        let loss_db = self.median(|quality| quality.snr_in_db - quality.snr_out_db)?;
-        let echo_limits = loss_db > ECHO_LOSS_DB && self.best_mode() != Some(Mode::Fast);
-        Some(if symbols < NO_ECHO_SYMBOLS {
-            "There is no echo to speak of.".to_owned()
-        } else if symbols > MAX_ECHO_SYMBOLS || echo_limits {
-            format!(
-                "Echoes last {spread_ms:.1} ms, and they limit the link, so more volume will not help. Move the \
-                 two ends closer together and away from walls, or lower --baud."
-            )
-        } else {
-            format!("Echoes last {spread_ms:.1} ms, which the equalizer can span.")
+        Some(match symbols < NO_ECHO_SYMBOLS {
+            true => "There is no echo to speak of.".to_owned(),
+            false => format!("Echoes last {spread_ms:.1} ms."),
         })
     }
 
@@ -133,12 +131,41 @@ impl RigCheck<'_> {
                 self.sent
             ),
             Some(mode) => format!("the fastest mode that would work is --mode {mode}"),
-            None => "no mode has a safe margin: try --mode robust, a lower --baud or more level"
-                .to_owned(),
+            None => "that is too little for any mode".to_owned(),
         };
         Some(format!(
             "The SNR after the equalizer is {snr_db:.1} dB; {verdict}."
         ))
+    }
+
+    /// What would make the link faster, unless it is as fast as it can be.
+    fn on_limit(&self) -> Option<String> {
+        let is_flawless =
+            self.best_mode().as_ref() == Mode::LADDER.last() && self.delivered == self.sent;
+        let advice = match self.limited_by().filter(|_| !is_flawless)? {
+            Limit::Noise => {
+                "Noise is the limit. Send louder, move the two ends closer together, or lower --baud."
+            }
+            Limit::Echoes => {
+                "Echoes are the limit, so more volume will not help. Move the two ends closer together and away from walls, add a hydrophone, or lower --baud."
+            }
+            Limit::Interference => {
+                "Interference is the limit. Turn off pumps, sounders and other senders, or move --carrier away from them."
+            }
+            Limit::Clipping => {
+                "A stage is overdriven. Lower --level, the amplifier's volume or the input gain."
+            }
+            Limit::Motion => {
+                "The channel changes within a burst. Hold the transducers still, let the water settle, or lower --burst-bytes."
+            }
+            Limit::Dropout => {
+                "Samples are lost or repeated within bursts. Close other programs, raise --buffer, or name the card itself with --device."
+            }
+            Limit::Bandwidth => {
+                "The rig passes only a part of the band. Set --carrier to the transducer's resonance, lower --baud, and turn off the system's sound effects."
+            }
+        };
+        Some(advice.to_owned())
     }
 
     fn on_dropouts(&self) -> Option<String> {
@@ -154,30 +181,21 @@ impl RigCheck<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::receive::Failure;
 
-    /// The advice for an input peak, and bursts with these input SNRs, output SNRs and spreads.
-    fn advice(peak: f32, figures: &[(f32, f32, f32)]) -> String {
-        let burst = |&(snr_in_db, snr_out_db, delay_spread_ms)| Burst {
-            time_s: 0.0,
-            duration_s: 1.0,
-            mode: Some(Mode::Standard),
-            packet: Err(Failure::Payload),
-            quality: Quality {
-                snr_in_db,
-                snr_out_db,
-                delay_spread_ms,
-                ..Quality::default()
-            },
-            guess: None,
-            detail: None,
+    /// The advice for an input peak, and bursts with these limits and fastest modes.
+    fn advice(peak: f32, figures: &[(Limit, Option<Mode>)]) -> String {
+        let quality = |&(limited_by, fastest_mode)| Quality {
+            limited_by,
+            fastest_mode,
+            ..Quality::default()
         };
         let mut level = Level::default();
         level.add(peak);
         let check = RigCheck {
             sent: 1,
             delivered: 1,
-            bursts: &figures.iter().map(burst).collect::<Vec<_>>(),
+            detected: figures.len(),
+            figures: &figures.iter().map(quality).collect::<Vec<_>>(),
             levels: &[(1, level)],
             baud: 4000.0,
             dropouts: 0,
@@ -187,33 +205,50 @@ mod tests {
 
     #[test]
     fn the_level_is_judged() {
-        let clean = [(30.0, 30.0, 0.3)];
-        assert!(advice(1.0, &clean).starts_with("Too loud"));
-        assert!(advice(0.001, &clean).starts_with("Too quiet"));
-        assert!(advice(0.3, &clean).starts_with("The level is good"));
+        let noisy = [(Limit::Noise, Some(Mode::Fast))];
+        assert!(advice(1.0, &noisy).starts_with("Too loud"));
+        assert!(advice(0.001, &noisy).starts_with("Too quiet"));
+        assert!(advice(0.3, &noisy).starts_with("The level is good"));
         assert!(advice(0.001, &[]).starts_with("Nothing heard"));
     }
 
     #[test]
-    fn the_recommended_mode_has_three_decibels_to_spare() {
-        for (snr_db, words) in [
-            (8.0, "is --mode fast"),
-            (7.0, "is --mode standard"),
-            (1.0, "is --mode robust"),
-            (-6.0, "no mode"),
-        ] {
-            assert!(
-                advice(0.3, &[(snr_db, snr_db, 0.3)]).contains(words),
-                "{snr_db} dB"
-            );
-        }
+    fn the_recommended_mode_is_one_that_half_the_bursts_allow() {
+        let best = |modes: &[Option<Mode>]| {
+            advice(
+                0.3,
+                &modes
+                    .iter()
+                    .map(|&mode| (Limit::Noise, mode))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        assert!(
+            best(&[Some(Mode::Fast), None, Some(Mode::Standard)]).contains("is --mode standard")
+        );
+        assert!(best(&[Some(Mode::Standard), Some(Mode::Robust)]).contains("is --mode robust"));
+        assert!(best(&[None]).contains("too little for any mode"));
     }
 
     #[test]
-    fn echo_is_blamed_only_when_it_limits_the_link() {
-        assert!(
-            advice(0.3, &[(30.0, 15.0, 20.0)]).contains("20.0 ms, which the equalizer can span")
-        );
-        assert!(advice(0.3, &[(30.0, 3.0, 60.0)]).contains("more volume will not help"));
+    fn more_level_is_advised_only_against_noise() {
+        use Limit::*;
+        for limit in [
+            Noise,
+            Echoes,
+            Interference,
+            Clipping,
+            Motion,
+            Dropout,
+            Bandwidth,
+        ] {
+            let words = advice(0.001, &[(limit, Some(Mode::Robust))]);
+            assert_eq!(
+                words.contains("louder") || words.contains("Raise"),
+                limit == Noise,
+                "{words}"
+            );
+        }
+        assert!(!advice(0.3, &[(Noise, Mode::LADDER.last().copied())]).contains("louder"));
     }
 }

@@ -4,10 +4,13 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use super::speaker::Played;
+use crate::janus;
+use crate::link::protocol::Arrival;
 use crate::receive::Burst;
 
 pub(crate) enum Event {
     Burst(Box<Heard>),
+    Janus(Box<HeardJanus>),
     Notice(Notice),
     /// It follows the bursts that ended in a block of input, and comes even if no input does.
     Tick(Tick),
@@ -34,6 +37,26 @@ pub(crate) struct Heard {
     pub latency: Duration,
     /// Whether this station sent it.
     pub is_own: bool,
+}
+
+pub(crate) struct HeardJanus {
+    pub packet: janus::Heard,
+    pub began: Instant,
+}
+
+impl Heard {
+    /// The burst as the protocol takes it, if it was delivered.
+    pub(crate) fn arrival(&self) -> Option<Arrival<'_>> {
+        let burst = &self.burst;
+        Some(Arrival {
+            packet: burst.packet.as_ref().ok()?,
+            mode: burst.mode?,
+            time_s: burst.time_s,
+            duration_s: burst.duration_s,
+            quality: &burst.quality,
+            is_own: self.is_own,
+        })
+    }
 }
 
 /// News of the rig. `Display` gives the line to log.

@@ -12,7 +12,6 @@ use super::worker::{Ending, ListenerOptions, Worker};
 use crate::audio::Input;
 use crate::error::SettingsError;
 use crate::receive::ReceiverSettings;
-use crate::report::Watch;
 
 /// Dropping it stops it and completes its recording.
 pub(crate) struct Listener {
@@ -43,7 +42,7 @@ impl Listener {
         let mut worker = Worker::new(source, settings, options, sender)?;
         Ok(Self {
             events,
-            shared: worker.shared.clone(),
+            shared: worker.reporter.shared.clone(),
             stop,
             drive: Some(match waits {
                 true => Drive::OnDemand(Box::new(worker)),
@@ -82,8 +81,8 @@ impl Listener {
         self.stop.request();
     }
 
-    /// Stops the receiver, and returns what it saw, to explain an empty result.
-    pub(crate) fn finish(mut self) -> anyhow::Result<Watch> {
+    /// Stops the receiver, and returns what would explain an empty result.
+    pub(crate) fn finish(mut self) -> anyhow::Result<Vec<String>> {
         self.end();
         let ending = self.ending.take().context("the receiver thread failed")?;
         ensure!(
@@ -91,7 +90,7 @@ impl Listener {
             "the tcp: device's peer closed in the middle of a frame: it must send whole frames of \
              little-endian f32, with as many channels as --tcp-channels says"
         );
-        Ok(ending.watch)
+        Ok(ending.findings)
     }
 
     fn end(&mut self) {

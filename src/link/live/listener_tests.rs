@@ -62,8 +62,8 @@ impl Script {
     fn run(self, recorder: Option<Recorder>) -> (Vec<Burst>, Vec<Notice>, Shared) {
         let options = ListenerOptions {
             recorder,
-            duration_s: None,
             stop: self.stop.clone(),
+            ..ListenerOptions::default()
         };
         let stop = self.stop.clone();
         let mut listener =
@@ -77,7 +77,7 @@ impl Script {
             match event {
                 Event::Burst(heard) => bursts.push(heard.burst),
                 Event::Notice(notice) => notices.push(notice),
-                Event::Tick(_) | Event::Played(_) => {}
+                _ => {}
             }
         }
         (bursts, notices, shared)

@@ -16,6 +16,7 @@ mod listener_tests;
 mod meter;
 mod player;
 mod recorder;
+mod reporter;
 mod speaker;
 mod station;
 mod status;
@@ -23,7 +24,7 @@ mod stop;
 mod worker;
 
 pub(crate) use advice::RigCheck;
-pub(crate) use event::{Event, Faults, Heard, Notice};
+pub(crate) use event::{Event, Faults, Heard, HeardJanus, Notice};
 pub(crate) use listener::Listener;
 pub(crate) use meter::{Level, Meter};
 pub(crate) use player::Player;

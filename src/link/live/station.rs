@@ -1,6 +1,7 @@
 //! A receiver and a transmitter on one clock, which knows its own bursts when it hears them.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::time::Instant;
 
 use super::event::{Event, Heard, Tick};
@@ -21,8 +22,11 @@ const WIRE_LATENCY_S: f64 = 0.5;
 pub(crate) struct Station {
     pub listener: Listener,
     speaker: Speaker,
-    /// The band, level and lead-in of every turn.
+    /// The band and level of every turn.
     pub sending: TransmitterSettings,
+    /// What is played ahead of the next turn, and for how long it was ahead of the last.
+    lead_in: Vec<f32>,
+    played_lead_in_s: f64,
     own: OwnBursts,
     moment: Moment,
     /// A transmission's end, to be reported after the tick that showed it.
@@ -34,11 +38,13 @@ impl Station {
         listener: Listener,
         playback: Playback,
         sending: TransmitterSettings,
+        lead_in_s: f64,
         stop: Stop,
     ) -> Result<Self, SettingsError> {
         let speaker = Speaker::new(playback, stop);
-        Transmitter::new(&sending, speaker.rate_hz())?;
         Ok(Self {
+            lead_in: Transmitter::new(&sending, speaker.rate_hz())?.lead_in(lead_in_s)?,
+            played_lead_in_s: 0.0,
             listener,
             speaker,
             sending,
@@ -50,6 +56,11 @@ impl Station {
 
     pub(crate) fn rate_hz(&self) -> u32 {
         self.speaker.rate_hz()
+    }
+
+    pub(crate) fn set_lead_in(&mut self, duration_s: f64) -> Result<(), SettingsError> {
+        self.lead_in = Transmitter::new(&self.sending, self.rate_hz())?.lead_in(duration_s)?;
+        Ok(())
     }
 
     /// Whether the output goes on by itself after a request to stop.
@@ -72,7 +83,7 @@ impl Station {
         match &mut event {
             Event::Tick(tick) => self.advance(*tick),
             Event::Burst(heard) => heard.is_own = self.own.claim(heard),
-            Event::Notice(_) | Event::Played(_) => {}
+            _ => {}
         }
         Some(event)
     }
@@ -90,13 +101,16 @@ impl Station {
             bursts.push((Transmitter::new(&settings, self.rate_hz())?, packet));
         }
         let modulate = |(transmitter, packet): (Transmitter, _)| transmitter.modulate(&packet);
-        self.play(Box::new(bursts.into_iter().map(modulate).map(Piece::Burst)));
+        let sounds = std::iter::once(self.lead_in.clone()).chain(bursts.into_iter().map(modulate));
+        self.play(Box::new(sounds.map(Piece::Burst)));
+        self.played_lead_in_s = self.lead_in.len() as f64 / f64::from(self.rate_hz());
         Ok(())
     }
 
     /// Starts to play any sound, which is not recognised when it is heard.
     pub(crate) fn play(&mut self, pieces: Pieces) {
         self.moment.is_sending = true;
+        self.own.last_turn_s = self.moment.now_s..f64::INFINITY;
         self.speaker.play(pieces, self.moment.now_s);
     }
 
@@ -117,7 +131,7 @@ impl Station {
 
     fn end_turn(&mut self, played: Played) {
         self.moment.is_sending = false;
-        self.moment.sent_at_s = played.began_s;
+        self.moment.sent_at_s = played.began_s + self.played_lead_in_s;
         let left_s = match self.speaker {
             Speaker::Wire(_) => self.moment.now_s + WIRE_LATENCY_S,
             // The receiver may be behind the card.
@@ -132,25 +146,35 @@ impl Station {
 /// A burst is our own if it has such a packet and began before that time. Another station that
 /// answers with the same bytes can only begin later.
 #[derive(Default)]
-struct OwnBursts(VecDeque<(Packet, Option<f64>)>);
+struct OwnBursts {
+    sent: VecDeque<(Packet, Option<f64>)>,
+    last_turn_s: Range<f64>,
+}
 
 impl OwnBursts {
     fn remember(&mut self, packet: Packet) {
-        if self.0.len() == MAX_REMEMBERED {
-            self.0.pop_front();
+        if self.sent.len() == MAX_REMEMBERED {
+            self.sent.pop_front();
         }
-        self.0.push_back((packet, None));
+        self.sent.push_back((packet, None));
     }
 
     fn have_left(&mut self, now_s: f64) {
-        for (_, left_s) in &mut self.0 {
+        self.last_turn_s.end = now_s;
+        for (_, left_s) in &mut self.sent {
             left_s.get_or_insert(now_s);
         }
     }
 
+    /// A burst that failed is our own, or drowned by it, if it lies within our last turn.
     fn claim(&mut self, heard: &Heard) -> bool {
-        let packet = heard.burst.packet.as_ref();
-        packet.is_ok_and(|packet| self.claim_packet(packet, heard.burst.time_s))
+        let burst = &heard.burst;
+        match &burst.packet {
+            Ok(packet) => self.claim_packet(packet, burst.time_s),
+            Err(_) => self
+                .last_turn_s
+                .contains(&(burst.time_s + burst.duration_s / 2.0)),
+        }
     }
 
     /// Whether the packet is our own. Each one sent is claimed at most once.
@@ -158,8 +182,8 @@ impl OwnBursts {
         let is_it = |(own, left_s): &(Packet, Option<f64>)| {
             own == packet && left_s.is_none_or(|left_s| began_s < left_s)
         };
-        let found = self.0.iter().position(is_it);
-        found.and_then(|index| self.0.remove(index)).is_some()
+        let found = self.sent.iter().position(is_it);
+        found.and_then(|index| self.sent.remove(index)).is_some()
     }
 }
 

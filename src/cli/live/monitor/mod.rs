@@ -15,29 +15,26 @@ use ratatui::crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers};
 use tracing::subscriber::NoSubscriber;
 
 pub(super) use self::view::Monitor;
+use super::listening::Listening;
 use super::reception;
-use super::sink::Sink;
-use crate::link::live::{Event, Listener, Stop};
+use crate::link::live::{Event, Stop};
 
 const FRAME_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Shows the screen until the receiver ends, and then leaves its list on the terminal.
-pub(super) fn run(
-    mut monitor: Monitor,
-    listener: &mut Listener,
-    sink: &mut Sink,
-) -> anyhow::Result<()> {
+pub(super) fn run(mut monitor: Monitor, listening: &mut Listening) -> anyhow::Result<()> {
     // Its `drop` would panic on a terminal that has hung up.
     let mut terminal = ManuallyDrop::new(ratatui::try_init()?);
     let quit = quit_on_key();
     // A log line would tear the screen.
     let shown = tracing::subscriber::with_default(NoSubscriber::new(), || {
-        show(&mut monitor, &mut terminal, &quit, listener, sink)
+        show(&mut monitor, &mut terminal, &quit, listening)
     });
     ratatui::try_restore().and(terminal.show_cursor())?;
     for event in &monitor.history {
         match event {
-            Event::Burst(heard) => sink.print_line(heard)?,
+            Event::Burst(heard) => listening.sink.print_line(heard)?,
+            Event::Janus(heard) => listening.sink.print_janus(heard)?,
             Event::Notice(notice) => reception::log(notice),
             Event::Tick(_) | Event::Played(_) => {}
         }
@@ -49,26 +46,21 @@ fn show(
     monitor: &mut Monitor,
     terminal: &mut DefaultTerminal,
     quit: &Stop,
-    listener: &mut Listener,
-    sink: &mut Sink,
+    listening: &mut Listening,
 ) -> anyhow::Result<()> {
     let mut next_frame = Instant::now();
-    while let Some(event) = listener.next() {
+    while let Some(event) = listening.next()? {
         match &event {
-            Event::Burst(heard) => {
-                sink.take(heard, listener)?;
-                monitor.keep(event);
-            }
-            Event::Notice(_) => monitor.keep(event),
+            Event::Burst(_) | Event::Janus(_) | Event::Notice(_) => monitor.keep(event),
             Event::Tick(_) if Instant::now() >= next_frame => {
-                monitor.measure(listener);
-                terminal.draw(|frame| screen::draw(frame, monitor, &sink.counts))?;
+                monitor.measure(listening.listener());
+                terminal.draw(|frame| screen::draw(frame, monitor, &listening.sink.counts))?;
                 next_frame = Instant::now() + FRAME_INTERVAL;
             }
             Event::Tick(_) | Event::Played(_) => {}
         }
         if quit.is_requested() {
-            listener.stop();
+            listening.listener().stop();
         }
     }
     Ok(())

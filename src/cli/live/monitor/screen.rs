@@ -6,13 +6,13 @@ use ratatui::widgets::{Block, Paragraph};
 
 use super::plots;
 use super::view::{Monitor, State};
-use crate::cli::burst_output::content;
-use crate::cli::live::reception::Counts;
+use crate::cli::burst_output::{LineFormat, content};
+use crate::cli::live::reception::{self, Counts};
 use crate::link::live::Event;
 use crate::link::{rate_text, test_number};
 use crate::receive::Detail;
 
-const LIST_HEADING: &str = " time s   SNR   out    m/s  echo ms  mode      content";
+const LIST_HEADING: &str = " time s   SNR   out    m/s  echo ms  mode       content";
 
 pub(super) fn draw(frame: &mut Frame<'_>, monitor: &Monitor, counts: &Counts) {
     let rows = Layout::vertical([Length(1), Fill(8), Fill(8), Fill(6), Length(1)]);
@@ -31,7 +31,9 @@ pub(super) fn draw(frame: &mut Frame<'_>, monitor: &Monitor, counts: &Counts) {
     plots::constellation(detail, constellation, frame.buffer_mut());
     plots::learning_curve(detail, learning, frame.buffer_mut());
 
-    let block = Block::bordered().title(LIST_HEADING);
+    let block = Block::bordered()
+        .title(LIST_HEADING)
+        .title_bottom(verdict(monitor));
     let first = monitor
         .history
         .len()
@@ -53,22 +55,38 @@ fn header_line(monitor: &Monitor) -> Line<'_> {
     ])
 }
 
+/// What the last burst with a header says of the channel.
+fn verdict(monitor: &Monitor) -> String {
+    let last = monitor.history.iter().rev().find_map(|event| match event {
+        Event::Burst(heard) => heard.burst.mode.map(|_| &heard.burst.quality),
+        _ => None,
+    });
+    last.map_or(String::new(), |quality| {
+        let mode = quality
+            .fastest_mode
+            .map_or("none".into(), |mode| mode.to_string());
+        let limit = format!("{:?}", quality.limited_by).to_lowercase();
+        format!(" fastest mode: {mode}; limited by {limit} ")
+    })
+}
+
 fn list_line(event: &Event) -> Line<'static> {
     let burst = match event {
         Event::Burst(heard) => &heard.burst,
         Event::Notice(notice) => return Line::from(notice.to_string()).yellow(),
+        Event::Janus(heard) => return reception::janus_line(heard, None, LineFormat::Text).into(),
         Event::Tick(_) | Event::Played(_) => return Line::default(),
     };
     let quality = &burst.quality;
     let equalized = match burst.mode {
         Some(mode) => format!(
-            "{:5.1} {:+6.2} {:8.1}  {mode:8}",
+            "{:5.1} {:+6.2} {:8.1}  {mode:9}",
             quality.snr_out_db, quality.doppler_mps, quality.delay_spread_ms
         ),
         None => String::new(),
     };
     let figures = format!(
-        "{:7.1} {:5.1} {equalized:31}",
+        "{:7.1} {:5.1} {equalized:32}",
         burst.time_s, quality.snr_in_db
     );
     match burst.packet.as_ref().map(test_number) {
@@ -163,6 +181,7 @@ mod tests {
             "Learning",
             "\\u{1b}[2Jhi",
             "overruns 0",
+            "fastest mode: qam256",
         ] {
             assert!(text.contains(part), "{part} is missing from {text}");
         }

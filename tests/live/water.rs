@@ -1,0 +1,47 @@
+//! Simulated water, and the stations in it.
+
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use tempfile::TempDir;
+
+use crate::process::Process;
+
+pub struct Water {
+    pub process: Process,
+    device: String,
+    folder: TempDir,
+}
+
+/// `undertone` with arguments split at spaces.
+pub fn undertone(args: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_undertone"));
+    command.args(args.split_whitespace()).stdout(Stdio::piped());
+    command
+}
+
+impl Water {
+    pub fn new(args: &str) -> Self {
+        let mut process = Process::spawn(undertone(&format!("water --port 0 {args}")));
+        let line = process.await_log("--device tcp:");
+        Self {
+            process,
+            device: line.rsplit(' ').next().unwrap().into(),
+            folder: tempfile::tempdir().unwrap(),
+        }
+    }
+
+    /// A file in the folder in which the stations run.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// Starts a station, and waits until it has joined.
+    pub fn join(&mut self, args: &str) -> Process {
+        let mut command = undertone(&format!("{args} --device {}", self.device));
+        command.current_dir(&self.folder);
+        let station = Process::spawn(command);
+        self.process.await_log("joined");
+        station
+    }
+}

@@ -1,10 +1,11 @@
 //! The search for preambles, over time and Doppler shift.
 //!
 //! Each chip-long spectrum is whitened, summed over the hydrophones and standardized to
-//! z = (e − mean) / deviation across its bins. The score Σ z / √32 over the preamble's tones then has
-//! unit variance in noise of any level or colour, and one loud chip cannot make it large: it is a
+//! z = (e − mean) / deviation across its bins. The score Σ z over the preamble's tones then has the
+//! same variance in noise of any level or colour, and one loud chip cannot make it large: it is a
 //! self-normalized square-law combiner (Simon, Omura, Scholtz and Levitt, *Spread Spectrum
-//! Communications Handbook*).
+//! Communications Handbook*). Two successive scores are added, so that a preamble that falls between
+//! two frames, or is spread over both, is not lost.
 
 use num_complex::Complex32;
 
@@ -16,14 +17,17 @@ use crate::janus::band::TONES;
 use crate::janus::chips::{self, PREAMBLE_CHIPS};
 
 /// Finer steps in time and frequency lose less between them, and cost more.
-const FRAMES_PER_CHIP: usize = 4;
+const FRAMES_PER_CHIP: usize = 2;
 const BINS_PER_TONE: usize = 3;
 const HOP: i64 = (CHIP / FRAMES_PER_CHIP) as i64;
 const PREAMBLE_FRAMES: usize = PREAMBLE_CHIPS * FRAMES_PER_CHIP;
-/// The weakest packets that decode score about 10. Lower spends more time on noise.
-const THRESHOLD: f32 = 5.5;
+/// In standard deviations. The weakest packets that decode score about 8. Lower spends more time
+/// on noise.
+const THRESHOLD: f32 = 4.5;
+/// The variance of two successive z, summed: frames that overlap by half correlate by a quarter.
+const PAIR_VARIANCE: f32 = 2.5;
 /// The weight of the newest frame in the noise's spectrum.
-const MEMORY: f32 = 1.0 / 512.0;
+const MEMORY: f32 = 1.0 / 256.0;
 /// No bin's noise is taken to be further below the mean.
 const MIN_NOISE: f32 = 1e-6;
 
@@ -52,7 +56,8 @@ pub(super) struct Detector {
     /// Waits until no stronger arrival can follow it.
     best: Option<Candidate>,
     powers: Vec<f32>,
-    scores: Vec<f32>,
+    /// For each Doppler shift, at the newest frame and the one before.
+    scores: [Vec<f32>; 2],
 }
 
 impl Detector {
@@ -70,7 +75,7 @@ impl Detector {
             next_frame: 0,
             best: None,
             powers: Vec::new(),
-            scores: vec![0.0; 2 * max_shift + 1],
+            scores: std::array::from_fn(|_| vec![0.0; 2 * max_shift + 1]),
         }
     }
 
@@ -109,8 +114,9 @@ impl Detector {
             let below = &self.spectrum[self.spectrum.len() - below_centre..];
             let above = &self.spectrum[..frame.len() - below_centre];
             self.powers.clear();
-            self.powers
-                .extend(below.iter().chain(above).map(Complex32::norm_sqr));
+            for bins in [below, above] {
+                self.powers.extend(bins.iter().map(Complex32::norm_sqr));
+            }
             add_whitened(frame, &mut self.powers, noise);
         }
         standardize(frame);
@@ -121,17 +127,24 @@ impl Detector {
     fn score(&mut self) -> Candidate {
         let first_frame = self.next_frame - 1 - (PREAMBLE_FRAMES - FRAMES_PER_CHIP) as i64;
         let oldest = first_frame.rem_euclid(PREAMBLE_FRAMES as i64) as usize;
-        for (shift, score) in self.scores.iter_mut().enumerate() {
-            let z = |(chip, bin): (usize, &usize)| {
-                self.frames[(oldest + FRAMES_PER_CHIP * chip) % PREAMBLE_FRAMES][bin + shift]
-            };
-            *score = self.preamble_bins.iter().enumerate().map(z).sum();
+        self.scores.swap(0, 1);
+        let [scores, earlier] = &mut self.scores;
+        scores.fill(0.0);
+        for (chip, &bin) in self.preamble_bins.iter().enumerate() {
+            let frame = &self.frames[(oldest + FRAMES_PER_CHIP * chip) % PREAMBLE_FRAMES];
+            for (score, z) in scores.iter_mut().zip(&frame[bin..]) {
+                *score += z;
+            }
         }
-        let shift = super::profile::peak(&self.scores);
+        let sum = |shift: &usize| scores[*shift] + earlier[*shift];
+        let shift = (0..scores.len())
+            .max_by(|a, b| sum(a).total_cmp(&sum(b)))
+            .unwrap_or(0);
+        let earliness = (earlier[shift] / sum(&shift)).clamp(0.0, 1.0);
         Candidate {
-            start: HOP * first_frame,
+            start: HOP * first_frame - (earliness * HOP as f32) as i64,
             shift_tones: (shift as f64 - self.max_shift as f64) / BINS_PER_TONE as f64,
-            score: self.scores[shift] / (PREAMBLE_CHIPS as f32).sqrt(),
+            score: sum(&shift) / (PAIR_VARIANCE * PREAMBLE_CHIPS as f32).sqrt(),
         }
     }
 }

@@ -17,8 +17,10 @@ use crate::dsp::{History, INTERPOLATION_REACH, Ramp, interpolate, phasor, vector
 use crate::janus::band::TONES;
 use crate::janus::chips;
 
-/// Noise shrinks the discriminator's output, so it is applied again to what is left.
-const ROUNDS: usize = 3;
+/// Noise shrinks the discriminator's output, so it is applied again until it finds less than this
+/// many tone spacings.
+const SETTLED_TONES: f64 = 0.04;
+const MAX_ROUNDS: usize = 3;
 /// The estimate stays within this many tone spacings of the range searched.
 const SPARE_TONES: f64 = 1.0;
 /// A block's error of timing in chips, over its error of frequency in tone spacings.
@@ -89,7 +91,7 @@ impl Track {
 
     /// Corrects the time scale by the frequency of these chips.
     pub(super) fn tune(&mut self, basebands: &[History], chips: Range<usize>) {
-        for _ in 0..ROUNDS {
+        for _ in 0..MAX_ROUNDS {
             let mut turn = Complex32::ZERO;
             for baseband in basebands {
                 let samples = self.resample(baseband, chips.start as i64..chips.end as i64);
@@ -98,8 +100,12 @@ impl Track {
                     .map(|(chip, samples)| half_chip_turn(chip, samples))
                     .sum::<Complex32>();
             }
-            let error = f64::from(turn.arg() / PI) / self.cycles_per_chip;
-            self.mach = (self.mach + error).clamp(-self.max_mach, self.max_mach);
+            let error_tones = f64::from(turn.arg() / PI);
+            self.mach = (self.mach + error_tones / self.cycles_per_chip)
+                .clamp(-self.max_mach, self.max_mach);
+            if error_tones.abs() < SETTLED_TONES {
+                break;
+            }
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Each tone's energy over time, around a block of chips.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use num_complex::Complex32;
@@ -46,20 +47,21 @@ impl ToneGrid {
         let heard = limit(&mut columns);
 
         let steps = columns.len();
-        let mut energies = vec![0.0; TONES * steps];
-        for (tone, row) in energies.chunks_mut(steps).enumerate() {
-            row.iter_mut()
-                .zip(&columns)
-                .for_each(|(energy, column)| *energy = column[tone]);
-            let mean =
-                sum_of(row, |energy| energy) / heard.iter().filter(|&&heard| heard).count() as f32;
-            for (energy, &heard) in row.iter_mut().zip(&heard) {
-                // A gap is given the mean, which speaks neither for a chip nor much against it.
-                *energy = if heard && mean.is_normal() {
-                    *energy / mean
-                } else {
-                    1.0
-                };
+        let mut sums = [0.0; TONES];
+        for column in &columns {
+            for (sum, energy) in sums.iter_mut().zip(column) {
+                *sum += energy;
+            }
+        }
+        let heard_steps = heard.iter().filter(|&&heard| heard).count() as f32;
+        let scales = sums
+            .map(|sum| heard_steps / sum)
+            .map(|scale| if scale.is_finite() { scale } else { 0.0 });
+        // A gap is given the mean, which speaks neither for a chip nor much against it.
+        let mut energies = vec![1.0; TONES * steps];
+        for (step, column) in columns.iter().enumerate().filter(|&(step, _)| heard[step]) {
+            for (tone, row) in energies.chunks_exact_mut(steps).enumerate() {
+                row[step] = column[tone] * scales[tone];
             }
         }
         Self {
@@ -83,25 +85,25 @@ impl ToneGrid {
 
     /// The variance of the sum of these grids: their number, in independent Gaussian noise.
     pub(super) fn variance(grids: &[Self]) -> f32 {
-        let mut sums = vec![-(grids.len() as f32); grids[0].energies.len()];
-        for grid in grids {
-            sums.iter_mut()
-                .zip(&grid.energies)
-                .for_each(|(sum, energy)| *sum += energy);
+        let (mut sums, count) = (Cow::from(&grids[0].energies), grids.len() as f32);
+        for grid in &grids[1..] {
+            for (sum, energy) in sums.to_mut().iter_mut().zip(&grid.energies) {
+                *sum += energy;
+            }
         }
-        sum_of(&sums, |excess| excess * excess) / sums.len() as f32
+        sum_of(&sums, |sum| (sum - count) * (sum - count)) / sums.len() as f32
     }
 }
 
 fn tone_energies(samples: &[Complex32]) -> Vec<[f32; TONES]> {
-    let (mut fft, mut spectrum) = (Fft::at_least(CHIP), Vec::new());
-    let column = |window| {
-        fft.spectrum(window, &mut spectrum);
+    let mut fft = Fft::at_least(CHIP);
+    let column = |window: &[Complex32; CHIP]| {
+        let mut spectrum = *window;
+        fft.forward(&mut spectrum);
         std::array::from_fn(|tone| spectrum[(tone + CHIP - TONES / 2) % CHIP].norm_sqr())
     };
-    (samples.windows(CHIP).step_by(CHIP / STEPS_PER_CHIP))
-        .map(column)
-        .collect()
+    let windows = samples.array_windows().step_by(CHIP / STEPS_PER_CHIP);
+    windows.map(column).collect()
 }
 
 /// Scales down the loud steps, and tells which steps hold any sound.

@@ -90,13 +90,15 @@ impl Receiver {
         let (mut heard, mut channel) = (Vec::new(), Vec::new());
         for piece in samples.chunks(PIECE_FRAMES * self.channels) {
             for (index, &hydrophone) in self.hydrophones.iter().enumerate() {
-                channel.clear();
-                channel.extend(
+                let samples = if self.channels == 1 {
                     piece
-                        .chunks_exact(self.channels)
-                        .map(|frame| frame[hydrophone]),
-                );
-                self.stream.front_ends[index].push(&channel, &mut self.stream.basebands[index]);
+                } else {
+                    let frames = piece.chunks_exact(self.channels);
+                    channel.clear();
+                    channel.extend(frames.map(|frame| frame[hydrophone]));
+                    &channel
+                };
+                self.stream.front_ends[index].push(samples, &mut self.stream.basebands[index]);
             }
             self.frames += (piece.len() / self.channels) as u64;
             heard.extend(self.receive(None));

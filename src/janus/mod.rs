@@ -17,7 +17,6 @@ mod viterbi;
 
 pub(crate) use band::Band;
 pub(crate) use baseline::{Application, Baseline, Fields};
-#[allow(unused_imports)]
 pub(crate) use lookout::Lookout;
 pub(crate) use packet::{Cargo, MAX_CARGO_BYTES, Packet};
 pub(crate) use receive::{Heard, Receiver, ReceiverSettings};

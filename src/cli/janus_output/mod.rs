@@ -8,7 +8,6 @@ use crate::error::SettingsError;
 use crate::janus::Band;
 
 /// The flags with which `rx` and `listen` report JANUS too.
-#[allow(dead_code)]
 #[derive(clap::Args)]
 #[command(next_help_heading = "JANUS")]
 pub(super) struct JanusOptions {
@@ -23,7 +22,6 @@ pub(super) struct JanusOptions {
     janus_bandwidth: u32,
 }
 
-#[allow(dead_code)]
 impl JanusOptions {
     /// The band to report, if any.
     pub(super) fn band(&self) -> Result<Option<Band>, SettingsError> {

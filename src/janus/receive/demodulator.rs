@@ -5,8 +5,8 @@ use std::slice;
 
 use super::detector::Candidate;
 use super::doppler::{MeanScale, Track};
-use super::grid::{MARGIN_CHIPS, ON_TIME, STEPS_PER_CHIP, ToneGrid};
-use super::profile::{Profile, peak};
+use super::grid::{MARGIN_CHIPS, STEPS_PER_CHIP, ToneGrid};
+use super::profile::Profile;
 use super::rake::{self, Rake, SoftChip};
 use super::{ReceiverSettings, snr};
 use crate::dsp::History;
@@ -18,6 +18,8 @@ pub(super) const BLOCK_CHIPS: usize = CARGO_START;
 /// A block holds a packet if an arrival stands this many standard deviations high. Noise reaches
 /// about 4, and the weakest packets that decode 15.
 const MIN_PROMINENCE: f32 = 8.0;
+/// A first block that was read this many tone spacings off, and so lost 0.1 dB, is read again.
+const RETUNE_TONES: f64 = 0.08;
 /// How far a change of time scale can move a block's ends, with the interpolator's reach.
 const SLACK_CHIPS: usize = 16;
 
@@ -55,16 +57,24 @@ impl Demodulator {
         settings: &ReceiverSettings,
     ) -> Option<Self> {
         let (mut track, block) = (Track::new(candidate, settings), 0..BLOCK_CHIPS);
-        track.tune(basebands, block.clone());
-        let grids = grids(basebands, &track, block.end);
-        let reference = Profile::measure(&grids, block.clone());
+        let mut grids = grids(basebands, &track, block.end);
+        let mut reference = Profile::measure(&grids, block.clone());
         if reference.prominence() < MIN_PROMINENCE {
             return None;
+        }
+        track.anchor(BLOCK_CHIPS as f64 / 2.0, 0.0);
+        if track
+            .tune(basebands, block.clone(), reference.strongest_delay_chips())
+            .abs()
+            > RETUNE_TONES
+        {
+            grids = self::grids(basebands, &track, block.end);
+            reference = Profile::measure(&grids, block.clone());
         }
         let rake = |grid| Rake::new(Profile::measure(slice::from_ref(grid), block.clone()));
         let rakes: Vec<_> = grids.iter().map(rake).collect();
 
-        let delay_chips = (peak(&reference.snrs) as f64 - ON_TIME as f64) / STEPS_PER_CHIP as f64;
+        let delay_chips = reference.strongest_delay_chips();
         let [start, end] = [0, block.end].map(|chip| track.position(chip as f64 + delay_chips));
         let snr = |(baseband, rake): (_, &Rake)| {
             snr::measure(baseband, start as i64..end as i64, &rake.profile, settings)
@@ -87,10 +97,7 @@ impl Demodulator {
         self.block = self.block.end..end;
         let mut track = self.track;
         track.anchor(self.block.start as f64, 0.0);
-        let mut strongest = track;
-        strongest.anchor(self.block.start as f64, self.delay_chips);
-        strongest.tune(basebands, self.block.clone());
-        track.mach = strongest.mach;
+        track.tune(basebands, self.block.clone(), self.delay_chips);
 
         self.grids = grids(basebands, &track, end);
         let profile = Profile::measure(&self.grids, self.block.clone());
@@ -105,8 +112,7 @@ impl Demodulator {
                 .for_each(|grid| grid.slide(lag.round() as isize));
             self.reference
                 .blend(&Profile::measure(&self.grids, self.block.clone()), 0.5);
-            self.delay_chips =
-                (peak(&self.reference.snrs) as f64 - ON_TIME as f64) / STEPS_PER_CHIP as f64;
+            self.delay_chips = self.reference.strongest_delay_chips();
             self.track = track;
         }
         for (rake, grid) in self.rakes.iter_mut().zip(&self.grids) {

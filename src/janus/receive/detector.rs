@@ -23,7 +23,7 @@ const HOP: i64 = (CHIP / FRAMES_PER_CHIP) as i64;
 const PREAMBLE_FRAMES: usize = PREAMBLE_CHIPS * FRAMES_PER_CHIP;
 /// In standard deviations. The weakest packets that decode score about 8. Lower spends more time
 /// on noise.
-const THRESHOLD: f32 = 4.5;
+const THRESHOLD: f32 = 5.0;
 /// The variance of two successive z, summed: frames that overlap by half correlate by a quarter.
 const PAIR_VARIANCE: f32 = 2.5;
 /// The weight of the newest frame in the noise's spectrum.

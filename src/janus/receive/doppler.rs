@@ -19,8 +19,8 @@ use crate::janus::chips;
 
 /// Noise shrinks the discriminator's output, so it is applied again until it finds less than this
 /// many tone spacings.
-const SETTLED_TONES: f64 = 0.04;
-const MAX_ROUNDS: usize = 3;
+const SETTLED_TONES: f64 = 0.03;
+const MAX_ROUNDS: usize = 6;
 /// The estimate stays within this many tone spacings of the range searched.
 const SPARE_TONES: f64 = 1.0;
 /// A block's error of timing in chips, over its error of frequency in tone spacings.
@@ -89,24 +89,36 @@ impl Track {
         output
     }
 
-    /// Corrects the time scale by the frequency of these chips.
-    pub(super) fn tune(&mut self, basebands: &[History], chips: Range<usize>) {
+    /// Corrects the time scale by the frequency of these chips' arrival at a delay, and returns the
+    /// change in tone spacings.
+    pub(super) fn tune(
+        &mut self,
+        basebands: &[History],
+        chips: Range<usize>,
+        delay_chips: f64,
+    ) -> f64 {
+        let mut arrival = *self;
+        arrival.anchor(middle(&chips), delay_chips);
         for _ in 0..MAX_ROUNDS {
-            let mut turn = Complex32::ZERO;
-            for baseband in basebands {
-                let samples = self.resample(baseband, chips.start as i64..chips.end as i64);
-                let each = chips.clone().zip(samples.as_chunks().0);
-                turn += each
-                    .map(|(chip, samples)| half_chip_turn(chip, samples))
-                    .sum::<Complex32>();
-            }
-            let error_tones = f64::from(turn.arg() / PI);
-            self.mach = (self.mach + error_tones / self.cycles_per_chip)
+            let error_tones = arrival.error_tones(basebands, &chips);
+            arrival.mach = (arrival.mach + error_tones / self.cycles_per_chip)
                 .clamp(-self.max_mach, self.max_mach);
             if error_tones.abs() < SETTLED_TONES {
                 break;
             }
         }
+        (arrival.mach - std::mem::replace(&mut self.mach, arrival.mach)) * self.cycles_per_chip
+    }
+
+    fn error_tones(&self, basebands: &[History], chips: &Range<usize>) -> f64 {
+        let mut turn = Complex32::ZERO;
+        for baseband in basebands {
+            let samples = self.resample(baseband, chips.start as i64..chips.end as i64);
+            for (chip, samples) in chips.clone().zip(samples.as_chunks().0) {
+                turn += half_chip_turn(chip, samples);
+            }
+        }
+        f64::from(turn.arg() / PI)
     }
 }
 

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::grid::{DELAYS, STEPS_PER_CHIP, ToneGrid};
+use super::grid::{DELAYS, ON_TIME, STEPS_PER_CHIP, ToneGrid};
 
 /// An arrival stands this many standard deviations above the noise. A false one gets little
 /// weight, so this can be low.
@@ -54,6 +54,11 @@ impl Profile {
     /// The strongest arrival's height, in standard deviations.
     pub(super) fn prominence(&self) -> f32 {
         self.snrs[peak(&self.snrs)] / self.variance.max(f32::MIN_POSITIVE).sqrt()
+    }
+
+    /// How much later the strongest arrival is than the track expects.
+    pub(super) fn strongest_delay_chips(&self) -> f64 {
+        (peak(&self.snrs) as f64 - ON_TIME as f64) / STEPS_PER_CHIP as f64
     }
 
     /// The delays of the arrivals, strongest first.

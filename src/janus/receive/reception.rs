@@ -10,9 +10,11 @@ use crate::janus::chips::{self, CARGO_START, PREAMBLE_CHIPS};
 use crate::janus::packet::Cargo;
 use crate::janus::{Baseline, code, viterbi};
 
-/// The soft preamble must agree this well with the true one. A long cargo repeats the preamble's
-/// hops with other bits, which agree 0 ± 0.18; the weakest packets that decode reach 0.9.
-const MIN_AGREEMENT: f32 = 0.65;
+/// A long cargo repeats the preamble's hops with other bits. So the soft chips must agree this well
+/// with the preamble, or with preamble and baseline together. Such bits give 0 ± 0.18 and about
+/// 0.6, and the weakest packets that decode about 0.9.
+const MIN_PREAMBLE_AGREEMENT: f32 = 0.65;
+const MIN_AGREEMENT: f32 = 0.8;
 /// A checksum is believed only of a block that the decoder gives this probability. One wrong
 /// baseline in 256 passes its CRC-8, and a block of silence decodes to zeros, which pass any CRC.
 const MIN_BASELINE_CONFIDENCE: f32 = 0.3;
@@ -41,15 +43,18 @@ impl Reception {
     ) -> Option<Self> {
         let mut demodulator = Demodulator::acquire(candidate, basebands, settings)?;
         let chips = demodulator.soft_chips();
-        let (preamble, baseline) = chips.split_at(PREAMBLE_CHIPS);
-        if agreement(preamble) < MIN_AGREEMENT {
-            return None;
-        }
-        let decoded = decode(baseline);
+        let decoded = decode(&chips[PREAMBLE_CHIPS..]);
         let baseline = Baseline(decoded.bytes.try_into().ok()?);
         let has_baseline = baseline.passes_crc() && decoded.confidence >= MIN_BASELINE_CONFIDENCE;
-        let sent = chips::preamble().chain(code::encode(&baseline.0));
-        demodulator.learn(&sent.map(f32::from).collect::<Vec<_>>());
+        let sent: Vec<_> = (chips::preamble().chain(code::encode(&baseline.0)))
+            .map(f32::from)
+            .collect();
+        let is_packet = agreement(&chips[..PREAMBLE_CHIPS], &sent) >= MIN_PREAMBLE_AGREEMENT
+            || has_baseline && agreement(&chips, &sent) >= MIN_AGREEMENT;
+        if !is_packet {
+            return None;
+        }
+        demodulator.learn(&sent);
         let cargo_len = if has_baseline {
             Cargo::of(baseline).len()
         } else {
@@ -146,11 +151,11 @@ fn decode(chips: &[SoftChip]) -> viterbi::Decoded {
 }
 
 /// From −1 to 1, with each chip weighted by how sure it is.
-fn agreement(preamble: &[SoftChip]) -> f32 {
+fn agreement(chips: &[SoftChip], bits: &[f32]) -> f32 {
     let (mut agreeing, mut total) = (0.0, f32::MIN_POSITIVE);
-    for (chip, bit) in preamble.iter().zip(chips::preamble()) {
+    for (chip, bit) in chips.iter().zip(bits) {
         let sign = 2.0 * chip.probability_of_one() - 1.0;
-        agreeing += if bit { sign } else { -sign };
+        agreeing += sign * (2.0 * bit - 1.0);
         total += sign.abs();
     }
     agreeing / total

@@ -7,7 +7,7 @@ mod band;
 mod baseline;
 mod chips;
 mod code;
-#[allow(dead_code)]
+#[cfg_attr(not(feature = "audio"), allow(dead_code))]
 mod lookout;
 mod packet;
 mod receive;

@@ -104,7 +104,7 @@ fn noise_sweeps_and_bad_samples_have_no_band() {
 
 #[test]
 fn a_late_burst_is_found_in_time_and_the_past_is_forgotten() {
-    const RATE_HZ: u32 = 500;
+    const RATE_HZ: u32 = 1000;
     let lag = (MAX_LAG_S * f64::from(RATE_HZ)) as usize;
     let mut search = BandSearch::new(RATE_HZ, 1, &[]).unwrap();
     assert_eq!(search.push(&noise(4 * lag)), None);

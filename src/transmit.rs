@@ -192,7 +192,13 @@ mod tests {
             10.0 * (samples.iter().map(|x| x * x).sum::<f32>() / samples.len() as f32).log10()
         };
         let standard_db = power_db(Mode::Standard);
-        for mode in [Mode::Fast, Mode::Qam16R60, Mode::Qam64R71, Mode::Qam256R80] {
+        for mode in [
+            Mode::Fast,
+            Mode::Qam8R80,
+            Mode::Qam16R75,
+            Mode::Qam64R71,
+            Mode::Qam256R80,
+        ] {
             let back_off_db = standard_db - power_db(mode);
             assert!(
                 (back_off_db - mode.back_off_db()).abs() < 0.3,

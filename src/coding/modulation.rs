@@ -1,6 +1,6 @@
 //! Gray-coded constellations of unit mean power: bits to symbols, and noisy symbols to soft bits.
 //!
-//! A square constellation is an amplitude on each axis. With `s` the signs of an axis's `m` bits,
+//! A constellation is an amplitude on each axis. With `s` the signs of an axis's `m` bits,
 //! that is `s₀·(2ᵐ⁻¹ − s₁·(2ᵐ⁻² − … − sₘ₋₁))`, scaled. The demapper weighs each amplitude `a` by
 //! `exp(−(z − a)²/2σ² + Σ sᵢ·Lᵢ/2)`, given priors `L` (ten Brink, Speidel and Yan, 1998).
 
@@ -22,6 +22,8 @@ const NEGLIGIBLE: f32 = 40.0;
 pub(crate) enum Modulation {
     Bpsk,
     Qpsk,
+    /// Four amplitudes on the real axis, and two on the other.
+    Qam8,
     Qam16,
     Qam64,
     Qam256,
@@ -38,15 +40,12 @@ pub(crate) struct SoftSymbol {
 static AMPLITUDES: LazyLock<[Vec<f32>; MAX_AXIS_BITS]> = LazyLock::new(|| {
     std::array::from_fn(|index| {
         let bits = index + 1;
-        let scale = (1.5 / ((1 << (2 * bits)) - 1) as f32).sqrt();
         let amplitude = |value: usize| {
             (0..bits).fold(0.0, |inner, place| {
                 sign_of(value >> place & 1 == 1) * ((1 << place) as f32 - inner)
             })
         };
-        (0..1 << bits)
-            .map(|value| scale * amplitude(value))
-            .collect()
+        (0..1 << bits).map(amplitude).collect()
     })
 });
 
@@ -55,6 +54,7 @@ impl Modulation {
         match self {
             Self::Bpsk => 1,
             Self::Qpsk => 2,
+            Self::Qam8 => 3,
             Self::Qam16 => 4,
             Self::Qam64 => 6,
             Self::Qam256 => 8,
@@ -70,13 +70,27 @@ impl Modulation {
         match self {
             Self::Bpsk => "BPSK",
             Self::Qpsk => "QPSK",
+            Self::Qam8 => "8-QAM",
             Self::Qam16 => "16-QAM",
             Self::Qam64 => "64-QAM",
             Self::Qam256 => "256-QAM",
         }
     }
 
-    /// The symbol of the first [`bits`](Self::bits) bits: half on the real axis, then half on the other.
+    /// The bits on the real axis.
+    fn real_bits(self) -> usize {
+        self.bits().div_ceil(2)
+    }
+
+    /// What brings the amplitudes ±1, ±3, … to unit power.
+    fn scale(self) -> f32 {
+        let power = |bits: usize| ((1 << (2 * bits)) - 1) as f32 / 3.0;
+        (power(self.real_bits()) + power(self.bits() / 2))
+            .sqrt()
+            .recip()
+    }
+
+    /// The symbol of the first [`bits`](Self::bits) bits: the real axis's, then the other's.
     pub(crate) fn symbol(self, bits: &[bool]) -> Complex32 {
         if self.is_real() {
             return sign_of(bits[0]).into();
@@ -87,8 +101,8 @@ impl Modulation {
                 .fold(0, |value, &bit| value << 1 | usize::from(bit));
             AMPLITUDES[bits.len() - 1][value]
         };
-        let (real, imaginary) = bits[..self.bits()].split_at(self.bits() / 2);
-        Complex32::new(amplitude(real), amplitude(imaginary))
+        let (real, imaginary) = bits[..self.bits()].split_at(self.real_bits());
+        Complex32::new(amplitude(real), amplitude(imaginary)) * self.scale()
     }
 
     /// Takes `z`, which is a symbol plus noise of `variance` (for BPSK, in the real part), and adds
@@ -110,12 +124,18 @@ impl Modulation {
                 variance: 1.0 - mean * mean,
             };
         }
-        let (half, precision) = (self.bits() / 2, 2.0 / variance);
+        let (half, scale) = (self.real_bits(), self.scale());
+        let (z, precision) = (z / scale, 2.0 * scale * scale / variance);
         let real = demap_axis(z.re, precision, &priors[..half], &mut llrs[..half]);
-        let imaginary = demap_axis(z.im, precision, &priors[half..2 * half], &mut llrs[half..]);
+        let imaginary = demap_axis(
+            z.im,
+            precision,
+            &priors[half..self.bits()],
+            &mut llrs[half..],
+        );
         SoftSymbol {
-            mean: Complex32::new(real.0, imaginary.0),
-            variance: real.1 + imaginary.1,
+            mean: Complex32::new(real.0, imaginary.0) * scale,
+            variance: (real.1 + imaginary.1) * scale * scale,
         }
     }
 }
@@ -124,11 +144,10 @@ impl Modulation {
 #[inline]
 fn demap_axis(z: f32, precision: f32, priors: &[f32], llrs: &mut [f32]) -> (f32, f32) {
     if let [prior] = priors {
-        let amplitude = std::f32::consts::FRAC_1_SQRT_2;
-        let llr = 2.0 * amplitude * z * precision;
+        let llr = 2.0 * z * precision;
         llrs[0] += llr;
-        let mean = amplitude * mean_sign(llr + prior);
-        return (mean, (0.5 - mean * mean).max(0.0));
+        let mean = mean_sign(llr + prior);
+        return (mean, 1.0 - mean * mean);
     }
     let (bits, amplitudes) = (priors.len(), &AMPLITUDES[priors.len() - 1]);
     let prior = |bit: usize| priors[bit].clamp(-MAX_PRIOR, MAX_PRIOR);
@@ -176,7 +195,7 @@ mod tests {
 
     #[test]
     fn constellations_have_unit_power_and_neighbours_differ_in_one_bit() {
-        for modulation in [Bpsk, Qpsk, Qam16, Qam64, Qam256] {
+        for modulation in [Bpsk, Qpsk, Qam8, Qam16, Qam64, Qam256] {
             let points = points(modulation);
             let power: f32 = points.iter().map(|point| point.1.norm_sqr()).sum();
             assert!((power / points.len() as f32 - 1.0).abs() < 1e-5);
@@ -198,7 +217,7 @@ mod tests {
     fn the_demapper_equals_the_sum_over_all_points() {
         let (z, variance) = (Complex32::new(0.37, -0.81), 0.2);
         let priors = [0.5, -1.0, 2.0, 0.0, -0.3, 1.5, -2.5, 0.7];
-        for modulation in [Qpsk, Qam16, Qam64, Qam256] {
+        for modulation in [Qpsk, Qam8, Qam16, Qam64, Qam256] {
             let weighted: Vec<_> = (points(modulation).into_iter())
                 .map(|(label, point)| {
                     let prior: f32 = label

@@ -116,6 +116,7 @@ vectorized! {
 }
 
 /// The energy of each run of `len` samples, in order.
+#[allow(dead_code)]
 pub(crate) fn sliding_energy(x: &[Complex32], len: usize) -> impl Iterator<Item = f32> {
     // Double precision, so that a loud passage leaves no residue in the quiet after it.
     let square = |x: &Complex32| f64::from(x.norm_sqr());

@@ -134,7 +134,7 @@ impl Finder {
         else {
             return self.detector.resume_at(lags.end - OVERLAP);
         };
-        let reception = Reception::new(setup, found);
+        let reception = Reception::new(found);
         let start = reception.span().start;
         self.detector
             .resume_at((start + echo_samples(setup)).max(self.detector.cursor() + 1));

@@ -48,7 +48,7 @@ fn attempt(setup: &Setup, scene: &Scene<'_>, len: usize, kind: EqualizerKind) ->
     let passed = equalizer(kind, &setup.settings, scene, &symbols).pass(scene, &mut symbols);
     let layout = passed.and_then(|()| {
         let guess = setup.header.code().decode(&symbols.llrs[..len]);
-        tracing::debug!(guess.word, guess.score, len, ?kind, "header");
+        tracing::trace!(guess.word, guess.score, len, ?kind, "header");
         match Layout::from_word(guess.word) {
             Some(layout)
                 if guess.score > WORD_SCORE && (len < LONG_HEADER || layout.mode.is_spread()) =>

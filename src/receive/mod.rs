@@ -12,10 +12,10 @@
 mod burst;
 pub(crate) mod equalize;
 pub(crate) mod estimate;
+mod extrinsic;
 mod finder;
 pub(crate) mod front_end;
 mod header;
-mod knob;
 #[cfg(test)]
 mod known;
 pub(crate) mod metrics;

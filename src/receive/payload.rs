@@ -96,7 +96,7 @@ fn attempt(
             &mut symbols,
             setup.settings.max_passes,
         );
-        tracing::debug!(
+        tracing::trace!(
             ?kind,
             decoding.passes,
             lock_lost,

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::burst::{Burst, Failure};
-use super::equalize::Mmse;
 use super::estimate::{InitialEstimate, Scene, Training};
 use super::front_end::Input;
 use super::header::{self, Header};
@@ -14,8 +13,6 @@ use super::soft_symbols::SoftSymbols;
 use super::sync::{Acquisition, Repairs};
 use crate::waveform::{Body, LONG_HEADER, Layout, PREAMBLE_SYMBOLS, SHORT_HEADER};
 
-/// Reverberation is followed for up to this many symbols, which is all that the training can show.
-const MAX_LATE: usize = 1024;
 /// A burst is waited for as if it slowed at this rate from its start, up to this change of speed,
 /// and had this much inserted.
 const ACCELERATION_MPS2: f64 = 0.5;
@@ -25,8 +22,7 @@ const INSERTED_S: f64 = 0.02;
 /// What is waited for.
 #[derive(Clone, Copy)]
 enum Part {
-    /// With echoes up to this many symbols late.
-    Preamble(usize),
+    Preamble,
     /// Of this many symbols.
     Header(usize),
     Body(Layout),
@@ -58,10 +54,10 @@ pub(super) struct Reception {
 }
 
 impl Reception {
-    pub(super) fn new(setup: &Setup, found: Acquisition) -> Self {
+    pub(super) fn new(found: Acquisition) -> Self {
         Self {
             found,
-            part: Part::Preamble(setup.rates.echo_reach()),
+            part: Part::Preamble,
             estimate: None,
             stopped: None,
         }
@@ -88,13 +84,14 @@ impl Reception {
     /// The next step reads the baseband up to here.
     pub(super) fn needs(&self, setup: &Setup) -> i64 {
         let symbols = match self.part {
-            Part::Preamble(late) => return self.training(setup, late).end(),
+            Part::Preamble => return self.training(setup).end(),
             Part::Header(len) => PREAMBLE_SYMBOLS + len,
             Part::Body(layout) => layout.symbol_count(),
         };
-        let echoes = self.estimate.as_ref().map_or(0, |estimate| {
-            estimate.taps() - estimate.lead + Mmse::guard(estimate.taps())
-        });
+        let echoes = self
+            .estimate
+            .as_ref()
+            .map_or(0, |estimate| estimate.taps() - estimate.lead);
         let (rates, seconds) = (setup.rates, symbols as f64 / setup.rates.baud);
         let late_s = seconds * (ACCELERATION_MPS2 * seconds).min(MAX_SPEED_CHANGE_MPS)
             / rates.sound_speed_mps
@@ -116,14 +113,13 @@ impl Reception {
     ) -> Option<Outcome> {
         let input = input.until(self.needs(setup));
         match self.part {
-            Part::Preamble(late) => {
-                let estimate = InitialEstimate::new(setup.rates, input, self.training(setup, late));
-                self.part = if estimate.rings_on && late < MAX_LATE {
-                    Part::Preamble(MAX_LATE.min(2 * late))
-                } else {
-                    Part::Header(SHORT_HEADER)
-                };
-                self.estimate = Some(estimate);
+            Part::Preamble => {
+                self.estimate = Some(InitialEstimate::new(
+                    setup.rates,
+                    input,
+                    self.training(setup),
+                ));
+                self.part = Part::Header(SHORT_HEADER);
                 None
             }
             Part::Header(len) => {
@@ -181,13 +177,13 @@ impl Reception {
         }
     }
 
-    fn training<'a>(&self, setup: &'a Setup, late: usize) -> Training<'a> {
+    fn training<'a>(&self, setup: &'a Setup) -> Training<'a> {
         Training {
             symbols: setup.preamble.symbols(),
             alignment: self.found.alignment,
             hydrophone: self.found.hydrophone,
             early: setup.rates.echo_reach(),
-            late,
+            late: setup.rates.echo_reach(),
         }
     }
 

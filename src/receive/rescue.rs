@@ -77,7 +77,7 @@ impl Rescue {
             else {
                 return false;
             };
-            tracing::debug!(lost, jump.delay, jump.turns, "realigned");
+            tracing::trace!(lost, jump.delay, jump.turns, "realigned");
             if jump.delay.abs() > SAME_ALIGNMENT.0 || jump.turns.abs() > SAME_ALIGNMENT.1 {
                 let missing = (-jump.delay).max(0.0) as usize / SAMPLES_PER_SYMBOL;
                 scene
@@ -108,7 +108,7 @@ fn doubt(symbols: &SoftSymbols) -> usize {
 fn realign(scene: &Scene<'_>, symbols: &SoftSymbols, before: usize, after: usize) -> Option<Jump> {
     let time = before + scene.estimate.lead;
     let mut follower = Follower::new(scene, symbols);
-    while follower.next() + scene.rates.block() <= time {
+    while follower.next() + follower.block <= time {
         follower.learn(scene, symbols);
     }
     let reach = (MAX_JUMP_S * scene.rates.baud) as usize;

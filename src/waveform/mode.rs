@@ -32,22 +32,30 @@ pub enum Mode {
     #[value(name = "qpsk-44")]
     #[serde(rename = "qpsk-44")]
     QpskR44,
-    /// 16-QAM at code rate 9/20
-    #[value(name = "qam16-45")]
-    #[serde(rename = "qam16-45")]
-    Qam16R45,
-    /// 16-QAM at code rate 3/5
-    #[value(name = "qam16-60")]
-    #[serde(rename = "qam16-60")]
-    Qam16R60,
+    /// QPSK at code rate 3/4
+    #[value(name = "qpsk-75")]
+    #[serde(rename = "qpsk-75")]
+    QpskR75,
+    /// QPSK at code rate 9/10
+    #[value(name = "qpsk-90")]
+    #[serde(rename = "qpsk-90")]
+    QpskR90,
+    /// 8-QAM at code rate 7/10
+    #[value(name = "qam8-70")]
+    #[serde(rename = "qam8-70")]
+    Qam8R70,
+    /// 8-QAM at code rate 4/5
+    #[value(name = "qam8-80")]
+    #[serde(rename = "qam8-80")]
+    Qam8R80,
     /// 16-QAM at code rate 3/4
     #[value(name = "qam16-75")]
     #[serde(rename = "qam16-75")]
     Qam16R75,
-    /// 64-QAM at code rate 3/5
-    #[value(name = "qam64-60")]
-    #[serde(rename = "qam64-60")]
-    Qam64R60,
+    /// 16-QAM at code rate 7/8
+    #[value(name = "qam16-88")]
+    #[serde(rename = "qam16-88")]
+    Qam16R88,
     /// 64-QAM at code rate 5/7
     #[value(name = "qam64-71")]
     #[serde(rename = "qam64-71")]
@@ -85,24 +93,27 @@ pub(crate) struct Scheme {
     pub needed_snr_db: f32,
 }
 
-/// In the order of the modes' numbers in the header, which is the order of [`Mode`].
+/// The trackers learn from uncoded decisions, so a rate is reached with the smallest constellation
+/// that allows it. In the order of the modes' numbers in the header, which is the order of [`Mode`].
 #[rustfmt::skip]
-const SCHEMES: [Scheme; 13] = {
+const SCHEMES: [Scheme; 15] = {
     use Modulation::*;
     [
         row(Mode::Standard,  "standard",  Bpsk,   (9, 7),  1, 24,  -2.9),
         row(Mode::Robust,    "robust",    Bpsk,   (2, 1),  4, 1,   -10.0),
         row(Mode::Fast,      "fast",      Qpsk,   (3, 5),  1, 48,  2.6),
-        row(Mode::QpskR44,   "qpsk-44",   Qpsk,   (9, 7),  1, 64,  0.0),
-        row(Mode::Qam16R45,  "qam16-45",  Qam16,  (11, 9), 1, 128, 5.3),
-        row(Mode::Qam16R60,  "qam16-60",  Qam16,  (2, 3),  1, 128, 7.8),
-        row(Mode::Qam16R75,  "qam16-75",  Qam16,  (1, 3),  1, 128, 10.2),
-        row(Mode::Qam64R60,  "qam64-60",  Qam64,  (2, 3),  1, 192, 12.7),
-        row(Mode::Qam64R71,  "qam64-71",  Qam64,  (2, 5),  1, 192, 15.0),
-        row(Mode::Qam64R83,  "qam64-83",  Qam64,  (1, 5),  1, 192, 17.4),
-        row(Mode::Qam256R71, "qam256-71", Qam256, (2, 5),  1, 256, 19.8),
-        row(Mode::Qam256R80, "qam256-80", Qam256, (1, 4),  1, 256, 22.0),
-        row(Mode::Qam256R90, "qam256-90", Qam256, (1, 9),  1, 256, 24.8),
+        row(Mode::QpskR44,   "qpsk-44",   Qpsk,   (9, 7), 1, 64,  0.0),
+        row(Mode::QpskR75,   "qpsk-75",   Qpsk,   (1, 3), 1, 64,  4.2),
+        row(Mode::QpskR90,   "qpsk-90",   Qpsk,   (1, 9), 1, 64,  6.4),
+        row(Mode::Qam8R70,   "qam8-70",   Qam8,   (3, 7), 1, 96,  7.3),
+        row(Mode::Qam8R80,   "qam8-80",   Qam8,   (1, 4), 1, 96,  8.6),
+        row(Mode::Qam16R75,  "qam16-75",  Qam16,  (1, 3), 1, 128, 10.3),
+        row(Mode::Qam16R88,  "qam16-88",  Qam16,  (1, 7), 1, 128, 12.5),
+        row(Mode::Qam64R71,  "qam64-71",  Qam64,  (2, 5), 1, 192, 15.0),
+        row(Mode::Qam64R83,  "qam64-83",  Qam64,  (1, 5), 1, 192, 17.4),
+        row(Mode::Qam256R71, "qam256-71", Qam256, (2, 5), 1, 256, 19.8),
+        row(Mode::Qam256R80, "qam256-80", Qam256, (1, 4), 1, 256, 22.0),
+        row(Mode::Qam256R90, "qam256-90", Qam256, (1, 9), 1, 256, 24.8),
     ]
 };
 
@@ -133,10 +144,12 @@ impl Mode {
         Self::Standard,
         Self::QpskR44,
         Self::Fast,
-        Self::Qam16R45,
-        Self::Qam16R60,
+        Self::QpskR75,
+        Self::QpskR90,
+        Self::Qam8R70,
+        Self::Qam8R80,
         Self::Qam16R75,
-        Self::Qam64R60,
+        Self::Qam16R88,
         Self::Qam64R71,
         Self::Qam64R83,
         Self::Qam256R71,
@@ -173,6 +186,7 @@ impl Mode {
     pub(crate) fn back_off_db(self) -> f32 {
         match self.scheme().modulation {
             Modulation::Bpsk | Modulation::Qpsk => 0.0,
+            Modulation::Qam8 => 1.0,
             Modulation::Qam16 => 1.1,
             Modulation::Qam64 => 1.6,
             Modulation::Qam256 => 1.8,
@@ -228,7 +242,7 @@ mod tests {
     fn the_rungs_above_standard_are_at_most_3_db_apart() {
         for [slower, faster] in Mode::LADDER[1..].array_windows() {
             let step_db = faster.needed_snr_db() - slower.needed_snr_db();
-            assert!((1.5..=3.0).contains(&step_db), "{faster}");
+            assert!((0.5..=3.0).contains(&step_db), "{faster}");
         }
     }
 }

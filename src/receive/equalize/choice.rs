@@ -6,9 +6,14 @@ use super::interface::Equalize;
 use super::turbo::Turbo;
 use crate::dsp::{Fft, decibels};
 use crate::receive::estimate::Scene;
-use crate::receive::knob::knob;
 use crate::receive::settings::{EqualizerKind, ReceiverSettings};
 use crate::receive::soft_symbols::SoftSymbols;
+
+/// The DFE is tried if an ideal one would have this much to spare. Less wastes more attempts.
+const DFE_LOSS_DB: f32 = 1.5;
+/// And if the initial estimate's error is under this fraction of the noise. Echoes too long for the
+/// training take thousands of taps, which gradient steps cannot mend within a burst.
+const MAX_UNLEARNED: f32 = 0.6;
 
 /// Those to try in turn on symbols that need this SNR. Left to choose, it is the DFE and then the
 /// turbo equalizer, unless the training shows that the DFE would fail.
@@ -25,7 +30,15 @@ pub(crate) fn equalizers(
         None => {
             let mut fft = Fft::at_least(scene.estimate.taps());
             let ideal = SnrSpectrum::new(&mut fft, &scene.estimate.responses, real).dfe_snr(1.0);
-            if decibels(ideal) > needed_snr_db + knob!("DMARGIN", 1.5) {
+            let responses = scene
+                .estimate
+                .responses
+                .iter()
+                .zip(&scene.estimate.variances);
+            let unlearned = responses
+                .map(|(response, variances)| variances.iter().sum::<f32>() / response.noise)
+                .fold(0.0, f32::max);
+            if unlearned < MAX_UNLEARNED && decibels(ideal) > needed_snr_db + DFE_LOSS_DB {
                 &[Dfe, Turbo]
             } else {
                 &[Turbo]

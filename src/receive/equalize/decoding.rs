@@ -39,7 +39,12 @@ impl<'a> Decoding<'a> {
             packet: Err(Failure::Payload),
             passes: 1,
         };
-        decoding.decode(symbols, ITERATIONS);
+        let iterations = if decoding.is_hopeless(symbols) {
+            1
+        } else {
+            ITERATIONS
+        };
+        decoding.decode(symbols, iterations);
         decoding
     }
 
@@ -65,7 +70,7 @@ impl<'a> Decoding<'a> {
             }
             self.decode(symbols, ITERATIONS);
             let certainty = certainty(&self.decoded);
-            tracing::debug!(self.passes, certainty, "equalized again");
+            tracing::trace!(self.passes, certainty, "equalized again");
             stalled = if certainty < best + PROGRESS {
                 stalled + 1
             } else {
@@ -74,7 +79,17 @@ impl<'a> Decoding<'a> {
             best = certainty.max(best);
         }
         if self.packet.is_err() {
-            self.decode(symbols, FINAL_ITERATIONS);
+            if !self.is_hopeless(symbols) {
+                self.decode(symbols, FINAL_ITERATIONS);
+            }
+            return;
+        }
+        // A long channel takes much of the burst to learn. The figures are to show how good it is.
+        if equalizer.was_learning() && self.passes < max_passes {
+            self.passes += 1;
+            symbols.consult(self.body.interleave(&self.decoded));
+            // The packet is safe whatever becomes of this pass.
+            equalizer.pass(scene, symbols).ok();
         }
     }
 
@@ -86,6 +101,11 @@ impl<'a> Decoding<'a> {
                 .unchecked_payload(&self.body.deinterleave(&symbols.llrs)),
             after_decoding: self.body.unchecked_payload(&self.decoded),
         }
+    }
+
+    /// Whether the LLRs hold less information than the code's rate, which their certainty bounds.
+    fn is_hopeless(&self, symbols: &SoftSymbols) -> bool {
+        self.earlier.is_none() && certainty(&symbols.llrs) < self.body.layout.mode.code_rate()
     }
 
     fn decode(&mut self, symbols: &SoftSymbols, iterations: usize) {

@@ -19,12 +19,28 @@ use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
 use crate::equalizer::{self, Equalizer, Rule};
 use crate::receive::burst::Failure;
 use crate::receive::estimate::Scene;
-use crate::receive::knob::knob;
 use crate::receive::settings::EqualizerOverrides;
 use crate::receive::soft_symbols::{Output, SoftSymbols};
 use crate::receive::stage::Stage;
 use crate::receive::sync::Resampler;
 
+/// The step at first, and at least and most. More follows a faster channel, and adds half of itself
+/// to the error.
+const START_STEP: f32 = 0.1;
+const STEP_RANGE: (f32, f32) = (0.01, 0.8);
+/// It is steered at this rate, until successive changes of the taps correlate by the aim.
+const STEERING: f32 = 0.5;
+const AIM: f32 = -0.1;
+/// The fraction of the step that goes by the taps' size. More suits sparse channels.
+const PROPORTIONATE: f32 = 0.9;
+/// Errors beyond this many times their running level move the taps little further. Lower bears
+/// impulses better, and learns more slowly.
+const KNEE: f32 = 2.0;
+/// The PLLs' bandwidth over the symbol rate. Wider follows rougher motion, with more jitter.
+const PLL_BANDWIDTH: f32 = 0.001;
+/// How far the Doppler tracker trusts the PLLs' phase, in 1/rad². It must stay much slower than
+/// they are, or the two would chase each other.
+const DOPPLER_PRECISION: f64 = 0.3;
 /// The weight of one symbol in the running error, in which it counts for no more than so many
 /// times that error.
 const MEMORY: f32 = 1.0 / 256.0;
@@ -71,7 +87,7 @@ impl Dfe {
             feedback,
         );
         let settings = equalizer::Settings {
-            pll_bandwidth: 0.003,
+            pll_bandwidth: PLL_BANDWIDTH,
             ..overrides.settings(
                 hydrophones,
                 start.feedforward[0].len(),
@@ -82,14 +98,15 @@ impl Dfe {
             Equalizer::new(&settings).expect("the largest size was checked at set-up");
         let taps = [start.feedforward.concat(), start.feedback].concat();
         equalizer.set_taps(&taps);
+        let first = symbols.wanted.start + scene.estimate.lead;
         Self {
             equalizer,
             settings,
             overrides: overrides.clone(),
-            resampler: scene.resampler(symbols.wanted.start + scene.estimate.lead),
+            resampler: scene.resampler(first..first + scene.rates.block()),
             lookahead: start.lookahead,
             mse: start.mse,
-            step: knob!("STEP", 0.1),
+            step: START_STEP,
             change: vec![Complex32::ZERO; taps.len()],
             taps,
         }
@@ -157,34 +174,32 @@ impl Dfe {
         let energy = (vector::energy(&change) * vector::energy(&self.change)).sqrt();
         if energy > 0.0 {
             let agreement = vector::inner(&change, &self.change).re / energy;
-            self.step *= (knob!("DSTEER", 2.0) * (agreement - knob!("DAIM", 0.0))).exp();
-            self.step = self.step.clamp(knob!("DMIN", 0.01), knob!("DMAX", 0.4));
+            self.step *= (STEERING * (agreement - AIM)).exp();
+            self.step = self.step.clamp(STEP_RANGE.0, STEP_RANGE.1);
         }
         (self.taps, self.change) = (taps, change);
-        self.equalizer.set_proportionate(knob!("PROP", 0.8));
+        self.equalizer.set_proportionate(PROPORTIONATE);
 
-        let confidence =
-            (1.0 - self.mse).powf(knob!("CAUTION", 2.0)) * f32::from(scene.has(Stage::Adaptation));
+        let adapts = f32::from(scene.has(Stage::Adaptation));
         let (rule, energy) = (self.settings.rule, self.taps.len() as f32);
         let norm = if self.settings.normalized {
             energy.sqrt()
         } else {
             1.0
         };
-        let knee = norm / (knob!("KNEE", 2.0) * self.mse.sqrt());
+        let knee = norm / (KNEE * self.mse.sqrt());
         let a = self.overrides.a.unwrap_or(if rule == Rule::Lclms {
             knee * knee
         } else {
             knee
         });
-        let mu = confidence * self.step * norm * rule.divisor(a, self.mse, norm) / energy;
+        let mu = adapts * self.step * norm * rule.divisor(a, self.mse, norm) / energy;
         self.equalizer.set_a(a);
         self.equalizer.set_steps(
             self.overrides.feedforward_step.unwrap_or(mu),
             self.overrides.feedback_step.unwrap_or(mu),
         );
-        self.equalizer
-            .set_pll_bandwidth(confidence * knob!("PLL", 0.003));
+        self.equalizer.set_pll_bandwidth(adapts * PLL_BANDWIDTH);
     }
 
     /// The phase that the PLLs have in common.
@@ -227,14 +242,10 @@ impl Equalize for Dfe {
             }
             // The Doppler tracker takes over what the PLLs found, and so also recovers the timing.
             if scene.has(Stage::DopplerTracking) {
-                let (phase_rad, precision) =
-                    (self.phase_rad(), block as f32 * (1.0 - self.mse) / self.mse);
+                let phase_rad = self.phase_rad();
                 let doppler = &mut self.resampler.doppler;
                 let stale_rad = doppler.phase_rad(read_at[index] - doppler.delay(middle(index)));
-                doppler.measure(
-                    phase_rad + stale_rad,
-                    f64::from(precision * knob!("DPREC", 0.1)),
-                );
+                doppler.measure(phase_rad + stale_rad, DOPPLER_PRECISION);
             }
         }
         Ok(())

@@ -9,10 +9,14 @@ use num_complex::Complex32;
 use super::design::SnrSpectrum;
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, vector};
 use crate::receive::estimate::Response;
-use crate::receive::knob::knob;
 
 /// The feed-forward section may reach this many symbols either side of the echoes.
 pub(super) const GUARD: usize = 32;
+/// The taps are designed for this many times the noise. More gives a shorter filter that bears a
+/// changing channel better, and costs up to half a decibel on a still one.
+const CAUTION: f32 = 2.5;
+/// Taps are cut while they add less than this fraction to the error.
+const NEGLIGIBLE: f32 = 0.05;
 /// Taps on top of those that the start needs, in symbols at each end, for the channel to move into.
 const SPARE: usize = 2;
 
@@ -44,10 +48,17 @@ impl Start {
         let taps = responses[0].taps.len();
         let mut fft = Fft::at_least(2 * taps + 3 * GUARD);
         let len = fft.len();
-        let spectrum = SnrSpectrum::new(&mut fft, responses, real);
-        let design = spectrum.design(&mut fft, 1.0, knob!("DV", 0.0));
+        let cautious: Vec<_> = responses
+            .iter()
+            .map(|response| Response {
+                noise: response.noise * CAUTION,
+                ..response.clone()
+            })
+            .collect();
+        let spectrum = SnrSpectrum::new(&mut fft, &cautious, real);
+        let design = spectrum.design(&mut fft, 1.0, 0.0);
         let mse = design.variance / (1.0 + design.variance);
-        let negligible = knob!("NEG", 0.03) * mse;
+        let negligible = NEGLIGIBLE * mse;
 
         // Each branch's weight for each time from GUARD before the first tap, and the power of each sample's.
         let mut weights = spectrum.matched;
@@ -140,6 +151,6 @@ mod tests {
         assert!(start.feedforward[0].len() <= 12 && start.feedback.len() <= 44);
         assert!((start.feedforward[0].iter().sum::<Complex32>() + Complex32::I).norm() < 0.01);
         assert!((start.feedback[39] + 0.5).norm() < 0.01);
-        assert!((start.mse / 1e-4 - 1.0).abs() < 0.05);
+        assert!((start.mse / (CAUTION * 1e-4) - 1.0).abs() < 0.05);
     }
 }

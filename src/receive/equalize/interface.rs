@@ -12,6 +12,11 @@ pub(crate) trait Equalize {
     /// Whether another pass can profit from the decoder's opinion.
     fn iterates(&self) -> bool;
 
+    /// Whether the last pass was still learning the channel, so that its outputs understate it.
+    fn was_learning(&self) -> bool {
+        false
+    }
+
     /// With the Doppler that the pass found.
     fn resampler(&self) -> &Resampler;
 }

@@ -12,8 +12,9 @@ use crate::dsp::{Fft, vector};
 use crate::receive::estimate::Response;
 use crate::receive::sync::Branches;
 
-/// The guard is half the taps, within these bounds. More suits deep nulls, and adds delay.
-const GUARD_RANGE: (usize, usize) = (32, 96);
+/// The samples that are read ahead of a block, for the filter's causal tail, and at least after its
+/// echoes. There the tail is as long as the channel, and longer where the spectrum has deep nulls.
+const GUARD: usize = 48;
 
 pub(crate) struct Filtered {
     /// For each symbol of the block, its estimate's error, plus the postcursors of the earlier ones
@@ -26,7 +27,6 @@ pub(crate) struct Filtered {
 
 pub(crate) struct Mmse {
     fft: Fft,
-    taps: usize,
     block: usize,
     real: bool,
 }
@@ -34,22 +34,16 @@ pub(crate) struct Mmse {
 impl Mmse {
     pub(crate) fn new(taps: usize, block: usize, real: bool) -> Self {
         Self {
-            fft: Fft::at_least(block + taps + 2 * Self::guard(taps)),
-            taps,
+            fft: Fft::at_least(block + 2 * GUARD + 2 * taps),
             block,
             real,
         }
     }
 
-    /// The samples that are read either side of a block's echoes, for the filter's tails.
-    pub(crate) fn guard(taps: usize) -> usize {
-        (taps / 2).clamp(GUARD_RANGE.0, GUARD_RANGE.1)
-    }
-
     /// The times that are read for the block of symbols at `start`.
     pub(crate) fn window(&self, start: i64) -> Range<i64> {
-        let guard = Self::guard(self.taps);
-        start - guard as i64..start + (self.block + self.taps + guard) as i64
+        let first = start - GUARD as i64;
+        first..first + self.fft.len() as i64
     }
 
     /// Filters a block's [`window`](Self::window) of the residual. The estimates of `later` symbols
@@ -72,7 +66,7 @@ impl Mmse {
         vector::multiply(&mut sum, &design.forward);
         self.fft.inverse(&mut sum);
         Filtered {
-            errors: sum[Self::guard(self.taps)..][..self.block].to_vec(),
+            errors: sum[GUARD..][..self.block].to_vec(),
             postcursor: design.postcursor,
             variance: design.variance,
         }

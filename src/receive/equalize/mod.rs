@@ -5,7 +5,6 @@ mod decoding;
 mod design;
 mod dfe;
 mod dfe_start;
-mod extrinsic;
 mod interface;
 mod mmse;
 mod turbo;
@@ -14,3 +13,5 @@ pub(super) use choice::{equalizer, equalizers};
 pub(super) use decoding::Decoding;
 pub(crate) use design::SnrSpectrum;
 pub(super) use mmse::Mmse;
+#[allow(unused_imports)]
+pub(crate) use {dfe::Dfe, interface::Equalize, turbo::Turbo};

@@ -8,7 +8,6 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::extrinsic::Extrinsic;
 use super::interface::Equalize;
 use super::mmse::Mmse;
 use crate::dsp::vector;
@@ -16,7 +15,7 @@ use crate::receive::burst::Failure;
 use crate::receive::estimate::{
     Convolver, Follower, Response, Scene, echoes, limit_clicks, smooth,
 };
-use crate::receive::knob::knob;
+use crate::receive::extrinsic::Extrinsic;
 use crate::receive::soft_symbols::{Output, SoftSymbols};
 use crate::receive::stage::Stage;
 use crate::receive::sync::{Branches, Resampler};
@@ -27,6 +26,9 @@ const MEMORY: f32 = 1.0 / 384.0;
 /// One symbol counts for no more than this many times the running value.
 const MAX_INNOVATION: f32 = 20.0;
 
+/// A pass was still learning if it began with this many times the noise that it ended with.
+const LEARNING: f32 = 1.6;
+
 pub(crate) struct Turbo {
     follower: Follower,
     mmse: Mmse,
@@ -34,29 +36,34 @@ pub(crate) struct Turbo {
     /// The whole burst, resampled once along its smoothed Doppler, from the second pass on.
     received: Option<Branches>,
     passes: u32,
+    /// The channel's noise as the last pass began, and as it ended.
+    noises: (f32, f32),
 }
 
 /// The state of one pass.
 struct Sweep {
-    /// What is cancelled for each symbol: this pass's estimate so far, and the last one's from there.
+    /// What is cancelled for each symbol: this pass's decision so far, and the last one's estimate
+    /// from there on.
     estimates: Vec<Complex32>,
     /// For each block, of the last pass's estimates.
     priors: Vec<Extrinsic>,
-    /// Of this pass's, in the last block.
-    feedback: Option<Extrinsic>,
+    /// The variance of this pass's decisions in the last block.
+    feedback: f32,
     /// The outputs' running error over what the filter expected.
     calibration: f32,
 }
 
 impl Turbo {
     pub(crate) fn new(scene: &Scene<'_>, symbols: &SoftSymbols) -> Self {
-        let block = scene.rates.block();
+        let follower = Follower::new(scene, symbols);
+        let block = follower.block;
         Self {
-            follower: Follower::new(scene, symbols),
+            follower,
             mmse: Mmse::new(scene.estimate.taps(), block, symbols.modulation.is_real()),
             block,
             received: None,
             passes: 0,
+            noises: (0.0, 0.0),
         }
     }
 
@@ -153,12 +160,25 @@ impl Equalize for Turbo {
         } else {
             self.smoothing_pass(scene, symbols);
         }
+        let track = &self.follower.track
+            [symbols.wanted.start / self.block..symbols.wanted.end.div_ceil(self.block)];
+        let mut noises: Vec<f32> = track.iter().map(|responses| responses[0].noise).collect();
+        let third = noises.len().div_ceil(3);
+        let early = vector::median(&mut noises[..third]);
+        self.noises = (
+            early,
+            vector::median(noises.rchunks_mut(third).next().unwrap_or_default()),
+        );
         self.passes += 1;
         Ok(())
     }
 
     fn iterates(&self) -> bool {
         true
+    }
+
+    fn was_learning(&self) -> bool {
+        self.noises.0 > LEARNING * self.noises.1
     }
 
     fn resampler(&self) -> &Resampler {
@@ -171,14 +191,14 @@ impl Sweep {
         let len = symbols.slots.len();
         let priors: Vec<_> = (0..len)
             .step_by(block)
-            .map(|start| Extrinsic::over(symbols, start..len.min(start + block)))
+            .map(|start| Extrinsic::over(symbols, start..start + block))
             .collect();
         Self {
             estimates: (0..len)
                 .map(|k| priors[k / block].estimate(symbols, k))
                 .collect(),
             priors,
-            feedback: None,
+            feedback: 0.0,
             calibration: 1.0,
         }
     }
@@ -195,7 +215,7 @@ impl Sweep {
     ) -> Vec<Complex32> {
         let ahead = self.priors.iter().skip(block.start / block.len()).take(2);
         let later = ahead.map(|prior| prior.variance()).fold(0.0, f32::max);
-        let earlier = self.feedback.map_or(0.0, Extrinsic::variance).min(later);
+        let earlier = self.feedback.min(later);
         let mut filtered = mmse.filter(responses, residual, later, earlier);
         let decided = block.start..block.end.min(symbols.wanted.end);
         let mut changes = Vec::with_capacity(block.len());
@@ -210,13 +230,10 @@ impl Sweep {
             );
             if !symbols.is_erased(k) {
                 let innovation = symbols.squared_error(k, z) / filtered.variance;
-                self.calibration += MEMORY
-                    * knob!("MEM", 1.0)
-                    * (innovation.min(MAX_INNOVATION * self.calibration) - self.calibration);
+                self.calibration +=
+                    MEMORY * (innovation.min(MAX_INNOVATION * self.calibration) - self.calibration);
             }
-            let estimate = self
-                .feedback
-                .map_or(symbols.means[k], |feedback| feedback.estimate(symbols, k));
+            let estimate = symbols.means[k];
             let change = estimate - std::mem::replace(&mut self.estimates[k], estimate);
             vector::add_times(
                 &mut filtered.errors[n + 1..],
@@ -225,7 +242,7 @@ impl Sweep {
             );
             changes.push(change);
         }
-        self.feedback = Some(Extrinsic::over(symbols, decided));
+        self.feedback = symbols.variances[decided].iter().sum::<f32>() / block.len() as f32;
         changes
     }
 }

@@ -30,6 +30,10 @@ const SAMPLE_KNEE: f32 = 5.0;
 const MIN_TRUST: f32 = 0.05;
 /// Bounds `b`, which passes 1 where there are more taps than samples to fit them to.
 const MAX_OVERFIT: f32 = 0.85;
+/// Once `b` has passed the first figure, a round goes only this far. Many taps that all see the same
+/// piece of chirp would otherwise overshoot together. Lower is safer, and slower.
+const MILD_OVERFIT: f32 = 0.1;
+const DAMPING: f32 = 0.7;
 
 /// The known symbols, ready to be convolved and correlated at every lag of a window.
 pub(super) struct Probe {
@@ -152,18 +156,28 @@ impl TrainingFit {
             .map_or(0..0, |extent| with_margin(extent, probe.lags));
         let mut gains = vec![0.0; probe.lags];
         gains[held.clone()].copy_from_slice(&shrinkage::wiener_gains(&self.significance[held]));
+        let damping = if self.overfit.iter().any(|&b| b > MILD_OVERFIT) {
+            DAMPING
+        } else {
+            1.0
+        };
         for (taps, look) in self.taps.iter_mut().zip(&self.looks) {
             taps.iter_mut()
                 .zip(look)
                 .zip(&gains)
-                .for_each(|((tap, look), gain)| *tap = look * gain);
+                .for_each(|((tap, look), gain)| *tap += (look * gain - *tap) * damping);
         }
-        let (mut freedom, own) = (0.0, |lag: usize| {
-            gains.get(lag).map_or(0.0, |gain| gain * steps[lag])
-        });
+        let own = |lag: usize| match gains.get(lag) {
+            Some(&gain) if gain > 0.0 => {
+                shrinkage::freedom(self.significance[lag], gain) * steps[lag]
+            }
+            _ => 0.0,
+        };
+        let mut freedom = 0.0;
         for (n, (overfit, weight)) in self.overfit.iter_mut().zip(&self.weights).enumerate() {
             freedom += own(n) - own(n.wrapping_sub(probe.len));
-            *overfit = (weight * freedom).clamp(0.0, MAX_OVERFIT);
+            *overfit =
+                (weight * freedom * damping + (1.0 - damping) * *overfit).clamp(0.0, MAX_OVERFIT);
         }
     }
 
@@ -204,20 +218,33 @@ impl TrainingFit {
         }
     }
 
-    /// Each branch's Wiener estimate over these lags, and the error variance of each tap.
+    /// Each branch's Wiener estimate over these lags, and the error variance of each tap. Lags past
+    /// the last that was fitted are 0, with a variance that dies away.
     pub(super) fn estimate(
         &self,
         lags: Range<usize>,
     ) -> impl Iterator<Item = (Response, Vec<f32>)> {
-        let mut trust = shrinkage::wiener_gains(&self.significance[lags.clone()]);
-        trust
-            .iter_mut()
-            .for_each(|trust| *trust = trust.max(MIN_TRUST));
+        let fitted = lags.start..lags.end.min(self.variances.len());
+        let gains = shrinkage::wiener_gains(&self.significance[fitted.clone()]);
+        let doubt = |(variance, gain): (&f32, &f32)| variance * gain.max(MIN_TRUST);
+        let mut variances: Vec<f32> = self.variances[fitted.clone()]
+            .iter()
+            .zip(&gains)
+            .map(doubt)
+            .collect();
+        let (last, unseen) = (
+            vector::median(&mut variances[variances.len() * 7 / 8..].to_vec()),
+            lags.end - fitted.end,
+        );
+        variances.extend((0..unseen).map(|lag| last * (-4.0 * lag as f32 / unseen as f32).exp()));
         self.looks.iter().map(move |look| {
-            let (taps, variances) = (lags.clone().zip(&trust))
-                .map(|(lag, trust)| (look[lag] * trust, self.variances[lag] * trust))
-                .unzip();
-            (Response::still(taps, self.noise), variances)
+            let mut taps: Vec<_> = look[fitted.clone()]
+                .iter()
+                .zip(&gains)
+                .map(|(look, gain)| look * gain.max(MIN_TRUST))
+                .collect();
+            taps.resize(lags.len(), Complex32::ZERO);
+            (Response::still(taps, self.noise), variances.clone())
         })
     }
 
@@ -240,7 +267,13 @@ impl TrainingFit {
             .chunks(LOCAL_SYMBOLS)
             .map(mean)
             .collect();
-        self.noise = vector::median(&mut levels).max(MIN_NOISE);
+        let typical = (levels
+            .iter()
+            .map(|level| level.max(MIN_NOISE).ln())
+            .sum::<f32>()
+            / levels.len() as f32)
+            .exp();
+        self.noise = vector::median(&mut levels).max(typical);
         let local = sliding_sums(powers.iter().copied(), LOCAL_SYMBOLS);
         for (n, (weight, power)) in self.weights.iter_mut().zip(&powers).enumerate() {
             let local = local[n.saturating_sub(LOCAL_SYMBOLS / 2).min(local.len() - 1)]

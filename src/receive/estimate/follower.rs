@@ -4,6 +4,7 @@ use super::model::{Fitter, Response, Track};
 use super::scene::Scene;
 use super::tracker::Tracker;
 use crate::dsp::vector;
+use crate::receive::extrinsic::Regressors;
 use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::stage::Stage;
 use crate::receive::sync::{Branches, Resampler};
@@ -17,19 +18,28 @@ pub(crate) struct Follower {
     pub track: Track,
     tracker: Tracker,
     fitter: Fitter,
-    block: usize,
+    regressors: Regressors,
+    /// The symbols from one update to the next.
+    pub block: usize,
 }
 
 impl Follower {
     /// It starts with the first whole block of wanted symbols.
     pub(crate) fn new(scene: &Scene<'_>, symbols: &SoftSymbols) -> Self {
-        let (estimate, block) = (&scene.estimate, scene.rates.block());
+        // QAM comes with the SNR for shorter blocks, and cannot bear the lag of long ones.
+        let halved = symbols.modulation.bits() > 2;
+        let (estimate, block) = (&scene.estimate, scene.rates.block() >> u32::from(halved));
         let skipped = symbols.wanted.start / block;
         Self {
-            resampler: scene.resampler(skipped * block),
+            resampler: scene.resampler(skipped * block..(skipped + 1) * block),
             track: vec![estimate.responses.clone(); skipped],
-            tracker: Tracker::new(estimate.responses.clone(), &estimate.variances),
+            tracker: Tracker::new(
+                estimate.responses.clone(),
+                &estimate.variances,
+                block as f32 / scene.rates.block() as f32,
+            ),
             fitter: Fitter::new(estimate.taps(), block),
+            regressors: Regressors::new(symbols, estimate.hydrophones.len()),
             block,
         }
     }
@@ -47,23 +57,25 @@ impl Follower {
     /// Learns from the next block.
     pub(crate) fn learn(&mut self, scene: &Scene<'_>, symbols: &SoftSymbols) {
         let times = self.next() as i64..(self.next() + self.block) as i64;
-        let mut branches = self.resampler.read(scene.input, times.clone());
+        let branches = self.resampler.read(scene.input, times.clone());
         let heard: f32 = branches.iter().map(|branch| vector::power(branch)).sum();
         let expected: f32 = self
             .responses()
             .iter()
             .map(|response| vector::energy(&response.taps))
             .sum();
+        self.regressors
+            .update(symbols, self.next()..self.next() + self.block);
         let mut rotation = (0.0, 0.0);
         if heard >= GAP * expected && !scene.repairs.erases(times) {
-            self.fitter.load(symbols, self.next());
-            let mut fits: Vec<_> = (self.tracker.responses.iter().zip(&mut branches))
+            self.fitter.load(&self.regressors, self.next());
+            let mut fits: Vec<_> = (self.tracker.responses.iter().zip(&branches))
                 .map(|(response, branch)| self.fitter.fit(response, branch))
                 .collect();
             // The initial estimate was fitted to the training, so what it leaves there flatters it.
             if (self.next() as f64) < 2.0 * scene.estimate.alignment.symbol {
                 for (fit, initial) in fits.iter_mut().zip(&scene.estimate.responses) {
-                    fit.noise = fit.noise.max(initial.noise);
+                    fit.raise_to(initial.noise);
                 }
             }
             if scene.has(Stage::DopplerTracking) {

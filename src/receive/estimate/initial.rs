@@ -16,9 +16,11 @@ use crate::receive::sync::{Alignment, Hydrophone, Resampler};
 
 /// The fit goes on for up to so many rounds, while each leaves less than this fraction of the noise.
 const MAX_ROUNDS: usize = 24;
-const PROGRESS: f32 = 0.9;
+const PROGRESS: f32 = 0.95;
 /// Echoes go on below the noise, so the taps run on by this fraction of the span that was seen.
 const LATE: f32 = 0.25;
+/// The most taps that are added where the echoes outlast the search.
+const MAX_UNSEEN: usize = 512;
 /// The body is searched in spans of this many symbols, for rays this far above the noise.
 const SPAN: usize = 1024;
 const RISEN_RAY: f32 = 25.0;
@@ -61,8 +63,6 @@ pub(crate) struct InitialEstimate {
     pub responses: Vec<Response>,
     /// The error variance of each of those taps.
     pub variances: Vec<Vec<f32>>,
-    /// Whether reverberation goes on past the last lag searched.
-    pub rings_on: bool,
 }
 
 impl InitialEstimate {
@@ -76,7 +76,7 @@ impl InitialEstimate {
         } = training;
         let (count, lags) = (input.front_ends.len(), early + late + 1);
         let all = (0..count).map(|index| Hydrophone { index, gain: 1.0 });
-        let resampler = Resampler::new(rates, alignment, all.collect(), early, 0);
+        let resampler = Resampler::new(rates, alignment, all.collect(), early, 0..rates.block());
         let mut branches = resampler.read(input, 0..(symbols.len() + lags - 1) as i64);
         let mut probe = Probe::new(symbols, lags);
         let (mut hydrophones, mut fits) = (Vec::new(), Vec::new());
@@ -96,10 +96,13 @@ impl InitialEstimate {
             .iter()
             .filter_map(|fit| fit.extent.clone())
             .fold(early..early + 1, union);
-        let held = with_margin(
-            seen.start..seen.end + (seen.len() as f32 * LATE) as usize,
-            lags,
-        );
+        // Reverberation that goes on past the last lag is left for the tracker to learn.
+        let unseen = if seen.end + late / 16 > lags {
+            late.min(MAX_UNSEEN)
+        } else {
+            (seen.len() as f32 * LATE) as usize
+        };
+        let held = with_margin(seen.start..seen.end + unseen, usize::MAX);
         let (responses, variances) = fits
             .iter()
             .flat_map(|fit| fit.estimate(held.clone()))
@@ -110,7 +113,6 @@ impl InitialEstimate {
             lead: early - held.start,
             responses,
             variances,
-            rings_on: seen.end + late / 16 > lags,
         }
     }
 
@@ -118,7 +120,7 @@ impl InitialEstimate {
         self.responses[0].taps.len()
     }
 
-    pub(crate) fn resampler(&self, rates: Rates, first_block: usize) -> Resampler {
+    pub(crate) fn resampler(&self, rates: Rates, first_block: Range<usize>) -> Resampler {
         Resampler::new(
             rates,
             self.alignment,

@@ -4,7 +4,7 @@
 use num_complex::Complex32;
 
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, vector};
-use crate::receive::soft_symbols::SoftSymbols;
+use crate::receive::extrinsic::Regressors;
 use crate::receive::sync::Branches;
 
 /// No noise is taken as lower than this fraction of the received power, which bounds every inverse.
@@ -158,7 +158,31 @@ pub(crate) fn limit_clicks(residual: &mut [Complex32]) {
 pub(super) struct Fit {
     /// For each tap, its error times [`Fitter::excitation`], plus noise.
     pub gradient: Vec<Complex32>,
-    pub noise: f32,
+    /// The energy of the prediction, and its product with the residual's part at right angles.
+    pub echo_energy: f32,
+    pub quadrature: f32,
+    /// The power of the residual, and of the part that is not due to the symbols' variances.
+    pub residual: f32,
+    noise: f32,
+}
+
+impl Fit {
+    pub(super) fn raise_to(&mut self, noise: f32) {
+        (self.residual, self.noise) = (self.residual.max(noise), self.noise.max(noise));
+    }
+
+    /// Moves an estimate of the noise towards this block's by `weight`, or by less where the
+    /// symbols' variances drown it.
+    pub(super) fn noise_after(&self, noise: f32, weight: f32) -> f32 {
+        let drowned = self.noise < 0.5 * self.residual;
+        let measured = if drowned {
+            self.noise.max(0.3 * noise)
+        } else {
+            self.noise
+        };
+        let clarity = (measured.max(noise) / self.residual).min(1.0);
+        (noise * (measured / noise).powf(weight * clarity * clarity)).max(MIN_NOISE)
+    }
 }
 
 /// Compares blocks as received with what responses predict of them.
@@ -168,6 +192,7 @@ pub(super) struct Fitter {
     pub excitation: Vec<f32>,
     /// The same for the symbols' variances.
     doubt: Vec<f32>,
+    lean: bool,
 }
 
 impl Fitter {
@@ -176,11 +201,13 @@ impl Fitter {
             convolver: Convolver::new(taps, block, 0, block),
             excitation: vec![0.0; taps],
             doubt: vec![0.0; taps],
+            lean: false,
         }
     }
 
-    pub(super) fn load(&mut self, symbols: &SoftSymbols, start: usize) {
+    pub(super) fn load(&mut self, symbols: &Regressors, start: usize) {
         self.convolver.load(&symbols.means, start);
+        self.lean = symbols.lean;
         let at = |k: usize| {
             symbols
                 .means
@@ -193,7 +220,7 @@ impl Fitter {
             .fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
         for tap in 0..self.doubt.len() {
             // A block of chirp is narrow in frequency, and would mislead the taps that it reaches.
-            let is_white = start >= symbols.wanted.start + tap;
+            let is_white = start >= symbols.first + tap;
             self.excitation[tap] = if is_white { energy.max(0.0) } else { 0.0 };
             self.doubt[tap] = doubt.max(0.0);
             let [enters, leaves] = [start, end].map(|k| at(k.wrapping_sub(tap + 1)));
@@ -202,13 +229,15 @@ impl Fitter {
         }
     }
 
-    /// Turns the `block` as received into its residual.
+    /// Compares the `block` as received with what the response predicts.
     ///
     /// Soft symbols lean towards the noise that they were decided on. Taking each tap's `doubt`
     /// off the gradient, and adding it to the noise, removes that bias, as in the EM algorithm.
-    pub(super) fn fit(&mut self, response: &Response, block: &mut [Complex32]) -> Fit {
-        self.convolver.add_echo(response, -1.0, block);
+    pub(super) fn fit(&mut self, response: &Response, block: &[Complex32]) -> Fit {
+        let mut echo = vec![Complex32::ZERO; block.len()];
+        self.convolver.add_echo(response, 1.0, &mut echo);
         let mut limited = block.to_vec();
+        vector::add_scaled(&mut limited, -1.0, &echo);
         limit_clicks(&mut limited);
         let mut gradient = self.convolver.correlate(&limited);
         let mut unexplained = 0.0;
@@ -218,13 +247,25 @@ impl Fitter {
             .zip(&self.doubt)
             .zip(&self.excitation)
         {
-            *gradient = (*gradient - tap * doubt) * f32::from(excitation > 0.0);
+            *gradient =
+                (*gradient - tap * (doubt * f32::from(self.lean))) * f32::from(excitation > 0.0);
             unexplained += tap.norm_sqr() * doubt;
         }
-        let noise = (vector::energy(&limited) + unexplained) / block.len() as f32;
+        let (power, unexplained) = (
+            vector::power(&limited).max(MIN_NOISE),
+            unexplained / block.len() as f32,
+        );
+        let (residual, noise) = if self.lean {
+            (power + unexplained, power + unexplained)
+        } else {
+            (power, power - unexplained)
+        };
         Fit {
             gradient,
-            noise: noise.max(MIN_NOISE),
+            echo_energy: vector::energy(&echo),
+            quadrature: vector::inner(&limited, &echo).im,
+            residual,
+            noise,
         }
     }
 }

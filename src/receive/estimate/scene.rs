@@ -1,5 +1,7 @@
 //! All that the later stages are given of one burst, apart from its symbols.
 
+use std::ops::Range;
+
 use super::initial::InitialEstimate;
 use crate::receive::front_end::Input;
 use crate::receive::rates::Rates;
@@ -20,8 +22,8 @@ impl Scene<'_> {
         self.without != Some(stage)
     }
 
-    /// A resampler whose Doppler tracker's first block begins at `first_block`.
-    pub(crate) fn resampler(&self, first_block: usize) -> Resampler {
+    /// A resampler whose Doppler tracker starts with the times of `first_block`.
+    pub(crate) fn resampler(&self, first_block: Range<usize>) -> Resampler {
         let mut resampler = self.estimate.resampler(self.rates, first_block);
         resampler.repairs = self.repairs.clone();
         resampler

@@ -14,8 +14,12 @@ const NEIGHBOURHOOD: usize = 16;
 const MAX_DIFFUSE: f32 = 5.5;
 /// A tap is surely a ray at this significance. Lower finds weaker ones, and some in the noise.
 const SURE_RAY: f32 = 11.0;
-/// A run of taps holds reverberation while its mean significance is this.
+/// A run of taps holds reverberation while its mean significance is this. Ahead of the first ray,
+/// where there seldom is any, it takes more.
 const REVERBERATION: f32 = 1.27;
+const EARLY_REVERBERATION: f32 = 1.6;
+/// One branch's part in the significance: over a half, since the two have much the same noise.
+const OWN_BRANCH: f32 = 0.7;
 
 /// A tap is believed if it stands out alone, or if it lies among many that are each too weak to.
 pub(super) fn wiener_gains(significance: &[f32]) -> Vec<f32> {
@@ -33,6 +37,13 @@ pub(super) fn wiener_gains(significance: &[f32]) -> Vec<f32> {
     significance.iter().enumerate().map(gain).collect()
 }
 
+/// How much of a tap's noise gets into its estimate: the gain, and more where the tap's own power
+/// set that gain.
+pub(super) fn freedom(significance: f32, gain: f32) -> f32 {
+    let is_own = significance - WEAK_RAY >= 0.999 * gain / (1.0 - gain);
+    gain + f32::from(is_own) * OWN_BRANCH * significance * (1.0 - gain).powi(2)
+}
+
 /// From the first ray to the last, and on either side for as long as there is reverberation.
 /// `None` without a ray. The test is stricter for more `hydrophones`, as they give more chances.
 pub(super) fn extent(significance: &[f32], hydrophones: usize) -> Option<Range<usize>> {
@@ -40,14 +51,17 @@ pub(super) fn extent(significance: &[f32], hydrophones: usize) -> Option<Range<u
     let first = significance.iter().position(|&value| value > threshold)?;
     let end = significance.iter().rposition(|&value| value > threshold)? + 1;
     let (before, after) = (&significance[..first], &significance[end..]);
-    Some(first - reverberation(before.iter().rev())..end + reverberation(after.iter()))
+    Some(
+        first - reverberation(before.iter().rev(), EARLY_REVERBERATION)
+            ..end + reverberation(after.iter(), REVERBERATION),
+    )
 }
 
 /// The run of taps, going outwards from a ray, whose power stands furthest above the noise's.
-fn reverberation<'a>(outwards: impl Iterator<Item = &'a f32>) -> usize {
+fn reverberation<'a>(outwards: impl Iterator<Item = &'a f32>, level: f32) -> usize {
     let (mut excess, mut best, mut best_len) = (0.0, SURE_RAY / 2.0, 0);
     for (len, significance) in (1..).zip(outwards) {
-        excess += significance - REVERBERATION;
+        excess += significance - level;
         if excess > best {
             (best, best_len) = (excess, len);
         }

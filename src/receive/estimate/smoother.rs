@@ -13,6 +13,7 @@ use num_complex::Complex32;
 use super::model::{Fitter, Response};
 use super::shrinkage;
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
+use crate::receive::extrinsic::Regressors;
 use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::sync::{Branches, Repairs};
 
@@ -40,6 +41,7 @@ pub(crate) fn smooth(
     block: usize,
 ) {
     let mut fitter = Fitter::new(track[0][0].taps.len(), block);
+    let mut regressors = Regressors::new(symbols, received.len() / SAMPLES_PER_SYMBOL);
     let segment_len = track.len().div_ceil(track.len().div_ceil(MAX_SEGMENT));
     for (segment, first) in track
         .chunks_mut(segment_len)
@@ -48,10 +50,11 @@ pub(crate) fn smooth(
         // Each block's taps become its own noisy look, and `noise` sums the looks' variances.
         let mut noise = vec![0.0; received.len()];
         for (responses, start) in segment.iter_mut().zip((first * block..).step_by(block)) {
+            regressors.update(symbols, start..start + block);
             if repairs.erases(start as i64..(start + block) as i64) {
                 continue;
             }
-            fitter.load(symbols, start);
+            fitter.load(&regressors, start);
             let steps: Vec<f32> = fitter
                 .excitation
                 .iter()
@@ -64,15 +67,15 @@ pub(crate) fn smooth(
                 .sum::<f32>()
                 / steps.len() as f32;
             for ((response, branch), noise) in responses.iter_mut().zip(received).zip(&mut noise) {
-                let fit = fitter.fit(response, &mut branch[start..start + block].to_vec());
+                let fit = fitter.fit(response, &branch[start..start + block]);
                 response
                     .taps
                     .iter_mut()
                     .zip(&fit.gradient)
                     .zip(&steps)
                     .for_each(|((tap, gradient), step)| *tap += gradient * step);
-                response.noise = fit.noise;
-                *noise += fit.noise * spread;
+                response.noise = fit.noise_after(response.noise, 1.0);
+                *noise += fit.residual * spread;
             }
         }
         let basis = cosine_basis(segment.len());

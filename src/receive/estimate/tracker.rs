@@ -12,11 +12,26 @@ use num_complex::Complex32;
 
 use super::model::{Fit, Response};
 use crate::dsp::vector::{self, sum_of};
-use crate::receive::knob::knob;
 
-/// The variance that a slope gains in a block, over its tap's power: at least and at most. More
-/// follows faster fading; less averages more noise away.
+/// A slope's first variance over its tap's power: this fraction of the noise, and at most the second.
+const START_SLOPE: (f32, f32) = (0.2, 0.005);
+/// The fading is the variance that a slope gains in a block, over its tap's power. More follows a
+/// faster channel; less averages more noise away. It starts at this fraction of that first variance.
+const START_FADING: f32 = 0.1;
 const FADING_RANGE: (f32, f32) = (1e-8, 0.03);
+/// Successive corrections agree when the filter lags, and disagree when it chases noise. The fading
+/// is steered by their correlation, at this rate.
+const STEERING: f32 = 1.5;
+/// A tap itself gains this many times as much, for changes that are not smooth.
+const WALK: f32 = 2.0;
+/// This fraction of the fading is spread over all taps, so that a ray can rise where none was.
+const DIFFUSE: f32 = 0.001;
+/// A slope also gains this fraction of its own power: a ray that moves will turn.
+const TURNING: f32 = 0.35;
+/// ρ. Nearer 1 suits a steady drift, and lets noise carry a tap further.
+const PERSISTENCE: f32 = 0.95;
+/// The sum of all gains, which is the step of a normalized LMS filter.
+const MAX_TOTAL_GAIN: f32 = 0.25;
 
 /// The rotation that all taps of all branches have in common.
 #[derive(Clone, Copy)]
@@ -40,16 +55,18 @@ pub(super) struct Tracker {
     /// For each tap of each branch.
     states: Vec<Vec<TapState>>,
     fading: f32,
+    persistence: f32,
 }
 
 impl Tracker {
-    /// What a still response leaves unexplained bounds how fast the channel can be changing.
-    pub(super) fn new(responses: Vec<Response>, variances: &[Vec<f32>]) -> Self {
+    /// What a still response leaves unexplained bounds how fast the channel can be changing. `pace`
+    /// is the block's length over the usual one.
+    pub(super) fn new(responses: Vec<Response>, variances: &[Vec<f32>], pace: f32) -> Self {
         let noise = responses
             .iter()
             .map(|response| response.noise)
             .fold(1.0, f32::min);
-        let slope = (knob!("S0", 0.2) * noise).min(knob!("S1", 0.005));
+        let slope = (START_SLOPE.0 * noise).min(START_SLOPE.1) * pace * pace;
         let states = responses
             .iter()
             .zip(variances)
@@ -63,22 +80,17 @@ impl Tracker {
         Self {
             states: states.collect(),
             responses,
-            fading: knob!("F0", 0.1) * slope,
+            persistence: PERSISTENCE.powf(pace),
+            fading: START_FADING * slope,
         }
     }
 
     /// Measures the common rotation and takes it out of the fits: it is the Doppler tracker's to follow.
     pub(super) fn extract_rotation(&self, fits: &mut [Fit], excitation: &[f32]) -> Rotation {
         let (mut turned, mut weight) = (0.0, f32::MIN_POSITIVE);
-        for (response, fit) in self.responses.iter().zip(&*fits) {
-            let excited: f32 = response
-                .taps
-                .iter()
-                .zip(excitation)
-                .map(|(tap, energy)| tap.norm_sqr() * energy)
-                .sum();
-            turned += vector::inner(&fit.gradient, &response.taps).im / fit.noise;
-            weight += excited / fit.noise;
+        for fit in &*fits {
+            turned += fit.quadrature / fit.residual;
+            weight += fit.echo_energy / fit.residual;
         }
         let radians = (turned / weight).clamp(-1.5, 1.5);
         for (response, fit) in self.responses.iter().zip(fits) {
@@ -97,9 +109,10 @@ impl Tracker {
 
     /// Takes in one block's fits.
     pub(super) fn correct(&mut self, fits: &[Fit], excitation: &[f32], block: usize) {
-        let (mut agreement, mut total) = (0.0, f32::MIN_POSITIVE);
+        let (mut agreement, mut total, mut restraint) = (0.0, f32::MIN_POSITIVE, 1f32);
         for ((response, states), fit) in self.responses.iter_mut().zip(&mut self.states).zip(fits) {
-            let noise = stable_noise(states, fit.noise, block);
+            let noise = fit.residual;
+            restraint = match_covariance(states, noise, block).min(restraint);
             for (lag, state) in states.iter_mut().enumerate() {
                 let ([tap, cross, slope], energy) = (state.covariance, excitation[lag]);
                 // Doubtful symbols excite little, but their gradient is not small: bound the step.
@@ -119,19 +132,17 @@ impl Tracker {
                     correction,
                 };
             }
-            response.noise = (response.noise * fit.noise).sqrt();
+            response.noise = fit.noise_after(response.noise, 0.5);
         }
-        let steered =
-            self.fading * (knob!("STEER", 3.0) * (agreement / total - knob!("AIM", 0.0))).exp();
-        self.fading = steered.clamp(FADING_RANGE.0, FADING_RANGE.1);
+        let steered = self.fading * (STEERING * agreement / total).exp();
+        self.fading = (steered * restraint).clamp(FADING_RANGE.0, FADING_RANGE.1);
     }
 
     /// Moves on to the next block.
     pub(super) fn predict(&mut self) {
-        let (persistence, turning, walk) =
-            (knob!("RHO", 0.97), knob!("TURN", 0.05), knob!("WALK", 2.0));
+        let persistence = self.persistence;
         for (response, states) in self.responses.iter_mut().zip(&mut self.states) {
-            let diffuse = knob!("DIFF", 0.03) * vector::power(&response.taps);
+            let diffuse = DIFFUSE * vector::power(&response.taps);
             for ((tap, slope), state) in response
                 .taps
                 .iter_mut()
@@ -141,9 +152,9 @@ impl Tracker {
                 let [own, cross, slopes] = state.covariance;
                 let fading = self.fading * (tap.norm_sqr() + diffuse);
                 state.covariance = [
-                    own + 2.0 * cross + slopes + walk * fading,
+                    own + 2.0 * cross + slopes + WALK * fading,
                     persistence * (cross + slopes),
-                    persistence * persistence * slopes + fading + turning * slope.norm_sqr(),
+                    persistence * persistence * slopes + fading + TURNING * slope.norm_sqr(),
                 ];
                 *tap += *slope;
                 *slope *= persistence;
@@ -152,14 +163,21 @@ impl Tracker {
     }
 }
 
-/// The taps are corrected as if each were alone, so many large gains together would overshoot.
-/// Raises the noise that the gains assume until they cannot.
-fn stable_noise(states: &[TapState], mut noise: f32, block: usize) -> f32 {
+/// The taps' errors are a part of the residual, so their variances cannot add up to more. Each tap
+/// is corrected as if it were alone, and such gains together would overshoot. Scales the
+/// covariances until they cannot, and returns the factor.
+fn match_covariance(states: &mut [TapState], noise: f32, block: usize) -> f32 {
     let gain = |state: TapState, noise: f32| {
         state.covariance[0] / (state.covariance[0] * block as f32 + noise)
     };
-    while sum_of(states, |state| gain(state, noise)) > knob!("MAXG", 0.6) {
-        noise *= 2.0;
+    let mut factor = 1.0;
+    while sum_of(states, |state| gain(state, noise / factor)) > MAX_TOTAL_GAIN {
+        factor *= 0.7;
     }
-    noise
+    if factor < 1.0 {
+        states
+            .iter_mut()
+            .for_each(|state| state.covariance = state.covariance.map(|entry| entry * factor));
+    }
+    factor
 }

@@ -5,13 +5,30 @@
 //! channel, with all that the trackers could not predict as noise.
 
 use super::review::Review;
+use crate::coding::Modulation;
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, decibels};
 use crate::receive::equalize::SnrSpectrum;
-use crate::receive::knob::knob;
 use crate::waveform::Mode;
 
 /// The channel is looked at in this many of the burst's blocks.
 const LOOKS: usize = 3;
+/// A mode is given this margin, and this fraction of what the echoes cost the ideal DFE, whose
+/// decisions are never wrong.
+const MARGIN_DB: f32 = 0.3;
+const LOSS_MARGIN: f32 = 0.5;
+/// A channel whose taps change by this fraction of the residual must be tracked from decisions.
+const FADING: f32 = 0.5;
+
+/// The SNR from which uncoded decisions are good enough for that.
+fn tracking_snr_db(modulation: Modulation) -> f32 {
+    match modulation {
+        Modulation::Bpsk | Modulation::Qpsk => f32::MIN,
+        Modulation::Qam8 => 12.5,
+        Modulation::Qam16 => 13.5,
+        Modulation::Qam64 => 20.0,
+        Modulation::Qam256 => 26.0,
+    }
+}
 
 impl Review<'_> {
     /// `sent` is the burst's own mode, which bounds the answer from below if it `arrived`, and
@@ -37,6 +54,8 @@ impl Review<'_> {
                 .collect()
         };
         let (complex, mut real) = (spectra(false), None);
+        let change = self.change() / residuals.iter().sum::<f32>();
+        let is_fading = change > FADING;
         let own_back_off_db = sent.map_or(0.0, Mode::back_off_db);
         let mut carries = |mode: Mode| {
             let spectra = if mode.scheme().modulation.is_real() {
@@ -54,8 +73,12 @@ impl Review<'_> {
                 / spectra.len() as f32;
             let mean = |spectrum: &SnrSpectrum| decibels(spectrum.mean_snr() / factor);
             let loss_db = spectra.iter().map(mean).sum::<f32>() / spectra.len() as f32 - snr_db;
-            tracing::trace!(%mode, snr_db, loss_db, noise_fraction, "advice");
-            snr_db > mode.needed_snr_db() + knob!("AM", 0.3) + knob!("AL", 0.5) * loss_db
+            let mut needed_db = mode.needed_snr_db() + MARGIN_DB + LOSS_MARGIN * loss_db;
+            if is_fading {
+                needed_db = needed_db.max(tracking_snr_db(mode.scheme().modulation));
+            }
+            tracing::trace!(%mode, snr_db, loss_db, noise_fraction, change, "advice");
+            snr_db > needed_db
         };
         let rung = |mode: Mode| {
             Mode::LADDER.partition_point(|other| other.needed_snr_db() < mode.needed_snr_db())

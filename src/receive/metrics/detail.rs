@@ -15,7 +15,7 @@ impl Review<'_> {
             self.symbols,
             &self.follower.resampler.doppler,
         );
-        let (block, sample_ms) = (rates.block(), 1e3 / rates.baseband_hz() as f32);
+        let (block, sample_ms) = (self.follower.block, 1e3 / rates.baseband_hz() as f32);
         let rows = self.track(&(0..self.blocks.end));
         let starts = (0..rows.len()).map(|row| row * block);
         let slope = SAMPLES_PER_SYMBOL as f64 * (self.time_scale() - 1.0);

@@ -76,7 +76,7 @@ impl Review<'_> {
     }
 
     fn snr_in(&self) -> f32 {
-        let (block, noise) = (self.scene.rates.block(), self.floors.iter().sum::<f32>());
+        let (block, noise) = (self.follower.block, self.floors.iter().sum::<f32>());
         // A burst whose gain changed is as strong as it was while the noise was measured.
         let end = if self.scene.repairs.gains.is_empty() {
             self.symbols.wanted.end

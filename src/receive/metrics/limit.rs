@@ -91,7 +91,7 @@ impl Review<'_> {
     }
 
     /// Of the taps over [`MOTION`]'s blocks, summed over the hydrophones.
-    fn change(&self) -> f32 {
+    pub(super) fn change(&self) -> f32 {
         let track = self.track(&self.blocks);
         let distance = |(a, b): (&Response, &Response)| -> f32 {
             a.taps
@@ -134,7 +134,7 @@ impl Review<'_> {
     /// The fraction of the residual that a cubic compression of the signal explains, which shows
     /// clipping in an analog stage too.
     fn compression(&self) -> f32 {
-        let block = self.scene.rates.block();
+        let block = self.follower.block;
         let times = self.sure.start * block..self.sure.end * block;
         let mut residual = self
             .follower

@@ -52,7 +52,8 @@ impl Cancellation {
 impl<'a> Review<'a> {
     /// Unless the symbols `are_right`, only the training is relied on.
     pub(crate) fn new(scene: &'a Scene<'a>, symbols: &'a SoftSymbols, are_right: bool) -> Self {
-        let (block, mut follower) = (scene.rates.block(), Follower::new(scene, symbols));
+        let mut follower = Follower::new(scene, symbols);
+        let block = follower.block;
         let first = follower.track.len();
         while follower.track.len() == first || follower.next() + block / 2 < symbols.wanted.end {
             follower.learn(scene, symbols);
@@ -122,7 +123,7 @@ impl<'a> Review<'a> {
                     &received,
                     self.symbols,
                     &self.scene.repairs,
-                    self.scene.rates.block(),
+                    self.follower.block,
                 );
             }
             for (smoothed, tracked) in track
@@ -144,7 +145,7 @@ impl<'a> Review<'a> {
         echoes(
             &self.follower.track,
             &self.symbols.means,
-            self.scene.rates.block(),
+            self.follower.block,
         )
     }
 

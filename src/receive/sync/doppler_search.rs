@@ -123,7 +123,7 @@ impl<'a> DopplerSearch<'a> {
                 (best, score) = (offset, offset_score);
             }
         }
-        tracing::debug!(
+        tracing::trace!(
             strongest.lag,
             strongest.strength,
             score,

@@ -7,6 +7,7 @@
 
 use std::array::from_fn;
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use crate::dsp::SAMPLES_PER_SYMBOL;
 use crate::receive::rates::Rates;
@@ -60,12 +61,17 @@ pub(crate) struct DopplerTracker {
 }
 
 impl DopplerTracker {
-    /// A steady `time_scale`, with no delay at `zero_time`. The first block to be measured begins
-    /// at `first_block`.
-    pub(crate) fn new(rates: Rates, time_scale: f64, zero_time: f64, first_block: usize) -> Self {
-        let block = rates.block() as f64;
+    /// A steady `time_scale`, with no delay at `zero_time`. The blocks to be measured follow on
+    /// from `first_block`.
+    pub(crate) fn new(
+        rates: Rates,
+        time_scale: f64,
+        zero_time: f64,
+        first_block: Range<usize>,
+    ) -> Self {
+        let block = first_block.len() as f64;
         let block_s = block / rates.baud;
-        let first_time = first_block as f64 + block / 2.0;
+        let first_time = first_block.start as f64 + block / 2.0;
         let radians_per_sample = TAU * rates.turns_per_sample();
         let per_mps2 = rates.baseband_hz() / rates.sound_speed_mps * block_s * block_s;
         let per_mps2 = per_mps2.min(MAX_CURVATURE_RAD / radians_per_sample);
@@ -171,7 +177,7 @@ mod tests {
     fn an_acceleration_is_followed_and_smoothing_lowers_the_error() {
         // 0.4 m/s² from 2 m/s, in baseband samples at a time in symbols.
         let truth = |time: f64| 8000.0 / 1500.0 * (2.0 * time / 4e3 + 0.2 * (time / 4e3).powi(2));
-        let mut tracker = DopplerTracker::new(RATES, 1.0 + 2.0 / 1500.0, 0.0, 0);
+        let mut tracker = DopplerTracker::new(RATES, 1.0 + 2.0 / 1500.0, 0.0, 0..128);
         let times = (0..200).map(|block| f64::from(128 * block + 64));
         for (time, noise) in times.clone().zip(gaussian(200, 1)) {
             let phase_rad = tracker.phase_rad(truth(time) - tracker.delay(time));

@@ -67,14 +67,14 @@ struct Segment {
 }
 
 impl Resampler {
-    /// The strongest arrival is `lead` taps after the first. The Doppler tracker's first block
-    /// begins at `first_block`.
+    /// The strongest arrival is `lead` taps after the first. The Doppler tracker starts with the
+    /// times of `first_block`.
     pub(crate) fn new(
         rates: Rates,
         alignment: Alignment,
         hydrophones: Vec<Hydrophone>,
         lead: usize,
-        first_block: usize,
+        first_block: Range<usize>,
     ) -> Self {
         let time = alignment.symbol + lead as f64;
         Self {

@@ -94,6 +94,11 @@ impl Watch {
         seen.plateau = plateaus.reduce(Plateau::join);
     }
 
+    /// Whether there was sound, and no header to show that the band is right.
+    pub(crate) fn may_be_mistuned(&self) -> bool {
+        self.failures.no_header_was_read() && self.seen.peak > 0.0
+    }
+
     /// Whether anything wider than a tone has stood out from the noise.
     pub(crate) fn has_seen_a_signal(&self) -> bool {
         (self.seen.plateau_so_far()).is_some_and(|plateau| plateau.extent().1 >= TONE_BINS)

@@ -156,3 +156,39 @@ fn the_flags_offered_for_another_band_receive_it() {
     folder.run("rx a.wav").expect(1, flags);
     folder.run(&format!("rx a.wav {flags}")).expect(0, "");
 }
+
+#[test]
+fn an_unknown_band_is_found_under_a_wrong_sample_rate_in_a_file_joined_files_and_a_pipe() {
+    let folder = Folder::new();
+    let samples = [
+        silence(1.0),
+        burst("one"),
+        silence(0.5),
+        burst("two"),
+        silence(0.5),
+    ]
+    .concat();
+    folder.write("a.wav", &wav(24_000, &[], &samples));
+    folder.write("quiet.wav", &wav(24_000, &[], &silence(0.5)));
+    folder.run("rx a.wav").expect(2, "--band auto");
+    folder
+        .run("rx a.wav --carrier 3000 --baud 500")
+        .expect(1, "--band auto");
+    folder
+        .run("rx quiet.wav --band auto")
+        .expect(1, "no burst in any band");
+    for run in [
+        folder.run("rx a.wav --band auto --json"),
+        folder.run("rx quiet.wav a.wav --contiguous --band auto --json"),
+        folder.pipe(&folder.read("a.wav"), "rx - --band auto --json"),
+    ] {
+        let run = run.expect(0, "found the band: --carrier");
+        assert_eq!(run.payloads(), ["one", "two"]);
+        let first = &run.bursts()[0];
+        assert_time(first, 2.0);
+        assert!(
+            (first["baud"].as_f64().unwrap() - 2000.0).abs() < 5.0,
+            "{first}"
+        );
+    }
+}

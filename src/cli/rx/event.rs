@@ -9,6 +9,7 @@ use tempfile::TempPath;
 use crate::janus::Heard;
 use crate::receive::Burst;
 use crate::report::{Overview, Plots};
+use crate::waveform::Band;
 
 /// The cause that is given for a panic.
 pub(super) const BUG: &str = "it met a bug in undertone; please report it";
@@ -18,6 +19,7 @@ pub(super) enum Event {
     Burst(Box<Found>),
     Janus(Box<FoundJanus>),
     Warning(String),
+    Note(String),
     /// A recording is over, and all its bursts have been sent.
     Ended {
         name: String,
@@ -44,6 +46,7 @@ pub(super) struct Found {
     /// Its time in the joined recording.
     pub recording_time_s: f64,
     pub clock: Option<DateTime>,
+    pub band: Band,
     pub plots: Option<Plots>,
     /// Its `.npz` file, which waits for its number under a temporary name.
     pub export: Option<io::Result<TempPath>>,

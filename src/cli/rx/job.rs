@@ -12,6 +12,8 @@ use super::event::{BUG, Event};
 use super::ordered::Outbox;
 use super::plan::Plan;
 use super::stream::Stream;
+use super::tuning::Tuning;
+use crate::cli::burst_output::rounded;
 use crate::cli::inputs::display_name;
 use crate::recording::Recording;
 
@@ -27,12 +29,12 @@ pub(super) fn run(plan: &Arc<Plan>, files: &[PathBuf], outbox: &Outbox<Event>) {
         outbox,
         stream: None,
     };
-    for path in files {
+    for (index, path) in files.iter().enumerate() {
         if plan.stop.load(Relaxed) {
             outbox.send(Event::Interrupted);
             break;
         }
-        if let Err(error) = guarded(|| job.decode_file(path)) {
+        if let Err(error) = guarded(|| job.decode_file(path, &files[index + 1..])) {
             job.end(path);
             job.report(path, &error);
         }
@@ -50,16 +52,15 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    fn decode_file(&mut self, path: &Path) -> anyhow::Result<()> {
+    fn decode_file(&mut self, path: &Path, later: &[PathBuf]) -> anyhow::Result<()> {
         let plan = self.plan;
         let mut meter = plan.progress.file(path);
         if path.is_dir() {
             // The search of a folder passes on those that it could not list.
             path.read_dir()?;
         }
-        let recording = plan.input.open_until(path, Some(&plan.stop))?;
-        let stream = self.stream_for(path, &recording)?;
-        stream.start_file(&path.to_string_lossy(), &recording);
+        let mut recording = plan.input.open_until(path, Some(&plan.stop))?;
+        let stream = self.start_file(path, &mut recording, later)?;
 
         let (length, is_file) = (recording.frames.unwrap_or(u64::MAX), path.is_file());
         let mut frames = 0;
@@ -77,8 +78,13 @@ impl Job<'_> {
         Ok(())
     }
 
-    /// The stream that this file joins, or a new one.
-    fn stream_for(&mut self, path: &Path, recording: &Recording) -> anyhow::Result<&mut Stream> {
+    /// Adds the file to the stream that it joins, or to a new one.
+    fn start_file(
+        &mut self,
+        path: &Path,
+        recording: &mut Recording,
+        later: &[PathBuf],
+    ) -> anyhow::Result<&mut Stream> {
         if self
             .stream
             .as_ref()
@@ -88,14 +94,19 @@ impl Job<'_> {
             let text = "not joined to the file before, whose sample rate or channels differ";
             self.outbox.send(Event::Warning(about(path, text)));
         }
+        let mut tuning = Tuning::fixed(self.plan.settings.band);
+        if self.plan.finds_band && self.stream.is_none() {
+            tuning = Tuning::search(self.plan, path, recording, later)?;
+            let [carrier_hz, baud] =
+                [tuning.band.carrier_hz(), tuning.band.baud()].map(|x| rounded(x, 3));
+            if !tuning.is_blind {
+                let text = format!("found the band: --carrier {carrier_hz} --baud {baud}");
+                self.outbox.send(Event::Note(about(path, text)));
+            }
+        }
         let stream = match self.stream.take() {
             Some(stream) => stream,
-            None => Stream::new(
-                self.plan,
-                self.plan.settings.clone(),
-                recording,
-                self.outbox,
-            )?,
+            None => Stream::new(self.plan, &tuning, recording, self.outbox)?,
         };
         let stream = self.stream.insert(stream);
         if let Some(jump_s) = stream.clock_jump_s(recording) {
@@ -104,6 +115,12 @@ impl Job<'_> {
             );
             stream.warn(about(path, text));
         }
+        stream.start_file(&path.to_string_lossy(), recording);
+        stream.pass_over(tuning.dropped_frames);
+        tuning
+            .held
+            .into_iter()
+            .try_for_each(|block| stream.push(block))?;
         Ok(stream)
     }
 
@@ -140,7 +157,10 @@ fn read(
     stream.pass_over(skipped);
     let mut frames = skipped;
 
-    if recording.has_random_access() && length * channels as u64 >= MIN_DEFERRED_SAMPLES {
+    if path.is_file()
+        && recording.has_random_access()
+        && length * channels as u64 >= MIN_DEFERRED_SAMPLES
+    {
         let mut rest = Block::in_file(recording, skipped..length, gain);
         while rest.len() > 0 && !stream.is_past_range() && goes_on(frames) {
             let block = rest.take((BLOCK_SAMPLES / channels) as u64);

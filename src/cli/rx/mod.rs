@@ -15,6 +15,7 @@ mod shared;
 mod stream;
 mod table;
 mod timeline;
+mod tuning;
 mod worker;
 
 use std::num::NonZeroUsize;
@@ -70,6 +71,10 @@ pub(super) struct Args {
     /// Join the files, in order, into one recording, so that a burst across a boundary survives
     #[arg(long)]
     contiguous: bool,
+    /// Find the carrier and symbol rate of each recording from its first burst
+    #[arg(long, value_name = "auto", conflicts_with_all = ["carrier", "baud"])]
+    #[arg(value_parser = ["auto"], hide_possible_values = true)]
+    band: Option<String>,
     #[command(flatten)]
     range: TimeRange,
     #[command(flatten)]
@@ -112,6 +117,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         settings,
         input: args.input.clone(),
         range: args.range,
+        finds_band: args.band.is_some(),
         janus,
         has_report: args.report.is_some(),
         export: args.export.clone(),
@@ -172,10 +178,14 @@ impl Args {
             format,
             to_stderr: stdout_is_taken,
             name_files: files.len() > 1 || format != LineFormat::Text,
+            name_band: self.band.is_some(),
             best_guess: self.best_guess,
         };
         let band = settings.band;
-        let subtitle = format!("{} Hz carrier, {} Bd", band.carrier_hz(), band.baud());
+        let subtitle = match self.band {
+            Some(_) => "the band of each recording's first burst".into(),
+            None => format!("{} Hz carrier, {} Bd", band.carrier_hz(), band.baud()),
+        };
         let report = self
             .report
             .as_ref()

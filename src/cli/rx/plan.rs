@@ -13,6 +13,8 @@ pub(super) struct Plan {
     pub settings: ReceiverSettings,
     pub input: RecordingOptions,
     pub range: TimeRange,
+    /// Whether each recording is searched for its band, in place of that of the settings.
+    pub finds_band: bool,
     /// The band of `--janus`.
     pub janus: Option<crate::janus::Band>,
     pub has_report: bool,

@@ -8,7 +8,7 @@ use super::event::{Event, Found, FoundJanus};
 use super::export::Exports;
 use super::table;
 use crate::cli::burst_output::{
-    BurstLine, LineFormat, MessageOutput, TEST_FIELDS, csv_header, escaped, hex,
+    BurstLine, LineFormat, MessageOutput, TEST_FIELDS, csv_header, escaped, hex, rounded,
 };
 use crate::cli::janus_output::PacketLine;
 use crate::cli::outcome::Outcome;
@@ -17,6 +17,8 @@ use crate::report::Report;
 
 /// The field that `--best-guess` adds.
 const GUESS_FIELD: &str = "unverified_hex";
+/// The fields that `--band auto` adds.
+const BAND_FIELDS: [&str; 2] = ["carrier_hz", "baud"];
 /// The bad files that the closing error names. Each has had an error of its own.
 const NAMED_BAD_FILES: usize = 10;
 
@@ -26,6 +28,7 @@ pub(super) struct Lines {
     /// Set when stdout carries the message.
     pub to_stderr: bool,
     pub name_files: bool,
+    pub name_band: bool,
     pub best_guess: bool,
 }
 
@@ -56,7 +59,8 @@ impl Results {
         if lines.format == LineFormat::Csv {
             let extra = TEST_FIELDS
                 .into_iter()
-                .chain(lines.best_guess.then_some(GUESS_FIELD));
+                .chain(lines.best_guess.then_some(GUESS_FIELD))
+                .chain(BAND_FIELDS.into_iter().filter(|_| lines.name_band));
             lines.write(&csv_header(extra))?;
         }
         Ok(Self {
@@ -81,6 +85,11 @@ impl Results {
             Event::Janus(found) => return self.take_janus(&found),
             Event::Warning(text) => {
                 self.warn(text);
+                return Ok(());
+            }
+            Event::Note(text) => {
+                tracing::info!("{text}");
+                self.notes.push(text);
                 return Ok(());
             }
             Event::Interrupted => {
@@ -240,6 +249,12 @@ impl Lines {
                 line = line.note(format!("UNVERIFIED best guess \"{}\"", escaped(bytes)));
             }
         }
+        if self.name_band {
+            let values = [found.band.carrier_hz(), found.band.baud()];
+            for (name, value) in BAND_FIELDS.into_iter().zip(values) {
+                line = line.field(name, rounded(value, 3));
+            }
+        }
         line
     }
 }
@@ -262,6 +277,7 @@ mod tests {
             file: "a.wav".into(),
             recording_time_s: 0.0,
             clock: None,
+            band: Default::default(),
             plots: None,
             export: None,
         };
@@ -269,6 +285,7 @@ mod tests {
             format: LineFormat::Json,
             to_stderr: false,
             name_files: true,
+            name_band: false,
             best_guess: false,
         };
         let line = lines.line(&found).render(lines.format);

@@ -195,6 +195,7 @@ impl Segment {
             recording_time_s: time_s,
             clock: file.clock_at(time_s),
             file: file.name,
+            band: settings.band,
             plots: detail.as_ref().map(Plots::of),
             export,
         })

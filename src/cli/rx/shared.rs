@@ -24,6 +24,8 @@ pub(super) struct Shared {
     pub settings: ReceiverSettings,
     pub sample_rate_hz: u32,
     pub channels: usize,
+    /// The frames of a pipe that the search for its band has used up.
+    pub dropped_frames: u64,
     pub timeline: Timeline,
     /// Set once a burst is delivered, after which nobody asks why none was.
     pub delivered: AtomicBool,
@@ -46,11 +48,12 @@ impl Shared {
     pub(super) fn range_frames(&self) -> [u64; 2] {
         let (range, rate_hz) = (self.plan.range, f64::from(self.sample_rate_hz));
         let margin_s = RANGE_MARGIN_S + SETTLING_SYMBOLS / self.settings.band.baud();
-        [
+        let [first, end] = [
             (range.start_s() - margin_s).floor(),
             range.end_s() + margin_s,
         ]
-        .map(|time_s| (time_s * rate_hz) as u64)
+        .map(|time_s| (time_s * rate_hz) as u64);
+        [first.max(self.dropped_frames), end]
     }
 
     /// The segment whose receiver starts on this frame, which is the range's first or a

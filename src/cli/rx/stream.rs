@@ -16,6 +16,7 @@ use super::plan::Plan;
 use super::segment::{Feed, Yield};
 use super::shared::Shared;
 use super::timeline::JoinedFile;
+use super::tuning::Tuning;
 use super::worker::Worker;
 use crate::receive::{self, ReceiverSettings};
 use crate::recording::Recording;
@@ -34,6 +35,7 @@ pub(super) struct Stream {
     spectrogram: Option<Spectrogram>,
     janus: Option<Reporter>,
     scratch: Vec<f32>,
+    is_blind: bool,
     /// The frames so far, those passed over included.
     frames: u64,
     /// Where the next segment's receiver starts, unless the time range needs no other.
@@ -49,11 +51,17 @@ impl Stream {
     /// A stream in the format of `first`, which is still to be started.
     pub(super) fn new(
         plan: &Arc<Plan>,
-        settings: ReceiverSettings,
+        tuning: &Tuning,
         first: &Recording,
         outbox: &Outbox<Event>,
     ) -> anyhow::Result<Self> {
         let (sample_rate_hz, channels) = (first.sample_rate_hz, first.channels);
+        let settings = ReceiverSettings {
+            band: tuning.band,
+            ..plan.settings.clone()
+        };
+        (tuning.band.check_sample_rate(sample_rate_hz.into()))
+            .map_err(|error| anyhow!("{error}. If the band is not known, try --band auto"))?;
         receive::Receiver::new(&settings, sample_rate_hz, channels)?;
         let band_hz = [settings.band.low_hz(), settings.band.high_hz()];
         let spectrogram = plan.has_report.then(|| {
@@ -70,6 +78,7 @@ impl Stream {
             settings,
             sample_rate_hz,
             channels,
+            dropped_frames: tuning.dropped_frames,
             timeline: Default::default(),
             delivered: false.into(),
         });
@@ -84,6 +93,7 @@ impl Stream {
             shared,
             spectrogram,
             scratch: Vec::new(),
+            is_blind: tuning.is_blind,
             frames: 0,
             workers: Vec::new(),
             to_collector,
@@ -235,10 +245,18 @@ impl Stream {
         } else if summary.bursts_outside > 0 && summary.bursts_in_range == 0 {
             vec!["the bursts start just outside the time range: widen it".into()]
         } else {
+            let band = if self.is_blind {
+                Some("there is no burst in any band".into())
+            } else {
+                (!shared.plan.finds_band && summary.watch.may_be_mistuned()).then(|| {
+                    "if the sender's band or the sample rate is in doubt, try --band auto".into()
+                })
+            };
             let janus = summary.janus_advice.map(String::from);
             janus
                 .into_iter()
                 .chain(summary.watch.findings(shared.settings.band))
+                .chain(band)
                 .collect()
         };
         let origin_s = shared.seconds(shared.range_frames()[0]);

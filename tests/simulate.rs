@@ -170,3 +170,44 @@ fn noise_without_a_level_is_not_left_out_in_silence() {
         [true, false, false]
     );
 }
+
+#[test]
+fn an_exported_burst_replays_under_another_length_mode_and_rate() {
+    let scratch = Scratch::new();
+    let send = |flags: &str, bytes: usize| {
+        let words = format!("tx --text {} --output sent.wav {flags}", "x".repeat(bytes));
+        assert_eq!(scratch.run(&words).code, 0);
+    };
+    send("", 100);
+    scratch.json("simulate sent.wav -o sea.wav -c harbour --hydrophones 2 --speed 1.5 --snr 30");
+    let sea = scratch.json("rx sea.wav --export trial").remove(0);
+    assert_eq!(fs::read_dir(scratch.path("trial")).unwrap().count(), 1);
+
+    send("--mode fast --rate 44100", 1000);
+    scratch.json("simulate sent.wav -o again.wav --response trial/1.npz --snr 12");
+    let again = scratch.json("rx again.wav").remove(0);
+    let figure = |burst: &serde_json::Value, name: &str| burst[name].as_f64().unwrap();
+    assert_eq!(again["payload_hex"], "78".repeat(1000));
+    assert!((figure(&again, "snr_in_db") - 12.0).abs() < 1.5, "{again}");
+    for (name, tolerance) in [("doppler_mps", 0.05), ("delay_spread_ms", 2.0)] {
+        assert!(
+            (figure(&again, name) - figure(&sea, name)).abs() < tolerance,
+            "{sea}\n{again}"
+        );
+    }
+
+    let replay = "simulate sent.wav -o no.wav --response";
+    scratch.refuses(
+        &format!("{replay} trial/1.npz --hydrophones 3"),
+        "on 2 hydrophone",
+    );
+    let file = fs::read(scratch.path("trial/1.npz")).unwrap();
+    fs::write(scratch.path("cut.npz"), &file[..file.len() / 2]).unwrap();
+    scratch.refuses(&format!("{replay} cut.npz"), "not a whole .npz");
+    let mut flipped = file;
+    flipped[1000] ^= 1;
+    fs::write(scratch.path("flipped.npz"), flipped).unwrap();
+    scratch.refuses(&format!("{replay} flipped.npz"), "`response`");
+    send("--carrier 6000", 10);
+    scratch.refuses(&format!("{replay} trial/1.npz"), "--carrier 12000");
+}

@@ -7,9 +7,6 @@
 //!
 //! Each step is dearer and surer than the one before, and sees only what that one passed.
 
-// Until the command line calls it.
-#![allow(dead_code)]
-
 mod chirp;
 mod fit;
 mod ridges;

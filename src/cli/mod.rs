@@ -13,6 +13,7 @@ mod link_options;
 #[cfg(feature = "audio")]
 mod live;
 mod logging;
+mod modes;
 mod outcome;
 mod receiver_options;
 mod recording_options;
@@ -53,9 +54,11 @@ enum Command {
     #[cfg(feature = "audio")]
     #[command(flatten)]
     Live(live::Command),
+    /// List the modes, with their rates and the SNR that each needs
+    Modes(modes::Args),
     /// Put a recording through a simulated channel
     Simulate(simulate::Args),
-    /// Equalize a recording of another modem's BPSK
+    /// Equalize a recording of another modem's BPSK or QPSK
     Analyze(analyze::Args),
     /// Speak JANUS (STANAG 4748), the open standard of other makers' modems
     Janus(janus::Args),
@@ -75,6 +78,7 @@ impl Command {
             Self::Rx(args) => rx::run(&args),
             #[cfg(feature = "audio")]
             Self::Live(command) => command.run(),
+            Self::Modes(args) => modes::run(&args),
             Self::Simulate(args) => simulate::run(&args),
             Self::Analyze(args) => analyze::run(&args),
             Self::Janus(args) => janus::run(&args),

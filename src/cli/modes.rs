@@ -53,7 +53,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let baud = args.link.resolve()?.band.baud();
     let mut out = io::stdout().lock();
     if !args.json {
-        writeln!(out, "mode       symbols  code rate  bytes   burst      net rate  SNR needed")?;
+        writeln!(
+            out,
+            "mode       symbols  code rate  bytes   burst      net rate  SNR needed"
+        )?;
     }
     for &mode in Mode::LADDER {
         let row = Row::new(mode, baud);
@@ -63,12 +66,19 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
             writeln!(
                 out,
                 "{mode:<10} {:<8} {:>9.2} {:>6} {:>5.1} s {:>7} bit/s {:>8.1} dB",
-                row.modulation, row.code_rate, row.burst_bytes, row.burst_s, row.rate_bps, row.needed_snr_db
+                row.modulation,
+                row.code_rate,
+                row.burst_bytes,
+                row.burst_s,
+                row.rate_bps,
+                row.needed_snr_db
             )?;
         }
     }
     if !args.json {
-        tracing::info!("Rates are at {baud} Bd. The SNR is for a single path, in {baud} Hz; echoes and motion ask for more.");
+        tracing::info!(
+            "Rates are at {baud} Bd. The SNR is for a single path, in {baud} Hz; echoes and motion ask for more."
+        );
     }
     Ok(Outcome::Done)
 }

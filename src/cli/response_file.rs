@@ -31,8 +31,7 @@ start_s: the burst's start in its file";
 pub(super) fn write(burst: &Burst, file: &str, settings: &ReceiverSettings) -> io::Result<Vec<u8>> {
     let none = Detail::default();
     let detail = burst.detail.as_ref().unwrap_or(&none);
-    // The receiver does not keep these two yet, so `rx` does not offer `--export`.
-    let (taps, doppler_mps) = (Vec::<Vec<Vec<Complex32>>>::new(), Vec::new());
+    let taps = &detail.taps;
     let steps = taps.len();
     let hydrophones = taps.first().map_or(0, Vec::len);
     let delays = taps.iter().flatten().next().map_or(0, Vec::len);
@@ -53,7 +52,7 @@ pub(super) fn write(burst: &Burst, file: &str, settings: &ReceiverSettings) -> i
     npz.add("delay_s", &[delays], &axis(delays, first_s, delay_step_s))?;
     npz.add("symbols", &[detail.symbols.len()], &detail.symbols)?;
     for (name, track) in [
-        ("doppler_mps", &doppler_mps),
+        ("doppler_mps", &detail.doppler_mps),
         ("phase_rad", &detail.phase_rad),
         ("mse_db", &detail.mse_db),
     ] {

@@ -65,7 +65,6 @@ impl Modulation {
         self == Self::Bpsk
     }
 
-    #[allow(dead_code)]
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Bpsk => "BPSK",

@@ -98,7 +98,6 @@ impl Receiver {
     }
 
     /// The time before which every burst that starts has been reported.
-    #[allow(dead_code)]
     pub(crate) fn reported_until_s(&self) -> f64 {
         self.offset_s()
             + self.finder.reported_until(&self.setup) as f64 / self.setup.rates.baseband_hz()

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::advice::Setback;
 use crate::receive::Failure;
 use crate::waveform::Band;
 
@@ -35,7 +36,7 @@ impl Finding {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct FailureCount {
-    failure: Failure,
+    setback: Setback,
     count: u64,
     best_snr_db: f32,
 }
@@ -45,14 +46,14 @@ pub(super) struct FailureCount {
 pub(super) struct Failures(Vec<FailureCount>);
 
 impl Failures {
-    pub(super) fn add(&mut self, failure: Failure, snr_db: f32) {
-        match self.0.iter_mut().find(|known| known.failure == failure) {
+    pub(super) fn add(&mut self, setback: Setback, snr_db: f32) {
+        match self.0.iter_mut().find(|known| known.setback == setback) {
             Some(known) => {
                 known.count += 1;
                 known.best_snr_db = known.best_snr_db.max(snr_db);
             }
             None => self.0.push(FailureCount {
-                failure,
+                setback,
                 count: 1,
                 best_snr_db: snr_db,
             }),
@@ -64,7 +65,9 @@ impl Failures {
     }
 
     pub(super) fn no_header_was_read(&self) -> bool {
-        self.0.iter().all(|known| known.failure == Failure::Header)
+        self.0
+            .iter()
+            .all(|known| known.setback.failure == Failure::Header)
     }
 
     pub(super) fn findings(&self) -> Vec<Finding> {
@@ -139,7 +142,7 @@ impl fmt::Display for Finding {
             Self::NoPreamble => write!(
                 f,
                 "energy in the band, but no preamble: check the exact --carrier and --baud, and \
-                 --max-speed; for another modem's BPSK use `undertone analyze`"
+                 --max-speed; for another modem's PSK use `undertone analyze`"
             ),
             Self::Failed(failed) => failed.fmt(f),
         }
@@ -148,17 +151,8 @@ impl fmt::Display for Finding {
 
 impl fmt::Display for FailureCount {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let advice = match self.failure {
-            Failure::Header => {
-                "check that --carrier and --baud are the sender's; if so there is too little SNR \
-                 or too much echo"
-            }
-            Failure::Version => "update undertone",
-            Failure::CutShort => "if the recording goes on in another file, use --contiguous",
-            Failure::Payload => "send louder, nearer or with --mode robust",
-            Failure::Diverged => "lower --ff-step and --fb-step, or leave them out",
-        };
-        let (failure, best_snr_db) = (self.failure, self.best_snr_db);
+        let (failure, advice) = (self.setback.cause(), self.setback.advice());
+        let best_snr_db = self.best_snr_db;
         match self.count {
             1 => write!(f, "{failure} (once, at {best_snr_db:.1} dB SNR): {advice}"),
             n => write!(

@@ -1,5 +1,6 @@
 //! What a run saw, for people: the HTML page, and the reasons why nothing was decoded.
 
+mod advice;
 mod diagnosis;
 mod image;
 mod page;
@@ -9,6 +10,7 @@ mod plots;
 mod spectrogram;
 mod watch;
 
+pub(crate) use advice::{Setback, limit_name};
 pub(crate) use page::{Entry, Report};
 #[cfg(feature = "audio")]
 pub(crate) use periodogram::Periodogram;

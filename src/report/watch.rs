@@ -1,5 +1,6 @@
 //! Watching a stream, cheaply, for what would explain an empty result.
 
+use super::advice::Setback;
 use super::diagnosis::{Failures, Finding, TONE_BINS, classify_signal};
 use super::periodogram::{Periodogram, Window, accumulate, decibels};
 use super::plateau::Plateau;
@@ -106,9 +107,9 @@ impl Watch {
 
     /// Takes each burst that the receiver reports.
     pub(crate) fn note(&mut self, burst: &Burst) {
-        match burst.packet {
-            Ok(_) => self.delivered = true,
-            Err(failure) => self.failures.add(failure, burst.quality.snr_in_db),
+        match Setback::of(burst) {
+            None => self.delivered = true,
+            Some(setback) => self.failures.add(setback, burst.quality.snr_in_db),
         }
     }
 

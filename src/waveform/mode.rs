@@ -193,7 +193,6 @@ impl Mode {
         }
     }
 
-    #[allow(dead_code)]
     pub(crate) fn code_rate(self) -> f32 {
         let (parity, data) = self.scheme().redundancy;
         data as f32 / (parity + data) as f32

@@ -138,3 +138,20 @@ fn a_failed_burst_gives_its_bytes_only_on_request_and_never_as_the_message() {
             .contains("UNVERIFIED")
     );
 }
+
+#[test]
+fn newer_csv_columns_follow_the_payloads_text() {
+    let folder = Folder::new();
+    folder.record("a.wav", &[&burst("hi")]);
+    let run = folder.run("rx a.wav --csv").expect(0, "");
+    let rows: Vec<Vec<_>> = run
+        .text()
+        .lines()
+        .map(|line| line.split(',').collect())
+        .collect();
+    assert_eq!(
+        rows[0][24..28],
+        ["payload_text", "equalizer", "limited_by", "fastest_mode"]
+    );
+    assert_eq!((rows[1].len(), rows[1][24]), (rows[0].len(), "\"hi\""));
+}

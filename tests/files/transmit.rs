@@ -54,3 +54,21 @@ fn a_closed_pipe_ends_tx_and_rx_quietly() {
         );
     }
 }
+
+#[test]
+fn every_listed_mode_is_sent_and_named_on_arrival() {
+    let folder = Folder::new();
+    let modes = folder.run("modes --json").expect(0, "").bursts();
+    assert!(modes.len() > 3);
+    for name in modes.iter().map(|mode| mode["name"].as_str().unwrap()) {
+        folder
+            .run(&format!("tx --text hi --mode {name} --output a.wav"))
+            .expect(0, name);
+        let line = folder
+            .run("rx a.wav --json")
+            .expect(0, "")
+            .bursts()
+            .remove(0);
+        assert_eq!(line["mode"], name);
+    }
+}

@@ -6,13 +6,14 @@ mod messages;
 use std::io::{self, Write};
 
 use jiff::civil::DateTime;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 pub(super) use escape::{csv_cell, escaped, hex, inert_json, printable};
 pub(super) use messages::MessageOutput;
 
 use crate::link::{TestTally, test_number};
 use crate::receive::Burst;
+use crate::report::{Setback, limit_name};
 use crate::waveform::{Kind, Packet};
 
 /// The fields of every JSON line and CSV row, in order.
@@ -39,6 +40,8 @@ const FIELDS: [&str; 21] = [
     "message_offset",
     "message_bytes",
 ];
+/// These follow the extra fields, and in CSV the payload's text, whose columns must not move.
+const CLOSING_FIELDS: [&str; 3] = ["equalizer", "limited_by", "fastest_mode"];
 /// The fields that [`BurstLine::test_score`] adds.
 pub(super) const TEST_FIELDS: [&str; 3] = ["test_number", "test_ber_before", "test_ber_after"];
 /// The bytes of a binary payload that a readable line shows.
@@ -64,6 +67,7 @@ pub(super) struct BurstLine<'a> {
     file: Option<&'a str>,
     clock: Option<DateTime>,
     extra_fields: Vec<(&'static str, Value)>,
+    last_fields: Vec<(&'static str, Value)>,
     notes: Vec<String>,
 }
 
@@ -74,6 +78,7 @@ impl<'a> BurstLine<'a> {
             file: None,
             clock: None,
             extra_fields: Vec::new(),
+            last_fields: Vec::new(),
             notes: Vec::new(),
         }
     }
@@ -93,6 +98,12 @@ impl<'a> BurstLine<'a> {
     /// Adds a field to the JSON and CSV forms.
     pub(super) fn field(mut self, name: &'static str, value: impl Into<Value>) -> Self {
         self.extra_fields.push((name, value.into()));
+        self
+    }
+
+    /// Adds a field after all others.
+    pub(super) fn last_field(mut self, name: &'static str, value: impl Into<Value>) -> Self {
+        self.last_fields.push((name, value.into()));
         self
     }
 
@@ -130,13 +141,19 @@ impl<'a> BurstLine<'a> {
             LineFormat::Text => self.text(),
             LineFormat::Json => {
                 let member = |(name, value)| format!("\"{name}\":{value}");
-                let members: Vec<_> = self.fields().into_iter().map(member).collect();
+                let members: Vec<_> = self
+                    .fields()
+                    .into_iter()
+                    .chain(self.closing_fields())
+                    .map(member)
+                    .collect();
                 inert_json(&format!("{{{}}}", members.join(",")))
             }
             LineFormat::Csv => {
                 let mut cells: Vec<_> = self.fields().iter().map(|(_, v)| csv_cell(v)).collect();
                 let packet = self.burst.packet.as_ref().ok();
                 cells.push(csv_cell(&packet.and_then(payload_text).into()));
+                cells.extend(self.closing_fields().map(|(_, value)| csv_cell(&value)));
                 cells.join(",")
             }
         }
@@ -173,6 +190,19 @@ impl<'a> BurstLine<'a> {
         FIELDS.into_iter().zip(values).chain(extra).collect()
     }
 
+    fn closing_fields(&self) -> impl Iterator<Item = (&'static str, Value)> {
+        let quality = &self.burst.quality;
+        let values: [Value; CLOSING_FIELDS.len()] = [
+            json!(quality.equalizer),
+            json!(quality.limited_by),
+            json!(quality.fastest_mode),
+        ];
+        CLOSING_FIELDS
+            .into_iter()
+            .zip(values)
+            .chain(self.last_fields.iter().cloned())
+    }
+
     fn text(&self) -> String {
         let (burst, quality) = (self.burst, &self.burst.quality);
         let mut parts = Vec::from_iter(self.file.map(printable));
@@ -194,22 +224,33 @@ impl<'a> BurstLine<'a> {
             parts.push(mode.to_string());
         }
         parts.push(content(burst));
+        if burst.packet.is_ok() {
+            let fastest = quality
+                .fastest_mode
+                .map(|mode| format!("; would carry {mode}"));
+            parts.push(format!(
+                "(limited by {}{})",
+                limit_name(quality.limited_by),
+                fastest.unwrap_or_default()
+            ));
+        }
         parts.extend(self.notes.iter().cloned());
         parts.join("  ")
     }
 }
 
-/// The names of the CSV columns, for lines that are given these extra fields.
-pub(super) fn csv_header(extra: impl Iterator<Item = &'static str>) -> String {
-    let names: Vec<_> = FIELDS.into_iter().chain(extra).collect();
-    names.join(",") + ",payload_text"
+/// The names of the CSV columns, for lines that are given these extra and last fields.
+pub(super) fn csv_header(extra: &[&str], last: &[&str]) -> String {
+    [&FIELDS, extra, &["payload_text"], &CLOSING_FIELDS, last]
+        .concat()
+        .join(",")
 }
 
-/// What a burst carried, or why it carried nothing, in words that are safe to show.
+/// What a burst carried, or why it carried nothing and what to try, in words that are safe to show.
 pub(super) fn content(burst: &Burst) -> String {
-    let packet = match &burst.packet {
-        Ok(packet) => packet,
-        Err(failure) => return failure.to_string(),
+    let Ok(packet) = &burst.packet else {
+        let words = |setback: Setback| format!("{}: {}", setback.cause(), setback.advice());
+        return Setback::of(burst).map(words).unwrap_or_default();
     };
     let len = packet.payload.len();
     if packet.kind != Kind::DATA {

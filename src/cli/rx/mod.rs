@@ -60,7 +60,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "OUT.html")]
     report: Option<PathBuf>,
     /// Write each burst's response, symbols and tracks to 1.npz, 2.npz and so on in this folder
-    #[arg(skip)]
+    #[arg(long, value_name = "DIR")]
     export: Option<PathBuf>,
     /// Also print a failed burst's most likely bytes, which nothing vouches for
     #[arg(long)]

@@ -57,11 +57,12 @@ impl Results {
         exports: Option<Exports>,
     ) -> anyhow::Result<Self> {
         if lines.format == LineFormat::Csv {
-            let extra = TEST_FIELDS
-                .into_iter()
-                .chain(lines.best_guess.then_some(GUESS_FIELD))
-                .chain(BAND_FIELDS.into_iter().filter(|_| lines.name_band));
-            lines.write(&csv_header(extra))?;
+            let mut extra = TEST_FIELDS.to_vec();
+            extra.extend(lines.best_guess.then_some(GUESS_FIELD));
+            lines.write(&csv_header(
+                &extra,
+                if lines.name_band { &BAND_FIELDS } else { &[] },
+            ))?;
         }
         Ok(Self {
             lines,
@@ -252,7 +253,7 @@ impl Lines {
         if self.name_band {
             let values = [found.band.carrier_hz(), found.band.baud()];
             for (name, value) in BAND_FIELDS.into_iter().zip(values) {
-                line = line.field(name, rounded(value, 3));
+                line = line.last_field(name, rounded(value, 3));
             }
         }
         line
@@ -289,9 +290,9 @@ mod tests {
             best_guess: false,
         };
         let line = lines.line(&found).render(lines.format);
-        let ending = r#""test_number":7,"test_ber_before":0.0,"test_ber_after":0.0}"#;
+        let score = r#""test_number":7,"test_ber_before":0.0,"test_ber_after":0.0,"#;
         assert!(
-            line.contains(r#""kind":"test""#) && line.ends_with(ending),
+            line.contains(r#""kind":"test""#) && line.contains(score),
             "{line}"
         );
     }

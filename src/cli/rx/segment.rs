@@ -18,8 +18,6 @@ use crate::cli::response_file;
 use crate::receive::{Burst, Receiver};
 use crate::report::{Plots, Watch};
 
-/// By this long after a burst's start, the receiver is busy with it.
-const NOTICE_SYMBOLS: f64 = 2000.0;
 /// Past its end, a segment looks this often whether it is over: at fixed places, so that the size
 /// of a pipe's blocks changes nothing.
 const CHECK_SYMBOLS: f64 = 250.0;
@@ -66,7 +64,6 @@ pub(super) struct Segment {
     position: u64,
     /// When the segment ends, or the last burst that began in it.
     sounding_s: f64,
-    latest_start_s: f64,
     scratch: Vec<f32>,
     out: Sender<Yield>,
 }
@@ -90,7 +87,6 @@ impl Segment {
             kept: shared.plan.janus.is_none().then(KeptAudio::default),
             position: span.start,
             sounding_s: shared.seconds(span.end),
-            latest_start_s: f64::NEG_INFINITY,
             scratch: Vec::new(),
             out,
         }
@@ -148,13 +144,11 @@ impl Segment {
     }
 
     fn complete_s(&self) -> f64 {
-        if self.receiver.as_ref().is_some_and(Receiver::is_busy) {
-            return self.latest_start_s;
-        }
-        self.shared.seconds(
-            self.position
-                .saturating_sub(self.shared.frames(NOTICE_SYMBOLS)),
-        )
+        let reported_s = self
+            .receiver
+            .as_ref()
+            .map_or(f64::INFINITY, Receiver::reported_until_s);
+        self.shared.seconds(self.span.start) + reported_s
     }
 
     fn pass_on(&mut self, bursts: Vec<Burst>) {
@@ -162,7 +156,6 @@ impl Segment {
         const SOUNDING_FRACTION: f64 = 0.9;
         for burst in bursts {
             let time_s = self.shared.seconds(self.span.start) + burst.time_s;
-            self.latest_start_s = self.latest_start_s.max(time_s);
             if time_s < self.shared.seconds(self.span.end) {
                 self.sounding_s = self
                     .sounding_s

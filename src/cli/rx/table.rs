@@ -3,9 +3,9 @@
 use super::event::{Found, FoundJanus};
 use crate::cli::burst_output::{clock_text, content, escaped, hex, rounded};
 use crate::cli::inputs::display_name;
-use crate::report::Entry;
+use crate::report::{Entry, limit_name};
 
-const HEADINGS: [&str; 12] = [
+const HEADINGS: [&str; 14] = [
     "File",
     "Time (s)",
     "Clock",
@@ -17,6 +17,8 @@ const HEADINGS: [&str; 12] = [
     "Raw BER",
     "Impulses (%)",
     "Clipped (%)",
+    "Limited by",
+    "Fastest mode",
     "Result",
 ];
 
@@ -39,6 +41,11 @@ pub(super) fn entry(found: Found) -> Entry {
         figure(quality.raw_ber, 4),
         format!("{:.1}", 100.0 * quality.impulse_share),
         format!("{:.1}", 100.0 * quality.clipped_share),
+        limit_name(quality.limited_by).into(),
+        quality
+            .fastest_mode
+            .map(|mode| mode.to_string())
+            .unwrap_or_default(),
         content(burst),
     ];
     Entry {

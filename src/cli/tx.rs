@@ -51,21 +51,26 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         args.gap
     );
     ensure_not_input(&args.output, &args.message.input)?;
-    let settings = args.transmitter.settings(&args.link.resolve()?);
+    let link = args.link.resolve()?;
+    let settings = args.transmitter.settings(&link);
     let transmitter = Transmitter::new(&settings, args.rate)?;
+    let lead_in = transmitter.lead_in(args.transmitter.drive.lead_in_s(&link))?;
     let message = args.message.read()?;
     let bursts = transmitter.bursts(&message)?;
 
     let count = bursts.len();
     let gap_frames = (args.gap * f64::from(args.rate)).round() as u64;
-    let frames = transmitter.sample_count(message.len()) + gap_frames * (count as u64 - 1);
+    let gaps = if gap_frames > 0 { count as u64 - 1 } else { 0 };
+    let frames = transmitter.sample_count(message.len())
+        + gaps * gap_frames
+        + (1 + gaps) * lead_in.len() as u64;
     let spec = WavSpec {
         sample_rate_hz: args.rate,
         channels: 1,
         depth: args.encoding,
     };
     let writer = WavWriter::create(&args.output, spec, Some(frames))?;
-    write_bursts(writer, bursts, gap_frames)
+    write_bursts(writer, bursts, &lead_in, gap_frames)
         .with_context(|| format!("cannot write {}", args.output.display()))?;
 
     let duration_s = frames as f64 / f64::from(args.rate);
@@ -79,9 +84,11 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     Ok(Outcome::Done)
 }
 
+/// The lead-in goes ahead of each burst that follows silence.
 fn write_bursts(
     mut writer: WavWriter,
     bursts: impl Iterator<Item = Vec<f32>>,
+    lead_in: &[f32],
     gap_frames: u64,
 ) -> anyhow::Result<()> {
     let silence = [0.0; 4096];
@@ -91,6 +98,9 @@ fn write_bursts(
             let frames = owed.min(silence.len() as u64);
             writer.write(&silence[..frames as usize])?;
             owed -= frames;
+        }
+        if index == 0 || gap_frames > 0 {
+            writer.write(lead_in)?;
         }
         writer.write(&burst)?;
     }

@@ -72,3 +72,21 @@ fn every_listed_mode_is_sent_and_named_on_arrival() {
         assert_eq!(line["mode"], name);
     }
 }
+
+#[test]
+fn a_lead_in_comes_ahead_of_each_burst_that_follows_silence() {
+    let folder = Folder::new();
+    for (gap_s, lead_ins) in [(0, [1.0, 1.0]), (1, [1.0, 2.0])] {
+        let [plain, led] = [0, 300].map(|ms| {
+            let words = format!("tx --text abcd --burst-bytes 2 --gap {gap_s} --lead-in {ms} -o -");
+            let received = folder.pipe(&folder.run(&words).expect(0, "").stdout, "rx - --json");
+            assert!(!received.stderr.contains("warning"), "{}", received.stderr);
+            assert_eq!(received.payloads(), ["ab", "cd"]);
+            received.bursts()
+        });
+        for ((plain, led), count) in plain.iter().zip(&led).zip(lead_ins) {
+            let later_s = led["time_s"].as_f64().unwrap() - plain["time_s"].as_f64().unwrap();
+            assert!((later_s - 0.3 * count).abs() < 0.02, "{later_s}");
+        }
+    }
+}

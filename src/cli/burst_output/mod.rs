@@ -41,7 +41,13 @@ const FIELDS: [&str; 21] = [
     "message_bytes",
 ];
 /// These follow the extra fields, and in CSV the payload's text, whose columns must not move.
-const CLOSING_FIELDS: [&str; 3] = ["equalizer", "limited_by", "fastest_mode"];
+const CLOSING_FIELDS: [&str; 5] = [
+    "equalizer",
+    "limited_by",
+    "fastest_mode",
+    "source",
+    "destination",
+];
 /// The fields that [`BurstLine::test_score`] adds.
 pub(super) const TEST_FIELDS: [&str; 3] = ["test_number", "test_ber_before", "test_ber_after"];
 /// The bytes of a binary payload that a readable line shows.
@@ -191,11 +197,13 @@ impl<'a> BurstLine<'a> {
     }
 
     fn closing_fields(&self) -> impl Iterator<Item = (&'static str, Value)> {
-        let quality = &self.burst.quality;
+        let (quality, packet) = (&self.burst.quality, self.burst.packet.as_ref().ok());
         let values: [Value; CLOSING_FIELDS.len()] = [
             json!(quality.equalizer),
             json!(quality.limited_by),
             json!(quality.fastest_mode),
+            packet.map(|packet| packet.source).into(),
+            packet.map(|packet| packet.destination).into(),
         ];
         CLOSING_FIELDS
             .into_iter()
@@ -273,6 +281,8 @@ fn kind_name(packet: &Packet) -> &'static str {
     match packet.kind {
         Kind::DATA => "data",
         Kind::TEST => "test",
+        Kind::LINK => "link",
+        Kind::MICROMODEM => "micromodem",
         _ => "reserved",
     }
 }

@@ -77,8 +77,12 @@ mod system {
     }
 
     pub(super) fn is_hang_up(error: &io::Error) -> bool {
+        // A write gives the first, and opening /dev/tty, as the monitor does, the second.
         const EIO: i32 = 5;
-        error.raw_os_error() == Some(EIO) && *HAD_TERMINAL && !stdout().is_terminal()
+        const ENXIO: i32 = 6;
+        matches!(error.raw_os_error(), Some(EIO | ENXIO))
+            && *HAD_TERMINAL
+            && !stdout().is_terminal()
     }
 }
 

@@ -49,18 +49,20 @@ const MAX_INNOVATION: f32 = 20.0;
 const DIVERGED: f32 = 1e3;
 
 pub(crate) struct Dfe {
-    equalizer: Equalizer,
-    settings: equalizer::Settings,
+    pub(super) equalizer: Equalizer,
+    pub(super) settings: equalizer::Settings,
     overrides: EqualizerOverrides,
-    resampler: Resampler,
+    pub(super) resampler: Resampler,
     /// The newest sample is this many symbols after a symbol's first tap.
     lookahead: i64,
     /// The running mean squared error.
-    mse: f32,
+    pub(super) mse: f32,
     /// The fraction of an error of the usual size that one update corrects.
-    step: f32,
+    pub(super) step: f32,
+    /// How much of the imaginary part of a BPSK error the taps see.
+    pub(super) quadrature_weight: f32,
     /// All taps at the end of the last block, and their change during it.
-    taps: Vec<Complex32>,
+    pub(super) taps: Vec<Complex32>,
     change: Vec<Complex32>,
 }
 
@@ -107,6 +109,7 @@ impl Dfe {
             lookahead: start.lookahead,
             mse: start.mse,
             step: START_STEP,
+            quadrature_weight: 0.0,
             change: vec![Complex32::ZERO; taps.len()],
             taps,
         }
@@ -152,7 +155,7 @@ impl Dfe {
             // For BPSK, the real part of the error leaves all the taps' freedom to the part that counts.
             let error = decision - output;
             self.equalizer.update_taps(if symbols.modulation.is_real() {
-                error.re.into()
+                Complex32::new(error.re, self.quadrature_weight * error.im)
             } else {
                 error
             });
@@ -187,11 +190,12 @@ impl Dfe {
         } else {
             1.0
         };
-        let knee = norm / (KNEE * self.mse.sqrt());
+        // LCLMS is LMS above its knee, so that lies as far below the usual error.
+        let rms = self.mse.sqrt();
         let a = self.overrides.a.unwrap_or(if rule == Rule::Lclms {
-            knee * knee
+            (KNEE * norm / rms).powi(2)
         } else {
-            knee
+            norm / (KNEE * rms)
         });
         let mu = adapts * self.step * norm * rule.divisor(a, self.mse, norm) / energy;
         self.equalizer.set_a(a);
@@ -199,7 +203,8 @@ impl Dfe {
             self.overrides.feedforward_step.unwrap_or(mu),
             self.overrides.feedback_step.unwrap_or(mu),
         );
-        self.equalizer.set_pll_bandwidth(adapts * PLL_BANDWIDTH);
+        self.equalizer
+            .set_pll_bandwidth(adapts * self.settings.pll_bandwidth);
     }
 
     /// The phase that the PLLs have in common.

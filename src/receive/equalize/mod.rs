@@ -4,6 +4,7 @@ mod choice;
 mod decoding;
 mod design;
 mod dfe;
+mod dfe_regimen;
 mod dfe_start;
 mod interface;
 mod mmse;
@@ -12,6 +13,8 @@ mod turbo;
 pub(super) use choice::{equalizer, equalizers};
 pub(super) use decoding::Decoding;
 pub(crate) use design::SnrSpectrum;
+pub(crate) use dfe::Dfe;
+pub(crate) use dfe_regimen::Regimen;
+pub(crate) use interface::Equalize;
 pub(super) use mmse::Mmse;
-#[allow(unused_imports)]
-pub(crate) use {dfe::Dfe, interface::Equalize, turbo::Turbo};
+pub(crate) use turbo::Turbo;

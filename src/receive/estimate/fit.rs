@@ -16,7 +16,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::model::{MIN_NOISE, Response};
-use super::shrinkage;
+use super::{shrinkage, whitening};
 use crate::dsp::{Fft, vector};
 
 /// Taps either side of the outermost echoes, for the pulse's tails and for drift.
@@ -39,6 +39,8 @@ const DAMPING: f32 = 0.7;
 pub(super) struct Probe {
     fft: Fft,
     spectrum: Vec<Complex32>,
+    /// What the residual is correlated with: the same, conjugated, with any colour taken out.
+    matched: Vec<Complex32>,
     len: usize,
     lags: usize,
     scratch: Vec<Complex32>,
@@ -48,23 +50,26 @@ impl Probe {
     pub(super) fn new(symbols: &[Complex32], lags: usize) -> Self {
         let (mut fft, mut spectrum) = (Fft::at_least(symbols.len() + lags - 1), Vec::new());
         fft.spectrum(symbols, &mut spectrum);
+        let gains = whitening::gains(&mut fft, &spectrum, symbols.len(), lags);
         spectrum.iter_mut().for_each(|bin| *bin /= fft.len() as f32);
+        let matched = (spectrum.iter().zip(gains))
+            .map(|(bin, gain)| bin.conj() * gain)
+            .collect();
         Self {
             fft,
             spectrum,
+            matched,
             len: symbols.len(),
             lags,
             scratch: Vec::new(),
         }
     }
 
-    fn filter(
-        &mut self,
-        input: &[Complex32],
-        multiply: fn(&mut [Complex32], &[Complex32]),
-    ) -> &[Complex32] {
-        self.fft.spectrum(input, &mut self.scratch);
-        multiply(&mut self.scratch, &self.spectrum);
+    fn filter(&mut self, input: &[Complex32], by: fn(&Self) -> &[Complex32]) -> &[Complex32] {
+        let mut bins = std::mem::take(&mut self.scratch);
+        self.fft.spectrum(input, &mut bins);
+        vector::multiply(&mut bins, by(self));
+        self.scratch = bins;
         self.fft.inverse(&mut self.scratch);
         &self.scratch
     }
@@ -142,7 +147,7 @@ impl TrainingFit {
                 .zip(&self.weights)
                 .map(|(z, w)| z * w)
                 .collect();
-            let gradient = probe.filter(&weighted, vector::multiply_conjugate);
+            let gradient = probe.filter(&weighted, |probe| &probe.matched);
             for lag in 0..look.len() {
                 look[lag] = taps[lag] + gradient[lag] * steps[lag];
                 self.significance[lag] += look[lag].norm_sqr() / (branches * self.variances[lag]);
@@ -191,7 +196,7 @@ impl TrainingFit {
             .zip(&self.received)
             .zip(&self.taps)
         {
-            let echo = probe.filter(taps, vector::multiply);
+            let echo = probe.filter(taps, |probe| &probe.spectrum);
             for (n, z) in residual.iter_mut().enumerate() {
                 let (left, time) = (received[n] - echo[n], n as f32 - middle);
                 *z = left + *z * self.overfit[n];

@@ -8,6 +8,7 @@ mod scene;
 mod shrinkage;
 mod smoother;
 mod tracker;
+mod whitening;
 
 pub(crate) use follower::Follower;
 pub(crate) use initial::{InitialEstimate, Training};

@@ -27,7 +27,7 @@ pub(crate) struct FrontEnd {
     /// The energy that was excised from each block from `first_block` on.
     excised_energies: VecDeque<f32>,
     first_block: usize,
-    without: Option<Stage>,
+    without: Vec<Stage>,
 }
 
 impl FrontEnd {
@@ -36,15 +36,16 @@ impl FrontEnd {
         rates: Rates,
         pulse: Pulse,
         chirp: &[Complex32],
-        without: Option<Stage>,
+        without: impl IntoIterator<Item = Stage>,
     ) -> Self {
+        let without = Vec::from_iter(without);
         let rate_hz = rates.sample_rate_hz;
         let blanker = Blanker::new(rate_hz, rates.carrier_hz, rates.baud);
         Self {
             chunks_per_sample: rate_hz / rates.baseband_hz() / blanker.chunk_len() as f64,
             blanker,
             downconverter: Downconverter::new(rate_hz, rates.carrier_hz, rates.baud, pulse),
-            excision: (without != Some(Stage::Excisor)).then(|| Excision::new(chirp)),
+            excision: (!without.contains(&Stage::Excisor)).then(|| Excision::new(chirp)),
             limiter: Limiter::new(),
             mixed: Vec::new(),
             excised: Vec::new(),
@@ -58,7 +59,7 @@ impl FrontEnd {
     }
 
     pub(crate) fn push(&mut self, samples: &[f32]) {
-        if self.without == Some(Stage::Blanker) {
+        if self.without.contains(&Stage::Blanker) {
             self.downconverter.push(samples, &mut self.mixed);
         } else {
             self.blanker.push(samples, |chunk, tally| {
@@ -73,7 +74,7 @@ impl FrontEnd {
             }),
             None => self.excised.extend(&self.mixed),
         }
-        if self.without == Some(Stage::Limiter) {
+        if self.without.contains(&Stage::Limiter) {
             self.baseband.sink().extend(&self.excised);
         } else {
             self.limiter.push(&self.excised, self.baseband.sink());

@@ -41,8 +41,13 @@ impl Detector {
             .iter()
             .flat_map(|&symbol| [symbol, Complex32::ZERO])
             .collect();
+        Self::matched_to(&template)
+    }
+
+    /// For any `template` of symbols of unit power, at their places among the baseband's samples.
+    pub(crate) fn matched_to(template: &[Complex32]) -> Self {
         Self {
-            correlator: Correlator::new(&template),
+            correlator: Correlator::new(template),
             template_len: template.len(),
             correlation: Vec::new(),
             strength: Vec::new(),
@@ -137,7 +142,7 @@ vectorized! {
         // The FFT's rounding error follows the loudest part of the block, even where it is silent.
         let floor = 1e-9 * energies.iter().sum::<f32>() + f32::MIN_POSITIVE;
         for (first, (strength, correlation)) in strength.chunks_mut(GROUP).zip(correlation.chunks(GROUP)).enumerate() {
-            let covered = &energies[first..energies.len().min(first + template_len / GROUP + 1)];
+            let covered = &energies[first..energies.len().min(first + template_len.div_ceil(GROUP) + 1)];
             let symbols = (template_len / SAMPLES_PER_SYMBOL) as f32;
             let scale = (covered.len() * GROUP) as f32 / symbols / (sum_of(covered, |energy| energy) + floor);
             for (strength, correlation) in strength.iter_mut().zip(correlation) {

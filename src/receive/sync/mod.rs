@@ -9,7 +9,7 @@ mod repairs;
 mod resampler;
 
 pub(crate) use agc::level_gains;
-pub(super) use detector::Detector;
+pub(crate) use detector::Detector;
 pub(super) use doppler_search::{Acquisition, DopplerSearch};
 pub(crate) use lock::{first_loss, pilot_match};
 pub(crate) use repairs::{Jump, Repairs};

@@ -1,4 +1,4 @@
-//! The `analyze` command, on BPSK from a modulator that shares no code with the modem's.
+//! The `analyze` command, on BPSK and QPSK from a modulator that shares no code with the modem's.
 
 mod scratch;
 
@@ -33,6 +33,19 @@ fn digits(bits: &[bool]) -> String {
 
 /// The bits at 4000 Bd, with the first symbol starting at `start_s`.
 fn modulate(bits: &[bool], carrier_hz: f64, start_s: f64) -> Vec<f32> {
+    modulate_axis(bits, carrier_hz, start_s, 0.0)
+}
+
+/// Pairs of bits: the first on the carrier, the second on one that leads it by `turns`.
+fn modulate_pairs(bits: &[bool], turns: f64) -> Vec<f32> {
+    let [first, second] = [(0, 0.0), (1, turns)].map(|(axis, turns)| {
+        let own: Vec<bool> = bits.iter().skip(axis).step_by(2).copied().collect();
+        modulate_axis(&own, 12e3, 0.3, turns)
+    });
+    first.iter().zip(second).map(|(a, b)| a + b).collect()
+}
+
+fn modulate_axis(bits: &[bool], carrier_hz: f64, start_s: f64, turns: f64) -> Vec<f32> {
     let pulse: Vec<f64> = (0..=2 * REACH)
         .map(|n| (n as f64 - REACH as f64) / SAMPLES_PER_SYMBOL as f64 + 1e-9)
         .map(|t| {
@@ -51,7 +64,7 @@ fn modulate(bits: &[bool], carrier_hz: f64, start_s: f64) -> Vec<f32> {
             *sum += if bit { *value } else { -value };
         }
     }
-    let carrier = |n: usize| (TAU * carrier_hz * n as f64 / RATE_HZ).cos();
+    let carrier = |n: usize| (TAU * (carrier_hz * n as f64 / RATE_HZ + turns)).cos();
     envelope
         .iter()
         .enumerate()
@@ -145,9 +158,10 @@ fn figures_match_the_channel_and_time_is_the_first_arrival_not_the_strongest() {
 fn errors_and_output_snr_agree_with_theory_in_plain_noise() {
     let scratch = plain_trial(&random_bits(21_000, 3), "--channel ideal --snr 4");
     let found = the_one(&scratch, "--training 1000");
-    // Q(√(2·10^0.4)) is 1.25 %, and the in-phase part has half the noise.
+    // Q(√(2·10^0.4)) is 1.25 %.
     assert_near(&found, "bit_errors", 270.0, 60.0);
-    assert_near(&found, "snr_out_db", 7.0, 0.4);
+    assert_near(&found, "snr_out_db", 4.0, 0.4);
+    assert_eq!(found["limited_by"], "noise");
 }
 
 #[test]
@@ -197,7 +211,9 @@ fn transmissions_back_to_back_broken_off_and_cut_short_are_each_found_once() {
         assert_eq!(found["cut_short"], time_s > 1.0);
     }
     assert_eq!([&found[1]["bit_errors"], &found[2]["bit_errors"]], [0, 0]);
-    assert_near(&found[3], "bits_compared", 700.0, 2.0);
+    assert_eq!(found[0]["limited_by"], "dropout");
+    // The strongest arrival of the last 28 symbols is not in the recording.
+    assert_near(&found[3], "bits_compared", 672.0, 2.0);
 }
 
 #[test]
@@ -247,13 +263,13 @@ fn dead_noisy_and_inverted_channels_do_no_harm() {
     assert_near(
         &the_one(&scratch, "--training 500"),
         "snr_out_db",
-        16.0,
+        13.0,
         0.7,
     );
     assert_near(
         &the_one(&scratch, "--training 500 --channels 4"),
         "snr_out_db",
-        13.0,
+        10.0,
         0.7,
     );
 }
@@ -311,6 +327,117 @@ fn rules_are_compared_and_one_that_diverges_spoils_no_other() {
 }
 
 #[test]
+fn the_training_decides_the_sign_of_the_second_axis_of_qpsk() {
+    let bits = random_bits(6000, 18);
+    for (turns, mirrored) in [(0.25, false), (-0.25, true)] {
+        let signal = modulate_pairs(&bits, turns);
+        let scratch = trial(&bits[..5000], signal, "--channel moving --snr 20");
+        let found = the_one(&scratch, "--modulation qpsk --training 300 --length 3000");
+        assert_eq!([&found["bit_errors"], &found["bits_compared"]], [0, 4400]);
+        assert_eq!(found["mirrored"], mirrored);
+        assert_eq!(found["decisions"], digits(&bits[600..]));
+
+        fs::write(scratch.path("bits.txt"), digits(&bits[1..])).unwrap();
+        scratch.refuses(
+            &format!("{ANALYZE} --modulation qpsk --training 300"),
+            "in pairs",
+        );
+    }
+}
+
+#[test]
+fn sixty_three_training_symbols_are_enough_among_echoes_and_in_shrimp_noise() {
+    let bits = random_bits(3000, 19);
+    for (channel, max_errors) in [("harbour", 0.0), ("tank", 0.0), ("harbour-shrimp", 60.0)] {
+        for seed in 0..2 {
+            let scratch = plain_trial(
+                &bits,
+                &format!("--channel {channel} --snr 20 --seed {seed}"),
+            );
+            assert_near(
+                &the_one(&scratch, "--training 63"),
+                "bit_errors",
+                0.0,
+                max_errors,
+            );
+        }
+    }
+}
+
+#[test]
+fn text_and_mostly_ones_are_equalized_though_they_are_not_white() {
+    let mut rng = ChaCha8Rng::seed_from_u64(20);
+    let letters = Vec::from_iter((0..400).map(|_| rng.random_range(b'a'..=b'z')));
+    let text = (letters.iter()).flat_map(|letter| (0..8).map(move |bit| letter >> bit & 1 == 1));
+    let mostly_ones = (0..3200).map(|k| rng.random_bool(if k < 300 { 0.85 } else { 0.5 }));
+    for (bits, channel) in [
+        (text.collect(), "tank"),
+        (Vec::from_iter(mostly_ones), "late.toml"),
+    ] {
+        let scratch = plain_trial(&bits, &format!("--channel {channel} --snr 20"));
+        let found = the_one(&scratch, "--training 300");
+        assert_eq!(found["bit_errors"], 0, "{found}");
+        assert_near(&found, "time_s", 0.3, 0.0003);
+    }
+}
+
+#[test]
+fn a_tone_in_the_band_is_excised() {
+    let bits = random_bits(3000, 21);
+    let scratch = plain_trial(&bits, "--channel late.toml --snr 20");
+    let tone = |n: usize| (TAU * 12_700.0 * n as f64 / RATE_HZ).cos() as f32;
+    let heard = read_heard(&scratch);
+    let peak = heard.iter().copied().fold(0.0, f32::max);
+    let jammed = heard
+        .iter()
+        .enumerate()
+        .map(|(n, x)| x + 4.0 * peak * tone(n));
+    write_wav(&scratch, "heard.wav", 1, jammed);
+    let found = the_one(&scratch, "--training 500");
+    assert_eq!(found["bit_errors"], 0, "{found}");
+    assert_eq!(found["limited_by"], "interference");
+}
+
+#[test]
+fn turbo_has_the_last_word_where_the_dfe_errs_unless_the_dfe_is_set() {
+    let scratch = plain_trial(&random_bits(3000, 22), "--channel harbour-shrimp --snr 20");
+    let [auto, dfe, set] = ["", "--equalizer dfe", "--rule lms"]
+        .map(|flags| the_one(&scratch, &format!("--training 500 {flags}")));
+    assert_eq!(
+        [&auto, &dfe, &set].map(|found| &found["equalizer"]),
+        ["turbo", "dfe", "dfe"]
+    );
+    let snr_db = |found: &Value| found["snr_out_db"].as_f64().unwrap();
+    assert!(snr_db(&auto) > snr_db(&dfe) + 2.0, "{auto} {dfe}");
+}
+
+#[test]
+fn arrays_and_a_profile_give_what_a_wav_and_flags_do() {
+    let bits = random_bits(1500, 23);
+    let scratch = plain_trial(&bits, "--channel late.toml --snr 15 --speed 1");
+    let save = |name: &str, values: Vec<f32>| {
+        let shape = values.len();
+        let header = format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({shape},)}}");
+        let mut file = [
+            b"\x93NUMPY\x01\x00\x76\x00",
+            format!("{header:117}\n").as_bytes(),
+        ]
+        .concat();
+        file.extend(values.iter().flat_map(|value| value.to_le_bytes()));
+        fs::write(scratch.path(name), file).unwrap();
+    };
+    save("heard.npy", read_heard(&scratch));
+    save("bits.npy", bits.iter().map(|&bit| bit.into()).collect());
+    let mut expected = the_one(&scratch, "--training 500 --sound-speed 1480 --max-speed 1");
+    expected["file"] = "heard.npy".into();
+    let flags = "--rate 48000 --profile tank --pulse rrc:0.35 --bits bits.npy --training 500";
+    assert_eq!(
+        scratch.json(&format!("analyze heard.npy {flags}")),
+        [expected]
+    );
+}
+
+#[test]
 fn exports_and_the_report_hold_what_was_received() {
     let bits = random_bits(1500, 13);
     let scratch = plain_trial(&bits, "--channel late.toml --snr 20");
@@ -331,11 +458,19 @@ fn exports_and_the_report_hold_what_was_received() {
         .lines()
         .skip(1)
         .map(|line| Vec::from_iter(line.split(',').map(|cell| cell.parse::<f32>().unwrap())));
+    let rows: Vec<_> = rows.collect();
+    let gain = |row: &Vec<f32>| row[3].hypot(row[4]);
     let strongest = rows
-        .max_by(|a, b| a[3].hypot(a[4]).total_cmp(&b[3].hypot(b[4])))
+        .iter()
+        .max_by(|a, b| gain(a).total_cmp(&gain(b)))
         .unwrap();
-    // The first arrival is at lag 12, and 7.1 ms is 56.8 lags.
-    assert!((strongest[2] - 68.8).abs() < 1.0, "{strongest:?}");
+    // The path of half the gain comes 7.1 ms, or 56.8 lags, before the strongest.
+    let earlier = rows
+        .iter()
+        .filter(|row| row[0] == strongest[0] && row[2] < strongest[2] - 8.0);
+    let first = earlier.max_by(|a, b| gain(a).total_cmp(&gain(b))).unwrap();
+    assert!((strongest[2] - first[2] - 56.8).abs() < 1.0, "{first:?}");
+    assert!((gain(first) / gain(strongest) - 0.5).abs() < 0.07);
     assert!(
         fs::read_to_string(scratch.path("out.html"))
             .unwrap()
@@ -369,6 +504,9 @@ fn impossible_flags_are_refused_with_their_cause() {
         ("--training 300 --length 200", "includes the training"),
         ("--training 300 --channels 2", "only 1"),
         ("--training 300 --ff-taps 0", "feed-forward taps"),
+        ("--training 300 --passes 0", "1 to 100"),
+        ("--training 300 --pll-bandwidth 0.5", "PLL bandwidth"),
+        ("--training 300 --modulation qpsk", "up to 250"),
         ("--training 300 --report bits.txt", "is an input"),
     ] {
         scratch.refuses(&format!("{ANALYZE} {flags}"), cause);

@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
+use num_complex::Complex32;
 
+use crate::coding::Modulation;
 use crate::recording::{Values, read_numbers};
 use crate::text::{self, excerpt};
 
@@ -12,10 +14,29 @@ const MAX_BITS: usize = 1 << 23;
 /// Room in a text file for half as many, each written to full precision.
 const MAX_TEXT_BYTES: u64 = 16 * MAX_BITS as u64;
 
+/// The symbols of the bits in a file. A 1 is positive, and QPSK's first bit is the real part.
+pub(crate) fn load_symbols(
+    path: &Path,
+    variable: Option<&str>,
+    modulation: Modulation,
+) -> anyhow::Result<Vec<Complex32>> {
+    let zeros: Vec<bool> = load_bits(path, variable)?
+        .iter()
+        .map(|&bit| bit < 0.0)
+        .collect();
+    ensure!(
+        zeros.len().is_multiple_of(modulation.bits()),
+        "{} holds {} bits, but QPSK takes them in pairs: check it for a missing one",
+        path.display(),
+        zeros.len()
+    );
+    let symbols = zeros.chunks(modulation.bits());
+    Ok(symbols.map(|bits| modulation.symbol(bits)).collect())
+}
+
 /// The bits in a text, `.npy` or `.mat` file, as ∓1. `variable`, which `--bits-variable` gives,
 /// chooses among a MAT-file's arrays. Errors name the file.
-#[allow(dead_code)]
-pub(crate) fn load_bits(path: &Path, variable: Option<&str>) -> anyhow::Result<Vec<f32>> {
+fn load_bits(path: &Path, variable: Option<&str>) -> anyhow::Result<Vec<f32>> {
     let array = read_numbers(path, variable, "--bits-variable", MAX_BITS)
         .with_context(|| format!("cannot read {}", path.display()))?;
     match array {
@@ -64,7 +85,7 @@ fn bits_of_array(array: &Values) -> anyhow::Result<Vec<f32>> {
 ///
 /// Values may be run together or set apart by spaces, commas, semicolons, quotes or brackets, and
 /// be written as any kind of number. Comments, and headings without a number, are passed over.
-pub(crate) fn parse_bits(text: &str) -> anyhow::Result<Vec<f32>> {
+fn parse_bits(text: &str) -> anyhow::Result<Vec<f32>> {
     let all = (1..).zip(text.lines());
     let lines = all.clone().map(|(number, line)| (number, content(line)));
     let lines = lines.filter(|(_, line)| words(line).next().is_some());
@@ -172,11 +193,13 @@ fn words(line: &str) -> impl Iterator<Item = &str> {
 
 /// Whether no word is a bit, stands for a missing one, or starts like a number.
 fn is_heading(line: &str) -> bool {
-    const MISSING: [&str; 7] = ["nan", "-nan", "na", "n/a", "<na>", "null", "none"];
+    const MISSING: [&str; 8] = [
+        "nan", "inf", "infinity", "na", "n/a", "<na>", "null", "none",
+    ];
     words(line).all(|word| {
         value_of(word).is_none()
-            && !MISSING.contains(&word.to_lowercase().as_str())
-            && !word.starts_with(|c: char| c.is_ascii_digit() || c == '#')
+            && !MISSING.contains(&word.to_lowercase().trim_start_matches(['-', '+']))
+            && !word.starts_with(|c: char| c.is_numeric() || c == '#')
     })
 }
 
@@ -266,6 +289,8 @@ mod tests {
             ("1,\n,\n0,", "line 2 has an empty cell"),
             ("\"1\",\"\",\"0\"", "line 1 has an empty cell"),
             ("NaN\n1\n0", "line 1: `NaN`"),
+            ("-Inf\n1\n0", "line 1: `-Inf`"),
+            ("１\n1\n0", "line 1"),
             ("1\nnan\n0", "line 2: `nan`"),
             ("#N/A\n1\n0", "`#N/A`"),
             ("1 0.5", "`0.5`"),

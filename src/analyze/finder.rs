@@ -1,208 +1,212 @@
-//! Finding transmissions: a bank of correlators on the training, one for each Doppler shift.
-//!
-//! The statistic is the share of the received energy that the template explains. It does not
-//! depend on the level, and since the template's spectrum has no peaks, hardly on the noise's colour.
+//! Finding transmissions: a bank of the receiver's normalized matched filters on the template, one
+//! for each Doppler shift and, in QPSK, each sign of the second axis.
 
 use std::ops::Range;
 
-use super::Settings;
-use super::template::{Doppler, Template};
-use crate::dsp::{Correlator, History, vector};
+use num_complex::Complex32;
 
-/// Noise passes the threshold with a probability of e to minus this, at each lag and shift.
+use super::settings::Settings;
+use super::template::Template;
+use crate::dsp::{phasor, vector};
+use crate::receive::front_end::Input;
+use crate::receive::rates::Rates;
+use crate::receive::sync::{Alignment, Detector};
+
+/// Noise passes a threshold with a probability of e to minus it, at each lag and shift.
 const THRESHOLD: f32 = 21.0;
-/// A short template needs a lower one to be found among echoes. Noise then passes every few
-/// seconds, so it is used only where enough later bits are known to tell.
+/// A template under this many symbols needs a lower one to be found among echoes. Noise then passes
+/// every few seconds, so it is used only where as many later symbols are known, to tell.
+const SHORT: usize = 256;
 const LOW_THRESHOLD: f32 = 13.0;
-const SHORT_TEMPLATE: usize = 256;
-const ENOUGH_TO_TELL: usize = 256;
 /// Clean BPSK with other bits has half the degrees of freedom, and does not pass this one.
 const CERTAIN_THRESHOLD: f32 = 2.2 * THRESHOLD;
 /// Searched on top of the speed, for the two ends' clocks.
 const CLOCK_ERROR: f64 = 300e-6;
 /// The largest shift searched, in turns a symbol. Past it the matched filter misses the signal.
 const MAX_SHIFT: f64 = 0.25;
-/// Lags searched at a time, at the least.
-const MIN_STRIDE: usize = 2048;
+/// Lags searched at a time.
+const STRIDE: i64 = 6000;
 
 /// Where a transmission's strongest arrival may be.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub(super) struct Candidate {
-    /// The baseband index of the template's first symbol.
-    pub position: i64,
-    pub doppler: Doppler,
-    /// The share of the received energy that this one arrival of the template explains.
-    pub share: f32,
-    hydrophone: usize,
+    /// Of the template's first symbol.
+    pub alignment: Alignment,
+    pub hydrophone: usize,
+    /// Whether the symbols arrive as their complex conjugates.
+    pub is_mirrored: bool,
+    /// Whether this is a transmission even if it cannot be equalized.
+    pub is_certain: bool,
+    /// Of the received energy, that this one arrival of the template explains.
+    fraction: f32,
+}
+
+/// The best match in a recording, and the fraction of the energy that it fell short of.
+pub(crate) struct BestMatch {
+    pub time_s: f64,
+    pub fraction: f32,
+    pub needed: f32,
 }
 
 pub(super) struct Finder {
     pub template: Template,
-    /// The next lag to search.
+    /// The next lag to search, and whether the threshold is crossed there.
     pub position: i64,
-    /// The best match so far, whether or not it passed the threshold.
-    pub best: Option<Candidate>,
-    /// A candidate with this share is a transmission even if it cannot be equalized.
-    pub certain_share: f32,
-    pub threshold_share: f32,
-    bank: Vec<(Doppler, Correlator)>,
-    /// The samples under a template, the same for every stretch.
-    template_len: usize,
+    triggered: bool,
+    best: Option<Candidate>,
+    /// The fractions that make a candidate, and a certain one.
+    thresholds: [f32; 2],
+    /// Each hypothesis, the template as it would then arrive, and its filter.
+    bank: Vec<(Candidate, Vec<Complex32>, Detector)>,
     /// The lags after a crossing of the threshold among which the peak is sought.
     peak_lags: i64,
-    stride: i64,
-    /// Whether the threshold is crossed at `position`.
-    triggered: bool,
 }
 
 impl Finder {
-    pub(super) fn new(settings: &Settings, template: Template) -> Self {
-        let symbols = template.symbols.len();
-        let dopplers = hypotheses(settings, symbols);
-        let slowest = dopplers
-            .iter()
-            .map(|doppler| doppler.stretch)
-            .fold(0.0, f64::min);
-        let template_len = (2.0 * symbols as f64 / (1.0 + slowest)).ceil() as usize;
-        let correlator = |doppler| {
-            (
-                doppler,
-                Correlator::new(&template.warped(doppler, template_len)),
-            )
+    pub(super) fn new(settings: &Settings, rates: Rates, template: Template) -> Self {
+        let len = template.symbols.len();
+        let filter = |(shift, hypothesis): (f64, Candidate)| {
+            let at = |k: usize| hypothesis.alignment.position_of(k as f64).round() as usize;
+            let mut samples = vec![Complex32::ZERO; at(len)];
+            for (k, &symbol) in template.symbols.iter().enumerate() {
+                let sent = [symbol, symbol.conj()][usize::from(hypothesis.is_mirrored)];
+                samples[at(k)] = sent * phasor(shift * k as f64);
+            }
+            let detector = Detector::matched_to(&samples);
+            (hypothesis, samples, detector)
         };
-        let bank: Vec<_> = dopplers.into_iter().map(correlator).collect();
-        // The next transmission may follow at once, and must not be taken for this one's peak.
-        let peak_symbols = (symbols + settings.echo_reach()).min(settings.length * 9 / 10);
-        let comparable = settings.length.min(settings.bits.len()) - settings.training;
-        let is_low = symbols < SHORT_TEMPLATE && comparable >= ENOUGH_TO_TELL;
-        let share_at = |threshold: f32| 1.0 - (-threshold / (symbols - 1) as f32).exp();
+        let comparable = settings.length.min(settings.known.len()) - settings.training;
+        let is_low = len < SHORT && comparable >= SHORT;
+        let lower = if is_low { LOW_THRESHOLD } else { THRESHOLD };
         Self {
-            template,
             // A recording may start in the middle of its first symbols.
-            position: -(template_len as i64) / 4,
-            best: None,
-            certain_share: share_at(CERTAIN_THRESHOLD),
-            threshold_share: share_at(if is_low { LOW_THRESHOLD } else { THRESHOLD }),
-            stride: MIN_STRIDE.next_multiple_of(bank[0].1.hop()) as i64,
-            bank,
-            template_len,
-            peak_lags: 2 * peak_symbols as i64,
+            position: -(len as i64) / 2,
             triggered: false,
+            best: None,
+            thresholds: [lower, CERTAIN_THRESHOLD].map(|t| 1.0 - (-t / (len - 1) as f32).exp()),
+            bank: hypotheses(settings, rates, len).map(filter).collect(),
+            // The next transmission may follow at once, and must not be taken for this one's peak.
+            peak_lags: 2 * (len + rates.echo_reach()).min(settings.length * 9 / 10) as i64,
+            template,
         }
     }
 
-    /// The next candidate, if the basebands reach far enough. They stop at `end`, if that is given.
-    pub(super) fn next(&mut self, basebands: &[History], end: Option<i64>) -> Option<Candidate> {
+    /// The next candidate, if the basebands reach far enough.
+    pub(super) fn next(&mut self, input: Input<'_>) -> Option<Candidate> {
+        let len = self.template.symbols.len() as i64;
         loop {
             let count = if self.triggered {
                 self.peak_lags
             } else {
-                self.stride
+                STRIDE
             };
             let lags = self.position..self.position + count;
-            let is_ready = match end {
-                Some(end) => lags.start + self.template_len as i64 / 2 < end,
-                None => lags.end + self.template_len as i64 <= basebands[0].end(),
-            };
-            if !is_ready {
+            let is_over = input.end.is_some_and(|end| lags.start + len >= end);
+            if is_over || !input.reaches(lags.end + 4 * len) {
                 return None;
             }
-            let (crossing, peak) = self.search(basebands, lags.clone());
-            self.best = self
-                .best
-                .filter(|best| best.share >= peak.share)
-                .or(Some(peak));
+            let (crossing, mut peak, filter) = self.search(input, lags.clone());
+            self.best = (self.best.filter(|best| best.fraction >= peak.fraction)).or(Some(peak));
             if std::mem::take(&mut self.triggered) {
                 self.position = lags.end;
-                let position = self.onset(&basebands[peak.hydrophone], &peak, lags.start);
-                return Some(Candidate { position, ..peak });
+                peak.alignment.position = self.onset(input, &peak, filter, lags.start) as f64;
+                peak.is_certain = peak.fraction > self.thresholds[1];
+                return Some(peak);
             }
-            self.triggered = crossing.is_some();
-            self.position = crossing.unwrap_or(lags.end);
+            (self.triggered, self.position) = (crossing < lags.end, crossing);
         }
     }
 
-    /// The first lag that crosses the threshold on any hydrophone, and the best lag.
-    fn search(&mut self, basebands: &[History], lags: Range<i64>) -> (Option<i64>, Candidate) {
-        let (mut crossing, mut sums) = (i64::MAX, Vec::new());
-        let mut peak = Candidate {
-            position: lags.start,
-            doppler: self.bank[0].0,
-            share: 0.0,
-            hydrophone: 0,
-        };
-        for (hydrophone, baseband) in basebands.iter().enumerate() {
-            let samples = baseband.get(lags.start..lags.end + self.template_len as i64 - 1);
-            // The floor keeps the FFT's rounding from standing out in digital silence.
-            let floor = 1e-9 * vector::energy(&samples) + f32::MIN_POSITIVE;
-            let energies = vector::sliding_energy(&samples, self.template_len);
-            let scales: Vec<f32> = energies.map(|energy| 2.0 / energy.max(floor)).collect();
-            for &mut (doppler, ref mut correlator) in &mut self.bank {
-                correlator.correlate(&samples, &mut sums);
-                for ((sum, scale), position) in sums.iter().zip(&scales).zip(lags.clone()) {
-                    let share = sum.norm_sqr() * scale;
-                    if share > self.threshold_share {
-                        crossing = crossing.min(position);
+    pub(super) fn best_match(&self, rates: Rates) -> Option<BestMatch> {
+        let best = self.best.filter(|best| best.fraction > 0.0)?;
+        let start = best.alignment.position_of(-(self.template.skipped as f64));
+        Some(BestMatch {
+            time_s: start.max(0.0) / rates.baseband_hz(),
+            fraction: best.fraction,
+            needed: self.thresholds[usize::from(best.fraction >= self.thresholds[0])],
+        })
+    }
+
+    /// The first lag that crosses the threshold, or else their end; and the peak, with its filter.
+    fn search(&mut self, input: Input<'_>, lags: Range<i64>) -> (i64, Candidate, usize) {
+        let (mut crossing, mut peak, mut filter) = (lags.end, self.bank[0].0, 0);
+        let scale = 1.0 / self.template.symbols.len() as f32;
+        for hydrophone in 0..input.front_ends.len() {
+            for (index, (hypothesis, _, detector)) in self.bank.iter_mut().enumerate() {
+                let strengths = detector.strength(input, hydrophone, lags.clone());
+                let bar = peak.fraction.min(self.thresholds[0]) / scale;
+                if !strengths.iter().fold(false, |any, &s| any | (s > bar)) {
+                    continue;
+                }
+                for (lag, fraction) in lags.clone().zip(strengths.iter().map(|s| s * scale)) {
+                    if fraction > self.thresholds[0] {
+                        crossing = crossing.min(lag);
                     }
-                    if share > peak.share {
-                        peak = Candidate {
-                            position,
-                            doppler,
-                            share,
-                            hydrophone,
-                        };
+                    if fraction > peak.fraction {
+                        (peak, filter) = (*hypothesis, index);
+                        (peak.hydrophone, peak.fraction) = (hydrophone, fraction);
+                        peak.alignment.position = lag as f64;
                     }
                 }
             }
         }
-        (
-            Some(crossing).filter(|crossing| lags.contains(crossing)),
-            peak,
-        )
+        (crossing, peak, filter)
     }
 
-    /// Bits that repeat match about as well a whole period early or late. The start is then the
+    /// Symbols that repeat match about as well a whole period early or late. The start is then the
     /// period from which on each is there, at half the mean amplitude or more.
-    fn onset(&self, baseband: &History, peak: &Candidate, earliest: i64) -> i64 {
+    fn onset(&self, input: Input<'_>, peak: &Candidate, filter: usize, earliest: i64) -> i64 {
+        let (position, template) = (peak.alignment.position as i64, &self.bank[filter].1);
         let Some(period) = self.template.period else {
-            return peak.position;
+            return position;
         };
-        let template = self.template.warped(peak.doppler, self.template_len);
-        let amplitude = |position: i64, len: usize| {
-            let samples = baseband.get(position..position + len as i64);
-            vector::inner(&samples, &template).norm() / vector::energy(&template[..len])
+        let amplitude = |start: i64, len: usize| {
+            let samples = input.baseband(peak.hydrophone, start..start + len as i64);
+            vector::inner(&samples, template).norm() / vector::energy(&template[..len])
         };
-        let bar = amplitude(peak.position, template.len()) / 2.0;
-        let step = 2.0 * period as f64 / (1.0 + peak.doppler.stretch);
-        let starts = (1 - (self.template.symbols.len() / period).max(1) as i32..)
-            .map(|back| peak.position - (f64::from(back) * step).round() as i64)
+        let bar = amplitude(position, template.len()) / 2.0;
+        let starts = (1 - (self.template.symbols.len() / period).max(1) as i64..)
+            .map(|back| (peak.alignment.position_of((-back * period as i64) as f64)).round() as i64)
             .take_while(|&start| start >= earliest - 2);
         let evidence = starts.scan(0.0, |sum, start| {
             *sum += amplitude(start, template.len().min(2 * period)) - bar;
             Some((start, *sum))
         });
         let best = evidence.max_by(|a, b| a.1.total_cmp(&b.1));
-        best.map_or(peak.position, |(start, _)| start)
+        best.map_or(position, |(start, _)| start)
     }
 }
 
-/// Shifts half a turn over the template apart, which loses at most 0.9 dB. Each comes with the
-/// stretch that motion would give it, and without, where that makes a difference.
-fn hypotheses(settings: &Settings, symbols: usize) -> Vec<Doppler> {
-    let turns_per_symbol = settings.carrier_hz / settings.baud;
-    let max_stretch = settings.max_speed_mps / settings.sound_speed_mps + CLOCK_ERROR;
-    let spacing = 0.5 / symbols as f64;
-    let steps = ((max_stretch * turns_per_symbol).min(MAX_SHIFT) / spacing).round() as i32;
-    let mut dopplers = Vec::new();
-    for shift in (-steps..=steps).map(|step| f64::from(step) * spacing) {
-        let stretch = shift / turns_per_symbol;
-        dopplers.push(Doppler { shift, stretch });
-        if stretch.abs() * symbols as f64 > 0.75 {
-            dopplers.push(Doppler {
-                shift,
-                stretch: 0.0,
-            });
-        }
-    }
-    dopplers
+/// Carrier shifts, in turns a symbol, half a turn over the template apart, which loses at most
+/// 0.9 dB. Each comes with the time scale of motion, and with none where that makes a difference.
+fn hypotheses(
+    settings: &Settings,
+    rates: Rates,
+    len: usize,
+) -> impl Iterator<Item = (f64, Candidate)> {
+    let (turns, spacing) = (rates.carrier_hz / rates.baud, 0.5 / len as f64);
+    let max_doppler = settings.receiver.max_speed_mps / rates.sound_speed_mps + CLOCK_ERROR;
+    let steps = ((max_doppler * turns).min(MAX_SHIFT) / spacing).round() as i32;
+    let mirrors = &[false, true][..settings.modulation.bits()];
+    (-steps..=steps).flat_map(move |step| {
+        let shift = f64::from(step) * spacing;
+        let causes = 1 + usize::from((shift / turns).abs() * len as f64 > 0.75);
+        let offsets = [0.0, shift].into_iter().take(causes);
+        offsets.flat_map(move |carrier_offset| {
+            let alignment = Alignment {
+                symbol: 0.0,
+                position: 0.0,
+                time_scale: 1.0 - (shift - carrier_offset) / turns,
+                carrier_offset,
+            };
+            let candidate = move |&is_mirrored| Candidate {
+                alignment,
+                hydrophone: 0,
+                is_mirrored,
+                is_certain: false,
+                fraction: 0.0,
+            };
+            mirrors.iter().map(move |mirror| (shift, candidate(mirror)))
+        })
+    })
 }

@@ -2,94 +2,77 @@
 
 use num_complex::Complex32;
 
-use super::Settings;
-use super::settings::MIN_TRAINING;
-use crate::dsp::{Fft, phasor, vector};
+use super::settings::{MIN_TRAINING, Settings};
+use crate::dsp::{Fft, vector};
 use crate::error::{SettingsError, require};
 
 /// A longer template finds weaker signals, and needs more correlators and a steadier channel.
-pub(super) const MAX_TEMPLATE: usize = 512;
+const MAX_TEMPLATE: usize = 512;
 /// The template's spectrum is cut at this many times its mean power. Lower resists tones and
 /// runs of one bit better, and matches random bits less well.
 const SPECTRUM_CAP: f32 = 4.0;
+/// A line this many times the mean power would be excised. Random symbols seldom have one.
+const LINE: f32 = 20.0;
 /// Longer periods lie beyond the lags among which a peak is sought, and so do no harm.
 const MAX_PERIOD: usize = 2048;
 
-/// Motion ties these two together. An offset between oscillators shifts the carrier alone.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Doppler {
-    /// The carrier's shift, in turns a symbol.
-    pub shift: f64,
-    /// How much faster than nominal the symbols come.
-    pub stretch: f64,
-}
-
 pub(super) struct Template {
-    /// The training symbols before it: a long lead-in of constant or alternating bits, which marks
-    /// no point in time.
+    /// The training symbols before it: a lead-in of constant or alternating symbols, which marks
+    /// no point in time and sounds only one frequency.
     pub skipped: usize,
-    /// With the peaks of their spectrum cut off, and of unit energy.
+    /// With the peaks of their spectrum cut off, and of unit power.
     pub symbols: Vec<Complex32>,
-    /// After how many symbols the bits repeat themselves, if they do.
+    /// After how many symbols the known ones repeat themselves, if they do.
     pub period: Option<usize>,
 }
 
 impl Template {
     pub(super) fn new(settings: &Settings) -> Result<Self, SettingsError> {
-        /// About half of random bits differ from the last but one.
+        /// Half of random symbols or more differ from the last but one.
         const MIN_CHANGES: usize = 4;
-        let training = &settings.bits[..settings.training];
-        let is_change = |three: &[f32]| three[0] != three[2];
-        let stretch = |start: usize| &training[start..training.len().min(start + MAX_TEMPLATE)];
-        let changes = |start: usize| stretch(start).windows(3).filter(|x| is_change(x)).count();
-        let lead_in = training.windows(3).position(is_change).unwrap_or(0);
-        let lead_in = lead_in.min(training.len() - MIN_TRAINING);
-        let skipped = if 2 * changes(0) >= changes(lead_in) {
-            0
-        } else {
-            lead_in
-        };
+        let training = &settings.known[..settings.training];
+        let is_change = |three: &[Complex32]| three[0] != three[2];
+        let lead_in = training.windows(3).position(is_change);
+        let skipped = lead_in.filter(|&len| len >= MIN_TRAINING).unwrap_or(0);
+        let skipped = skipped.min(training.len() - MIN_TRAINING);
+        let symbols = &training[skipped..training.len().min(skipped + MAX_TEMPLATE)];
         require!(
-            changes(skipped) >= MIN_CHANGES,
-            "the first {} bits are nearly constant or alternating, and so mark no point in time: raise --training to take in varied bits",
+            symbols.windows(3).filter(|x| is_change(x)).count() >= MIN_CHANGES,
+            "the first {} symbols are nearly constant or alternating, and so mark no point in time: raise --training to take in varied bits",
             training.len()
         );
-        let symbols = capped(stretch(skipped));
         Ok(Self {
             skipped,
-            period: period(&settings.bits[skipped..], symbols.len()),
-            symbols,
+            period: period(&settings.known[skipped..], symbols.len()),
+            symbols: capped(symbols),
         })
-    }
-
-    /// At two samples a symbol, each symbol on the sample nearest to its time.
-    pub(super) fn warped(&self, doppler: Doppler, len: usize) -> Vec<Complex32> {
-        let mut samples = vec![Complex32::ZERO; len];
-        for (k, symbol) in self.symbols.iter().enumerate() {
-            let at = (2.0 * k as f64 / (1.0 + doppler.stretch)).round();
-            samples[at as usize] = symbol * phasor(doppler.shift * at / 2.0);
-        }
-        samples
     }
 }
 
-/// The least shift at which the first `len` bits repeat within themselves, or come again whole.
-fn period(bits: &[f32], len: usize) -> Option<usize> {
-    (1..MAX_PERIOD).find(|&shift| {
-        let overlap = if 2 * shift <= len { len - shift } else { len };
-        bits.get(shift..shift + overlap) == Some(&bits[..overlap])
+/// Whether runs or repeats give the symbols spectral lines, which the excisor would take for tones.
+pub(super) fn has_lines(symbols: &[Complex32]) -> bool {
+    let (mut fft, mut bins) = (Fft::at_least(2 * MAX_TEMPLATE), Vec::new());
+    symbols.chunks(MAX_TEMPLATE).any(|run| {
+        fft.spectrum(run, &mut bins);
+        (bins.iter()).any(|bin| bin.norm_sqr() > LINE * run.len() as f32)
     })
 }
 
-fn capped(symbols: &[f32]) -> Vec<Complex32> {
-    let mut fft = Fft::at_least(2 * symbols.len());
-    let mut bins: Vec<Complex32> = symbols.iter().map(Complex32::from).collect();
-    bins.resize(fft.len(), Complex32::ZERO);
-    fft.forward(&mut bins);
+/// The least shift at which the first `len` symbols repeat within themselves, or come again whole.
+fn period(symbols: &[Complex32], len: usize) -> Option<usize> {
+    (1..MAX_PERIOD).find(|&shift| {
+        let overlap = if 2 * shift <= len { len - shift } else { len };
+        symbols.get(shift..shift + overlap) == Some(&symbols[..overlap])
+    })
+}
+
+fn capped(symbols: &[Complex32]) -> Vec<Complex32> {
+    let (mut fft, mut bins) = (Fft::at_least(2 * symbols.len()), Vec::new());
+    fft.spectrum(symbols, &mut bins);
     let cap = (SPECTRUM_CAP * symbols.len() as f32).sqrt();
     bins.iter_mut().for_each(|bin| *bin /= bin.norm().max(cap));
     fft.inverse(&mut bins);
     bins.truncate(symbols.len());
-    let norm = vector::energy(&bins).sqrt();
-    bins.iter().map(|x| x / norm).collect()
+    let amplitude = vector::power(&bins).sqrt();
+    bins.iter().map(|x| x / amplitude).collect()
 }

@@ -18,7 +18,7 @@ mod reader;
 mod tests;
 mod writer;
 
-pub(crate) use array::{NpzReader, NpzWriter, Values};
+pub(crate) use array::{NpzReader, NpzWriter, Values, write_npy};
 pub(crate) use encoding::Encoding;
 pub(crate) use error::ReadError;
 pub(crate) use format::Format;

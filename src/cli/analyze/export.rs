@@ -9,7 +9,10 @@ use num_complex::Complex32;
 
 use super::output::rule_name;
 use crate::analyze::Transmission;
-use crate::recording::{ensure_not_input, ensure_writable};
+use crate::recording::{ensure_not_input, ensure_writable, write_npy};
+
+/// The response is thinned to this many steps of time.
+const MAX_STEPS: usize = 256;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(super) enum Format {
@@ -46,8 +49,9 @@ impl<'a> Exporter<'a> {
 
     /// Writes the files of the transmission with this number.
     pub(super) fn write(&self, number: usize, transmission: &Transmission) -> anyhow::Result<()> {
-        if let Some(picture) = &transmission.picture {
-            let rows = &picture.rows;
+        if let Some(detail) = &transmission.channel().detail {
+            let stride = detail.taps.len().div_ceil(MAX_STEPS);
+            let rows: Vec<_> = detail.taps.iter().step_by(stride).cloned().collect();
             let axes = [
                 ("step", rows.len()),
                 ("hydrophone", rows[0].len()),
@@ -80,33 +84,17 @@ impl<'a> Exporter<'a> {
             Format::Csv => "csv",
         });
         ensure_not_input(&path, self.inputs)?;
+        let shape: Vec<usize> = axes.iter().map(|&(_, len)| len).collect();
         let write = || {
             let mut file = BufWriter::new(File::create(&path)?);
             match self.format {
-                Format::Npy => write_npy(&mut file, axes, values)?,
+                Format::Npy => write_npy(&mut file, &shape, values)?,
                 Format::Csv => write_csv(&mut file, axes, values)?,
             }
             file.flush()
         };
         write().with_context(|| format!("cannot write {}", path.display()))
     }
-}
-
-/// Version 1.0 of the format: magic, the header's length, and a header padded to 64 bytes.
-fn write_npy(out: &mut impl Write, axes: Axes<'_>, values: &[Complex32]) -> io::Result<()> {
-    const MAGIC: &[u8] = b"\x93NUMPY\x01\x00";
-    let lengths: Vec<String> = axes.iter().map(|(_, len)| len.to_string()).collect();
-    let header = format!(
-        "{{'descr': '<c8', 'fortran_order': False, 'shape': ({},)}}",
-        lengths.join(", ")
-    );
-    let before = MAGIC.len() + size_of::<u16>();
-    let len = (before + header.len() + 1).next_multiple_of(64) - before;
-    out.write_all(MAGIC)?;
-    out.write_all(&(len as u16).to_le_bytes())?;
-    writeln!(out, "{header:0$}", len - 1)?;
-    let mut parts = values.iter().flat_map(|value| [value.re, value.im]);
-    parts.try_for_each(|part| out.write_all(&part.to_le_bytes()))
 }
 
 fn write_csv(out: &mut impl Write, axes: Axes<'_>, values: &[Complex32]) -> io::Result<()> {

@@ -9,17 +9,18 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
-use super::Outcome;
 use super::burst_output::printable;
+use super::outcome::Outcome;
+use super::recording_options::RecordingOptions;
 use crate::analyze::{Analyzer, Settings, Transmission};
-use crate::recording::{Recording, ensure_not_input};
+use crate::recording::ensure_not_input;
 use crate::report::{Report, Spectrogram, Watch};
 use crate::waveform::Band;
 use export::{Exporter, Format};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Recording (WAV, RF64, W64, FLAC); - is stdin
+    /// Recording (WAV, RF64, W64, FLAC, .npy, .mat); - is stdin
     #[arg(value_name = "FILE")]
     input: PathBuf,
     /// Print one JSON object for each transmission
@@ -41,6 +42,8 @@ pub(super) struct Args {
     export_format: Format,
     #[command(flatten)]
     options: options::Options,
+    #[command(flatten)]
+    recording: RecordingOptions,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
@@ -49,14 +52,15 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         .settings(args.report.is_some() || args.export.is_some())?;
     let name = printable(&args.input.to_string_lossy());
     let mut recording =
-        Recording::open(&args.input).with_context(|| format!("cannot read {name}"))?;
+        (args.recording.open(&args.input)).with_context(|| format!("cannot read {name}"))?;
     let (rate_hz, channels) = (recording.sample_rate_hz, recording.channels);
     let mut analyzer = Analyzer::new(&settings, rate_hz, channels)?;
     let mut results = Results::new(args, &settings)?;
-    let mut watch = Watch::new(rate_hz, channels, &settings.channels);
+    let used = &settings.receiver.channels;
+    let mut watch = Watch::new(rate_hz, channels, used);
     let band_hz = [-0.5, 0.5].map(|side| settings.carrier_hz + side * settings.baud);
-    let mut spectrogram = (args.report.is_some())
-        .then(|| Spectrogram::new(rate_hz, channels, &settings.channels, band_hz, 1));
+    let mut spectrogram =
+        (args.report.is_some()).then(|| Spectrogram::new(rate_hz, channels, used, band_hz, 1));
 
     // What was read before an error is still analyzed and reported.
     let read = loop {
@@ -159,9 +163,9 @@ fn explain_nothing(analyzer: &Analyzer<'_>, watch: &Watch, settings: &Settings) 
     let mut notes = vec![match analyzer.best_match() {
         Some(best) => format!(
             "no transmission found: the training at best explains {:.1} % of the signal, at {:.3} s, \
-             and {:.1} % is needed; check --carrier, --baud and the bits, raise --max-speed, or \
+             and {:.1} % is needed; check --carrier, --baud, --modulation and the bits, raise --max-speed, or \
              give a longer --training",
-            100.0 * best.share,
+            100.0 * best.fraction,
             best.time_s,
             100.0 * best.needed
         ),

@@ -4,7 +4,7 @@ mod profile;
 
 use std::path::PathBuf;
 
-use profile::Profile;
+pub(super) use profile::Profile;
 
 use crate::waveform::{Band, Mode};
 

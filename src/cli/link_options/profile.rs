@@ -38,7 +38,7 @@ pub(in crate::cli) struct Profile {
 
 impl Profile {
     /// The shipped profile of this name, or else the file at this path.
-    pub(super) fn load(name: &Path) -> anyhow::Result<Self> {
+    pub(in crate::cli) fn load(name: &Path) -> anyhow::Result<Self> {
         if let Some((_, toml)) = SHIPPED.iter().find(|(shipped, _)| name == *shipped) {
             return text::parse_toml(toml);
         }

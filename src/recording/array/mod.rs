@@ -8,6 +8,7 @@ mod samples;
 mod stored;
 
 pub(super) use mat::{MAGIC as MAT_MAGIC, MatFile, SAVE_AS_V7};
+pub(crate) use npy::write_npy;
 pub(super) use npy::{MAGIC as NPY_MAGIC, open as open_npy};
 pub(crate) use npz::{NpzReader, NpzWriter};
 pub(super) use samples::ArrayReader;

@@ -60,6 +60,18 @@ fn a_message_that_the_device_cuts_off_is_an_error() {
 }
 
 #[test]
+fn a_transfer_whose_device_stays_away_gives_up() {
+    let cable = Cable::new();
+    let mut sender = cable.spawn("send --to 2 --text hello --timeout 6");
+    sender.await_log("sending");
+    cable.kill_server();
+    sender
+        .finish()
+        .expect_exit(1)
+        .expect_log("not acknowledged");
+}
+
+#[test]
 fn a_listener_stopped_for_a_second_loses_no_burst_and_no_time() {
     let cable = Cable::new();
     let mut listener = cable.listen("--json --bursts 5");

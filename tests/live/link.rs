@@ -52,6 +52,20 @@ fn a_message_to_all_is_heard_at_any_address_and_not_answered() {
 }
 
 #[test]
+fn a_burst_too_weak_to_decode_is_added_to_its_repeat() {
+    // One `fast` burst needs 2.6 dB.
+    let mut water = Water::new("--fast --stations 2 --channel ideal --snr 1");
+    fs::write(water.path("sent.bin"), message(2048)).unwrap();
+    let _receiver = water.join("listen --address 2");
+    let sender = water.join("send --to 2 --mode fast --input sent.bin --json");
+    let result = sender.finish().expect_exit(0).json().remove(0);
+    assert!(
+        result["bursts"] == 4 && result["lost_bursts"] == 2,
+        "{result}"
+    );
+}
+
+#[test]
 fn a_sender_that_nobody_answers_says_what_is_missing() {
     let mut water = Water::new("--fast");
     let finished = water.join("send --to 2 --text hello --timeout 20").finish();

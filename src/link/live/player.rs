@@ -16,6 +16,7 @@ pub(crate) struct Player {
     output: Output,
     stop: Stop,
     underruns: u64,
+    was_present: bool,
 }
 
 impl Player {
@@ -24,6 +25,7 @@ impl Player {
             output,
             stop,
             underruns: 0,
+            was_present: true,
         }
     }
 
@@ -79,21 +81,14 @@ impl Player {
 
     /// Returns at once if the device runs, and otherwise when it is back or it is time to stop.
     pub(crate) fn await_device(&mut self) {
-        if self.output.is_present() {
-            return;
-        }
-        tracing::warn!("the output device stopped; waiting for it to return");
-        while !self.is_stopping() {
+        while !self.is_present() && !self.is_stopping() {
             thread::sleep(WAIT_FOR_DEVICE);
-            if self.output.is_present() {
-                return tracing::info!("the output device is back");
-            }
         }
     }
 
     /// Lets a moment pass with nothing to play.
     pub(super) fn idle(&mut self) {
-        self.await_device();
+        self.is_present();
         self.output.idle();
     }
 
@@ -105,6 +100,20 @@ impl Player {
     /// The times that the card ran dry while sending.
     pub(crate) fn underruns(&self) -> u64 {
         self.underruns
+    }
+
+    /// Looks at the device, and logs its going and its return.
+    fn is_present(&mut self) -> bool {
+        let is_present = self.output.is_present();
+        match (
+            std::mem::replace(&mut self.was_present, is_present),
+            is_present,
+        ) {
+            (true, false) => tracing::warn!("the output device stopped; waiting for it to return"),
+            (false, true) => tracing::info!("the output device is back"),
+            _ => {}
+        }
+        is_present
     }
 
     fn write(&mut self, samples: &[f32]) -> Result<(), DeviceLost> {

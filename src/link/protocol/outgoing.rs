@@ -11,11 +11,11 @@ use crate::waveform::{Kind, Mode, Packet};
 pub(super) const MIN_TURN_S: f64 = 4.0;
 /// The longest turn, unless the round trip is long. More spends less on turning round, and loses
 /// more when the channel changes.
-const MAX_TURN_S: f64 = 16.0;
+const MAX_TURN_S: f64 = 24.0;
 const MAX_TURN_ROUND_TRIPS: f64 = 8.0;
 /// A longer round trip than this makes turns no longer.
 const MAX_ROUND_TRIP_S: f64 = 7.0;
-/// A turn in which more than this fraction of the bursts is lost halves the next.
+/// A turn in which more than this fraction of the bursts is lost, probes aside, halves the next.
 const TOLERATED_LOSS: f64 = 0.34;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -37,6 +37,7 @@ struct InFlight {
     place: Range<usize>,
     mode: Mode,
     time_s: f64,
+    is_probe: bool,
 }
 
 pub(super) struct Outgoing {
@@ -92,6 +93,7 @@ impl Outgoing {
                     place,
                     mode,
                     time_s: time_s + duration_s / 2.0,
+                    is_probe: self.rate.commit(mode),
                 });
                 time_s += duration_s;
             }
@@ -102,11 +104,12 @@ impl Outgoing {
 
     /// A turn whose poll was lost too says nothing of its modes: it met an outage or a collision.
     pub(super) fn take_gaps(&mut self, gaps: &[Range<usize>], was_prompt: bool, round_trip_s: f64) {
-        let (sent, mut lost) = (self.in_flight.len() as u64, 0);
+        let (sent, mut lost, mut lost_probes) = (self.in_flight.len() as u64, 0, 0);
         for InFlight {
             place,
             mode,
             time_s,
+            is_probe,
         } in self.in_flight.drain(..)
         {
             let is_lost = gaps
@@ -114,6 +117,7 @@ impl Outgoing {
                 .any(|gap| gap.start < place.end && place.start < gap.end);
             self.progress.mode = Some(mode);
             lost += u64::from(is_lost);
+            lost_probes += u64::from(is_lost && is_probe);
             if was_prompt {
                 self.rate.learn(mode, time_s, !is_lost);
             }
@@ -122,11 +126,9 @@ impl Outgoing {
             self.fruitless_s = 0.0;
         }
         if sent > 0 {
-            let factor = if lost as f64 > TOLERATED_LOSS * sent as f64 {
-                0.5
-            } else {
-                2.0
-            };
+            let is_poor =
+                lost == sent || (lost - lost_probes) as f64 > TOLERATED_LOSS * sent as f64;
+            let factor = if is_poor { 0.5 } else { 2.0 };
             let longest_s =
                 MAX_TURN_S.max(MAX_TURN_ROUND_TRIPS * round_trip_s.min(MAX_ROUND_TRIP_S));
             self.turn_s = (factor * self.turn_s).clamp(MIN_TURN_S, longest_s);

@@ -9,6 +9,9 @@
 //! and the mode with the most p × rate is sent. A loss raises its mode's threshold and an arrival
 //! lowers it, so the link learns what the SNR does not tell. Losses in a row count for more than
 //! single ones, which a click or a collision causes in any mode.
+//!
+//! A mode faster than any that has arrived twice is a probe. It gets one burst of a turn, and the
+//! next burst is slower, so a wrong guess costs a burst and not a turn.
 
 use super::terms::air_time_s;
 use crate::receive::Quality;
@@ -22,6 +25,8 @@ const LOSS_STEPS_DB: [f32; 4] = [0.25, 1.0, 2.0, 3.0];
 /// The same, for a mode that should have had [`SAFE_DB`] to spare.
 const SAFE_LOSS_STEPS_DB: [f32; 4] = [0.0, 0.0, 1.0, 4.0];
 const SAFE_DB: f32 = 4.5;
+/// The least that a lost probe adds. More probes less often.
+const PROBE_STEP_DB: f32 = 2.5;
 /// Losses raise a threshold no further than this above the SNR, lest an outage bar a mode for long.
 const MAX_EXCESS_DB: f32 = 2.0;
 /// Each arrival lowers the thresholds of its mode and the faster ones by this, so that they are tried
@@ -35,9 +40,9 @@ const AMPLE_DB: f32 = 1.8;
 /// A fall between two reports of less than this is their noise, and is not taken to go on.
 const STEADY_DB: f32 = 1.5;
 /// The most that a fall is taken to go on. A turn ends there, for a new report.
-const MAX_FALL_DB: f32 = 4.0;
+const MAX_FALL_DB: f32 = 6.0;
 /// The longest burst. More spends less on preambles, and loses more to each click or fade.
-const BURST_SYMBOLS: f64 = 16_000.0;
+const BURST_SYMBOLS: f64 = 21_000.0;
 
 /// The SNR that a `standard` burst must have on a single path, for `mode` at the same level to arrive.
 fn need_db(mode: Mode) -> f32 {
@@ -77,6 +82,11 @@ pub(super) struct RateControl {
     /// For each rung of the ladder, the usable SNR at which half its bursts arrive.
     thresholds_db: Vec<f32>,
     losses_in_a_row: usize,
+    /// The fastest rung that has been arriving: once, and twice or more.
+    promising: usize,
+    proven: usize,
+    /// The rungs that this turn may still use.
+    open_rungs: usize,
 }
 
 impl RateControl {
@@ -86,11 +96,15 @@ impl RateControl {
             burst_bytes,
             reports: None,
             losses_in_a_row: 0,
+            promising: 0,
+            proven: rung_of(Mode::Standard),
+            open_rungs: Mode::LADDER.len(),
             thresholds_db: Mode::LADDER.iter().map(|&mode| need_db(mode)).collect(),
         }
     }
 
     pub(super) fn report(&mut self, report: Report) {
+        self.open_rungs = Mode::LADDER.len();
         self.reports = Some([self.reports.map_or(report, |[_, last]| last), report]);
     }
 
@@ -104,6 +118,8 @@ impl RateControl {
         let rung = rung_of(mode);
         if has_arrived {
             self.losses_in_a_row = 0;
+            self.proven = self.proven.max(rung.min(self.promising));
+            self.promising = self.promising.max(rung);
             for (threshold_db, &mode) in self.thresholds_db.iter_mut().zip(Mode::LADDER).skip(rung)
             {
                 *threshold_db = (*threshold_db - RECOVERY_DB).max(need_db(mode) - BOLDNESS_DB);
@@ -116,6 +132,18 @@ impl RateControl {
             SAFE_LOSS_STEPS_DB
         };
         let step_db = steps_db[self.losses_in_a_row.min(steps_db.len() - 1)];
+        let step_db = if rung > self.proven {
+            step_db.max(PROBE_STEP_DB)
+        } else {
+            step_db
+        };
+        if self.losses_in_a_row > 0 {
+            self.proven = self
+                .proven
+                .min(rung.saturating_sub(1))
+                .max(rung_of(Mode::Standard));
+        }
+        self.promising = self.promising.min(rung.saturating_sub(1));
         self.losses_in_a_row += 1;
         let mut least_db = (self.thresholds_db[rung] + step_db).min(snr_db + MAX_EXCESS_DB);
         for threshold_db in &mut self.thresholds_db[rung..] {
@@ -134,11 +162,20 @@ impl RateControl {
             let bytes = self.burst_bytes(mode);
             f64::from(self.probability(mode, snr_db)) * bytes as f64 / air_time_s(mode, bytes, 1.0)
         };
-        let best = Mode::LADDER
+        let best = Mode::LADDER[..self.open_rungs]
             .iter()
             .rev()
             .max_by(|a, b| worth(a).total_cmp(&worth(b)));
         best.copied().unwrap_or_default()
+    }
+
+    /// Notes that a burst is being sent, and returns whether it is a probe.
+    pub(super) fn commit(&mut self, mode: Mode) -> bool {
+        let is_probe = self.mode.is_none() && rung_of(mode) > self.proven;
+        if is_probe {
+            self.open_rungs = rung_of(mode);
+        }
+        is_probe
     }
 
     /// Whether the last report still says enough of `time_s`.
@@ -212,11 +249,24 @@ mod tests {
     }
 
     #[test]
+    fn an_unproven_mode_gets_one_burst_of_a_turn() {
+        let mut control = reported(&[15.0, 15.0]);
+        let best = rung_of(control.mode_at(10.0));
+        control.learn(Mode::LADDER[best - 1], 5.0, true);
+        control.learn(Mode::LADDER[best - 2], 5.0, true);
+        let turn = [(); 4].map(|()| {
+            let mode = control.mode_at(10.0);
+            (best - rung_of(mode), control.commit(mode))
+        });
+        assert_eq!(turn, [(0, true), (1, true), (2, false), (2, false)]);
+    }
+
+    #[test]
     fn a_fall_is_taken_to_go_on_and_a_rise_is_not() {
         let (falling, rising) = (reported(&[20.0, 15.0]), reported(&[10.0, 15.0]));
         assert_eq!(falling.mode_at(16.0), reported(&[12.0]).mode_at(0.0));
         assert_eq!(rising.mode_at(16.0), reported(&[15.0]).mode_at(0.0));
-        assert!(falling.reaches(17.0) && !falling.reaches(19.0) && rising.reaches(99.0));
+        assert!(falling.reaches(21.0) && !falling.reaches(23.0) && rising.reaches(99.0));
     }
 
     /// The bits that 200 bursts deliver in a unit of time, at a reported 20 dB.

@@ -117,7 +117,7 @@ fn the_mode_follows_the_channel_down_and_up() {
         ..Sea::new(2, 3)
     };
     let (mut receiver, mut senders) = (receiver(), sender(1, &message(1_000_000, 3)));
-    let modes = [40.0, 108.0, 220.0].map(|until_s| {
+    let modes = [40.0, 108.0, 260.0].map(|until_s| {
         sea.run(&mut receiver, &mut senders, until_s);
         senders[0].progress().mode.unwrap().needed_snr_db()
     });
@@ -129,7 +129,7 @@ fn the_mode_follows_the_channel_down_and_up() {
 
 #[test]
 fn a_restarted_sender_resumes_and_a_restarted_receiver_gets_all_again() {
-    let sent = message(80_000, 4);
+    let sent = message(200_000, 4);
     for restarts_receiver in [false, true] {
         let (mut sea, mut first_receiver, mut first_sender) =
             (Sea::new(2, 4), receiver(), sender(1, &sent));

@@ -438,6 +438,13 @@ fn arrays_and_a_profile_give_what_a_wav_and_flags_do() {
 }
 
 #[test]
+fn a_section_may_be_longer_than_the_modems() {
+    let scratch = plain_trial(&random_bits(400, 24), "--channel ideal --snr 20");
+    let found = the_one(&scratch, "--training 300 --ff-taps 5000");
+    assert_eq!([&found["ff_taps"], &found["bit_errors"]], [5000, 0]);
+}
+
+#[test]
 fn exports_and_the_report_hold_what_was_received() {
     let bits = random_bits(1500, 13);
     let scratch = plain_trial(&bits, "--channel late.toml --snr 20");

@@ -68,7 +68,9 @@ impl Settings {
         );
         let selected = selected_channels(&self.receiver.channels, channels)?;
         self.check_lengths(selected.len())?;
-        self.receiver.check()?;
+        let mut speeds = self.receiver.clone();
+        speeds.equalizer = EqualizerOverrides::default();
+        speeds.check()?;
         self.regimen.check()?;
         for &rule in &self.rules {
             // Here the equalizer's own limit holds, and not the modem's lower one.

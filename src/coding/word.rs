@@ -1,9 +1,14 @@
 //! A code for one 16-bit word, of any length, decoded by maximum likelihood.
 //!
 //! Each coded bit is the parity of the word under a mask. The correlation of the soft values with
-//! all 65,536 code words is then one Walsh-Hadamard transform.
+//! all code words of one prefix is then a Walsh-Hadamard transform.
 
+use std::ops::Range;
+
+use super::soft_bit::sign_of;
 use crate::dsp::vector::vectorized;
+
+const LOW_BITS: u32 = 13;
 
 #[derive(Clone)]
 pub(crate) struct WordCode {
@@ -11,7 +16,7 @@ pub(crate) struct WordCode {
 }
 
 /// The most likely word.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct WordGuess {
     pub word: u16,
     /// Its correlation with the soft values, in standard deviations of an unrelated word's.
@@ -25,19 +30,28 @@ impl WordCode {
             .map(move |mask| (mask & word).count_ones() % 2 == 1)
     }
 
-    /// Decodes from the soft values of the first coded bits, however many those are.
-    pub(crate) fn decode(&self, soft: &[f32]) -> WordGuess {
-        let mut correlation = vec![0.0; 1 << u16::BITS];
-        let mut energy = f32::MIN_POSITIVE;
-        for (&mask, value) in self.masks.iter().zip(soft).filter(|(mask, _)| **mask != 0) {
-            correlation[usize::from(mask)] += value;
-            energy += value * value;
-        }
-        let (word, best) = best_after_transform(&mut correlation);
-        WordGuess {
-            word: word as u16,
-            score: best / energy.sqrt(),
-        }
+    /// Decodes from the soft values of the first coded bits, however many those are. Only words
+    /// whose top three bits are among `prefixes` are tried.
+    pub(crate) fn decode(&self, soft: &[f32], prefixes: Range<u16>) -> WordGuess {
+        let coded = || self.masks.iter().zip(soft).filter(|(mask, _)| **mask != 0);
+        let deviation =
+            (coded().map(|(_, value)| value * value).sum::<f32>() + f32::MIN_POSITIVE).sqrt();
+        let best_with = |prefix: u16| {
+            let (high, mut correlation) = (prefix << LOW_BITS, vec![0.0; 1 << LOW_BITS]);
+            for (&mask, value) in coded() {
+                correlation[usize::from(mask) % (1 << LOW_BITS)] +=
+                    value * sign_of((mask & high).count_ones() % 2 == 1);
+            }
+            let (low, best) = best_after_transform(&mut correlation);
+            WordGuess {
+                word: high | low as u16,
+                score: best / deviation,
+            }
+        };
+        prefixes
+            .map(best_with)
+            .max_by(|a, b| a.score.total_cmp(&b.score))
+            .unwrap_or_default()
     }
 }
 
@@ -71,7 +85,7 @@ vectorized! {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::coding::{Sequence, sign_of};
+    use crate::coding::Sequence;
 
     #[test]
     fn corrects_one_error_in_five() {
@@ -85,7 +99,7 @@ mod tests {
                 .enumerate()
                 .map(|(i, bit)| sign_of(bit ^ (i % 5 == 0)))
                 .collect();
-            let guess = code.decode(&soft);
+            let guess = code.decode(&soft, 0..8);
             assert_eq!(guess.word, word);
             assert!((guess.score - 0.6 * 160f32.sqrt()).abs() < 0.01);
         }

@@ -85,6 +85,10 @@ vectorized! {
         let level = next.max(levels[0]).max(levels[1]);
         *levels = [levels[1], next];
 
+        if !power[..CHUNK + 2 * HALF].iter().fold(false, |any, &power| any | (power > knee * level)) {
+            output.extend_from_slice(&three[1]);
+            return false;
+        }
         let (mut weighted, mut clicked) = (three[1], false);
         for (n, x) in weighted.iter_mut().enumerate() {
             let mut local = 0.0;

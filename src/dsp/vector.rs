@@ -141,20 +141,22 @@ pub(crate) fn scale(x: &mut [Complex32], gain: f32) {
     x.iter_mut().for_each(|x| *x *= gain);
 }
 
-/// `gain` times the phasor of `start + n·step` turns, for `len` values of `n`.
-///
-/// Made by doubling the run that is done, so that no product waits for the one before.
-pub(crate) fn rotations(start: f64, step: f64, gain: f32, len: usize) -> Vec<Complex32> {
-    let mut rotations = vec![gain * super::phasor(start); len];
-    let (mut done, mut turn) = (1, super::phasor(step));
-    while done < len {
-        let (early, late) = rotations.split_at_mut(done);
-        late.iter_mut()
-            .zip(early)
-            .for_each(|(late, early)| *late = *early * turn);
-        (done, turn) = (2 * done, turn * turn);
+vectorized! {
+    /// `gain` times the phasor of `start + n·step` turns, for `len` values of `n`.
+    ///
+    /// Made by doubling the run that is done, so that no product waits for the one before.
+    pub(crate) fn rotations(start: f64, step: f64, gain: f32, len: usize) -> Vec<Complex32> {
+        let mut rotations = vec![gain * super::phasor(start); len];
+        let (mut done, mut turn) = (1, super::phasor(step));
+        while done < len {
+            let (early, late) = rotations.split_at_mut(done);
+            for (late, early) in late.iter_mut().zip(early) {
+                *late = *early * turn;
+            }
+            (done, turn) = (2 * done, turn * turn);
+        }
+        rotations
     }
-    rotations
 }
 
 /// These indices of `x`, which is zero outside its own.

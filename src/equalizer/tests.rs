@@ -281,3 +281,26 @@ fn settings_past_their_limits_are_refused_by_name() {
     assert!(refusal(|s| s.forgetting = 1.1).contains("forgetting"));
     assert!(refusal(|s| s.pll_bandwidth = -0.1).contains("PLL"));
 }
+
+#[test]
+fn proportionate_steps_scale_each_taps_update_by_its_size() {
+    let settings = Settings {
+        rule: Rule::Lms,
+        normalized: false,
+        feedforward_taps: 19,
+        feedback_taps: 0,
+        ..Settings::default()
+    };
+    let mut equalizer = Equalizer::new(&settings).unwrap();
+    let taps: Vec<Complex32> = (0..19).map(|age| Complex32::new(0.0, age as f32)).collect();
+    equalizer.set_taps(&taps);
+    equalizer.set_proportionate(0.75);
+    (0..19).for_each(|_| equalizer.push(&[Complex32::ONE]));
+    equalizer.output();
+    equalizer.update(Complex32::ONE);
+    equalizer.output();
+    for (age, tap) in equalizer.taps().iter().enumerate() {
+        let step = 0.1 * (0.25 + 0.75 * age as f32 / 9.0);
+        assert!((tap - taps[age] - step).norm() < 1e-5, "{age}");
+    }
+}

@@ -17,6 +17,8 @@ use super::soft_symbols::SoftSymbols;
 /// `f` is held to this, which keeps the estimates bounded where the equalizer's evidence was all
 /// that there was. Higher is less biased, and noisier.
 const MAX_OWN_FRACTION: f32 = 0.8;
+/// BPSK's means are fitted to where the spectrum's ripple is under this.
+const MAX_RIPPLE_DB: f32 = 1.0;
 /// No output counts for more than this many times the average one.
 const MAX_WEIGHT: f32 = 2.0;
 
@@ -77,8 +79,8 @@ impl Extrinsic {
 /// The symbols that a channel is fitted to.
 ///
 /// Means lean towards the noise. That bias is easily taken out where every frequency has much the
-/// same SNR, as for BPSK, whose spectrum is folded, or for several hydrophones. Elsewhere it would
-/// drive the taps away, and the extrinsic estimates take the means' place.
+/// same SNR, as for BPSK in heavy noise. Elsewhere it would drive taps and phase
+/// away, and the extrinsic estimates, which are noisier, take the means' place.
 pub(crate) struct Regressors {
     pub means: Vec<Complex32>,
     pub variances: Vec<f32>,
@@ -88,11 +90,11 @@ pub(crate) struct Regressors {
 }
 
 impl Regressors {
-    pub(crate) fn new(symbols: &SoftSymbols, hydrophones: usize) -> Self {
+    pub(crate) fn new(symbols: &SoftSymbols, ripple_db: f32) -> Self {
         Self {
             means: symbols.means.clone(),
             variances: symbols.variances.clone(),
-            lean: symbols.modulation.is_real() || hydrophones > 2,
+            lean: symbols.modulation.is_real() && ripple_db < MAX_RIPPLE_DB,
             first: symbols.wanted.start,
         }
     }

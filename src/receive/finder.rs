@@ -60,6 +60,7 @@ impl Finder {
         }
     }
 
+    #[cfg(any(feature = "audio", test))]
     pub(super) fn is_busy(&self) -> bool {
         !self.under_way.is_empty()
     }

@@ -14,6 +14,8 @@ use crate::waveform::{CHIRP_SYMBOLS, LONG_HEADER, Layout, PREAMBLE_SYMBOLS, Slot
 const WORD_SCORE: f32 = 5.5;
 /// A word that is no layout of this release must be surer, to be reported as a newer format.
 const NEWER_WORD_SCORE: f32 = 7.0;
+/// From this score on, no word of another version can be likelier, and those are not tried.
+const SURE_SCORE: f32 = 8.5;
 /// About the SNR that the short header needs.
 const NEEDED_SNR_DB: f32 = -3.0;
 
@@ -47,7 +49,10 @@ fn attempt(setup: &Setup, scene: &Scene<'_>, len: usize, kind: EqualizerKind) ->
     symbols.wanted.end = PREAMBLE_SYMBOLS + len;
     let passed = equalizer(kind, &setup.settings, scene, &symbols).pass(scene, &mut symbols);
     let layout = passed.and_then(|()| {
-        let guess = setup.header.code().decode(&symbols.llrs[..len]);
+        let decode = |versions| setup.header.code().decode(&symbols.llrs[..len], versions);
+        let guess = Some(decode(Layout::VERSIONS))
+            .filter(|guess| guess.score > SURE_SCORE)
+            .unwrap_or_else(|| decode(0..8));
         tracing::trace!(guess.word, guess.score, len, ?kind, "header");
         match Layout::from_word(guess.word) {
             Some(layout)

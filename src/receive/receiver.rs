@@ -93,6 +93,7 @@ impl Receiver {
     }
 
     /// Whether a burst is arriving.
+    #[cfg(any(feature = "audio", test))]
     pub(crate) fn is_busy(&self) -> bool {
         self.finder.is_busy()
     }

@@ -13,6 +13,9 @@ use super::soft_symbols::SoftSymbols;
 use super::sync::{Acquisition, Repairs};
 use crate::waveform::{Body, LONG_HEADER, Layout, PREAMBLE_SYMBOLS, SHORT_HEADER};
 
+/// Echoes are looked for this many symbols late at least, which is as far as the training shows
+/// them well. A slow band then spans a hall's.
+const MIN_LATE: usize = 512;
 /// A burst is waited for as if it slowed at this rate from its start, up to this change of speed,
 /// and had this much inserted.
 const ACCELERATION_MPS2: f64 = 0.5;
@@ -183,7 +186,7 @@ impl Reception {
             alignment: self.found.alignment,
             hydrophone: self.found.hydrophone,
             early: setup.rates.echo_reach(),
-            late: setup.rates.echo_reach(),
+            late: setup.rates.echo_reach().max(MIN_LATE),
         }
     }
 

@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use super::equalize::Mmse;
-use super::estimate::{Follower, Scene};
+use super::estimate::{Follower, Response, Scene};
 use super::soft_symbols::SoftSymbols;
 use super::sync::{Jump, Resampler, first_loss, level_gains, pilot_match};
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
@@ -23,6 +23,9 @@ const DOUBTFUL_PILOTS: usize = 2;
 const MIN_DOUBT: usize = 32;
 /// A change of delay, in samples, and of phase, in turns, that is no jump.
 const SAME_ALIGNMENT: (f64, f64) = (0.4, 0.1);
+
+/// The ripple, as a ratio of powers, from which a band is uneven.
+const UNEVEN: f32 = 1.25;
 
 /// What a failed attempt leaves to go by.
 pub(super) struct Clues {
@@ -58,6 +61,7 @@ impl Rescue {
                     symbols,
                     scene.rates.echo_reach(),
                 ))
+            || hold_still(scene)
             || clues
                 .lock_lost
                 .is_some_and(|lost| once(&mut self.truncated) && truncate(scene, symbols, lost))
@@ -175,11 +179,19 @@ fn level(scene: &mut Scene<'_>, symbols: &SoftSymbols, resampler: &Resampler) ->
     changed
 }
 
+/// In an uneven band, doubtful decisions teach the trackers so little that they wander. If the
+/// channel is still, as a tank's is, it is better that they hardly move.
+fn hold_still(scene: &mut Scene<'_>) -> bool {
+    let (ripple, _) = Response::unevenness(&scene.estimate.responses);
+    ripple > UNEVEN && !std::mem::replace(&mut scene.repairs.is_still, true)
+}
+
 /// Erases all from a lock that was lost for good, if the code could do without that much.
 fn truncate(scene: &mut Scene<'_>, symbols: &SoftSymbols, lost: usize) -> bool {
     /// No code has less data than this.
     const MIN_KEPT: f32 = 0.33;
     let (kept, first) = (lost.saturating_sub(doubt(symbols)), symbols.first_data());
+    scene.repairs.is_still = false;
     scene
         .repairs
         .erased

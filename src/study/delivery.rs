@@ -9,9 +9,9 @@ use crate::channel::{Channel, Heard};
 use crate::equalizer::Rule;
 use crate::error::{SettingsError, require};
 use crate::receive::{EqualizerKind, Stage};
-use crate::{Mode, Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
+use crate::{Burst, Mode, Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
 
-const SAMPLE_RATE_HZ: u32 = 48_000;
+pub(super) const SAMPLE_RATE_HZ: u32 = 48_000;
 /// The trials are held in memory, at 8 bytes a sample: about 2 GB.
 const MAX_SAMPLES: u64 = 1 << 28;
 const DELIVERY: f64 = 0.9;
@@ -94,6 +94,10 @@ pub(crate) fn ablations() -> Vec<(&'static str, ReceiverSettings)> {
     ]
 }
 
+pub(super) fn burst_seed(seed: u64, burst: u64) -> u64 {
+    seed.wrapping_mul(1 << 32).wrapping_add(burst)
+}
+
 /// One burst through one draw of the channel, with a draw of noise to add at any SNR.
 struct Trial {
     payload: Vec<u8>,
@@ -125,11 +129,31 @@ impl Trials {
         );
         let seeds = (0..bursts)
             .into_par_iter()
-            .map(|burst| seed.wrapping_mul(1 << 32).wrapping_add(burst));
+            .map(|burst| burst_seed(seed, burst));
         seeds
             .map(|seed| Trial::new(condition, &transmitter, seed))
             .collect::<Result<_, _>>()
             .map(Self)
+    }
+
+    /// The mean of the output SNRs in decibels, with 0 for a burst that is not even detected.
+    pub(super) fn output_snr_db(
+        &self,
+        settings: &ReceiverSettings,
+        snr_db: f64,
+    ) -> Result<f64, SettingsError> {
+        let output_db = |trial: &Trial| {
+            let bursts = trial.receive(settings, snr_db)?;
+            Ok(bursts
+                .first()
+                .map_or(0.0, |burst| f64::from(burst.quality.snr_out_db)))
+        };
+        let outputs_db: Vec<f64> = self
+            .0
+            .par_iter()
+            .map(output_db)
+            .collect::<Result<_, SettingsError>>()?;
+        Ok(outputs_db.iter().sum::<f64>() / outputs_db.len() as f64)
     }
 
     /// The lowest SNR at which 90 % are delivered, or `None` if the highest searched is too low.
@@ -194,11 +218,20 @@ impl Trial {
         })
     }
 
-    fn delivers(&self, settings: &ReceiverSettings, snr_db: f64) -> Result<bool, SettingsError> {
+    fn receive(
+        &self,
+        settings: &ReceiverSettings,
+        snr_db: f64,
+    ) -> Result<Vec<Burst>, SettingsError> {
         let mut receiver = Receiver::new(settings, SAMPLE_RATE_HZ, self.heard.hydrophones)?;
         let mut bursts = receiver.push(&self.heard.with_noise(&self.noise, snr_db));
         bursts.extend(receiver.finish());
-        Ok(bursts
+        Ok(bursts)
+    }
+
+    fn delivers(&self, settings: &ReceiverSettings, snr_db: f64) -> Result<bool, SettingsError> {
+        Ok(self
+            .receive(settings, snr_db)?
             .iter()
             .flat_map(|burst| &burst.packet)
             .any(|packet| packet.payload == self.payload))

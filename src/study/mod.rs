@@ -1,5 +1,6 @@
 //! Experiments that anyone can repeat: `undertone study`.
 
+pub(crate) mod ceiling;
 pub(crate) mod delivery;
 pub(crate) mod paper;
 mod plot;

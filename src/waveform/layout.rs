@@ -20,6 +20,9 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// The format versions that this release knows.
+    pub(crate) const VERSIONS: std::ops::Range<u16> = 1..3;
+
     /// The oldest version that can carry `payload_len` bytes, which must be within the mode's limit.
     pub(crate) fn new(mode: Mode, payload_len: usize) -> Self {
         let exact = Self {

@@ -1,11 +1,14 @@
-//! The `study delivery` and `study stages` commands.
+//! The studies of the receiver: `study delivery`, `study stages` and `study ceiling`.
 
 use std::path::PathBuf;
 
-use super::{TableArgs, progress_bar};
+use anyhow::Context;
+
+use super::output::{TableArgs, progress_bar};
 use crate::cli::channel_files::{load_channel, read_files};
 use crate::cli::receiver_options::EqualizerChoice;
 use crate::study::Table;
+use crate::study::ceiling::Ceiling;
 use crate::study::delivery::{Condition, Trials, ablations};
 use crate::waveform::Mode;
 use crate::{ReceiverSettings, channel::Channel};
@@ -61,6 +64,23 @@ pub(super) struct StageArgs {
     channels: Vec<PathBuf>,
     #[command(flatten)]
     pub trials: TrialArgs,
+}
+
+#[derive(clap::Args)]
+pub(super) struct CeilingArgs {
+    /// Presets or TOML files of channels that do not change
+    #[arg(
+        long = "channel",
+        value_name = "NAME,...",
+        value_delimiter = ',',
+        default_value = "cable,tank,room"
+    )]
+    channels: Vec<PathBuf>,
+    /// Bursts for each figure, 1 to 1000
+    #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=1000))]
+    bursts: u64,
+    #[command(flatten)]
+    pub table: TableArgs,
 }
 
 impl StageArgs {
@@ -146,6 +166,17 @@ pub(super) fn stages(args: &StageArgs, seed: u64) -> anyhow::Result<Table> {
     let mut table = Table::new(&rows[0]);
     rows[1..].iter().for_each(|row| table.push(row));
     Ok(table)
+}
+
+/// Output against input SNR. With an output folder, also as a plot.
+pub(super) fn ceiling(args: &CeilingArgs, seed: u64) -> anyhow::Result<Table> {
+    let ceiling = Ceiling::measure(load(&args.channels)?, args.bursts, seed)?;
+    if let Some(folder) = &args.table.output {
+        let path = folder.join("ceiling.svg");
+        std::fs::write(&path, ceiling.svg()?)
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    Ok(ceiling.table())
 }
 
 fn heading(mut name: String, condition: &Condition) -> String {

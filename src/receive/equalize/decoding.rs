@@ -2,6 +2,7 @@
 
 use super::interface::Equalize;
 use crate::coding::{Decoder, mean_sign};
+use crate::dsp::vector::sum_of;
 use crate::receive::burst::{Failure, Guess};
 use crate::receive::estimate::Scene;
 use crate::receive::soft_symbols::SoftSymbols;
@@ -125,5 +126,5 @@ impl<'a> Decoding<'a> {
 }
 
 fn certainty(llrs: &[f32]) -> f32 {
-    llrs.iter().map(|&llr| mean_sign(llr).powi(2)).sum::<f32>() / llrs.len() as f32
+    sum_of(llrs, |llr| mean_sign(llr).powi(2)) / llrs.len() as f32
 }

@@ -13,8 +13,7 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::vector::{self, vectorized};
-use crate::dsp::{Fft, SAMPLES_PER_SYMBOL};
+use crate::dsp::{Fft, vector};
 use crate::receive::estimate::Response;
 
 /// Feedback that removes less than this fraction of the variance is not worth a factorization.
@@ -40,19 +39,7 @@ pub(super) struct Design {
 impl SnrSpectrum {
     /// `real` symbols are decided on the real part, whose spectrum is `S` folded about the carrier.
     pub(crate) fn new(fft: &mut Fft, responses: &[Response], real: bool) -> Self {
-        let mut snr = vec![0.0; fft.len()];
-        let matched = responses.iter().map(|response| {
-            let mut spectrum = Vec::new();
-            fft.spectrum(&response.taps, &mut spectrum);
-            // A hydrophone's branches carry the same noise, so together they count once.
-            into_matched(
-                &mut spectrum,
-                1.0 / (SAMPLES_PER_SYMBOL as f32 * response.noise),
-                &mut snr,
-            );
-            spectrum
-        });
-        let matched = matched.collect();
+        let (matched, mut snr) = Response::matched_filters(fft, responses);
         if real {
             let mirrored = snr[..1].iter().chain(snr.iter().rev());
             snr = snr
@@ -118,15 +105,6 @@ impl SnrSpectrum {
             forward,
             postcursor,
             variance: (fft.len() as f32 / cursor - earlier).max(MIN_VARIANCE),
-        }
-    }
-}
-
-vectorized! {
-    fn into_matched(spectrum: &mut [Complex32], weight: f32, snr: &mut [f32]) {
-        for (bin, snr) in spectrum.iter_mut().zip(snr) {
-            *snr += weight * bin.norm_sqr();
-            *bin = weight * bin.conj();
         }
     }
 }

@@ -4,6 +4,8 @@
 //! the next. Later ones know the symbols better, so they estimate the channel from the future as
 //! well as the past, and cancel later symbols as well as earlier ones.
 
+mod clicks;
+
 use std::ops::Range;
 
 use num_complex::Complex32;
@@ -12,9 +14,7 @@ use super::interface::Equalize;
 use super::mmse::Mmse;
 use crate::dsp::vector;
 use crate::receive::burst::Failure;
-use crate::receive::estimate::{
-    Convolver, Follower, Response, Scene, echoes, limit_clicks, smooth,
-};
+use crate::receive::estimate::{Convolver, Follower, Response, Scene, echoes, smooth};
 use crate::receive::extrinsic::Extrinsic;
 use crate::receive::soft_symbols::{Output, SoftSymbols};
 use crate::receive::stage::Stage;
@@ -51,6 +51,8 @@ struct Sweep {
     feedback: f32,
     /// The outputs' running error over what the filter expected.
     calibration: f32,
+    /// The fraction of each symbol's energy that clicks have left.
+    kept: Vec<f32>,
 }
 
 impl Turbo {
@@ -120,9 +122,9 @@ impl Turbo {
             .zip(echoes(track, &sweep.estimates, block))
         {
             vector::add_scaled(branch, -1.0, &echo);
-            if scene.has(Stage::Limiter) {
-                branch.chunks_mut(block).for_each(limit_clicks);
-            }
+        }
+        if scene.has(Stage::Limiter) {
+            sweep.kept = clicks::suppress(&mut residual, &track[track.len() / 2], block);
         }
         let mut convolver = Convolver::new(taps, block, 0, block + taps);
         for start in (symbols.first_data() / block * block..symbols.wanted.end).step_by(block) {
@@ -200,6 +202,7 @@ impl Sweep {
             priors,
             feedback: 0.0,
             calibration: 1.0,
+            kept: vec![1.0; len],
         }
     }
 
@@ -220,16 +223,17 @@ impl Sweep {
         let decided = block.start..block.end.min(symbols.wanted.end);
         let mut changes = Vec::with_capacity(block.len());
         for (n, k) in decided.clone().enumerate() {
-            let z = self.estimates[k] + filtered.errors[n];
+            let z = self.estimates[k] + filtered.errors[n] / self.kept[k];
+            let variance = filtered.variance / self.kept[k];
             symbols.observe(
                 k,
                 Output {
                     z,
-                    variance: filtered.variance * self.calibration,
+                    variance: variance * self.calibration,
                 },
             );
             if !symbols.is_erased(k) {
-                let innovation = symbols.squared_error(k, z) / filtered.variance;
+                let innovation = symbols.squared_error(k, z) / variance;
                 self.calibration +=
                     MEMORY * (innovation.min(MAX_INNOVATION * self.calibration) - self.calibration);
             }

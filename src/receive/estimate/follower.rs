@@ -4,7 +4,6 @@ use super::model::{Fitter, Response, Track};
 use super::scene::Scene;
 use super::tracker::Tracker;
 use crate::dsp::vector;
-use crate::receive::extrinsic::Regressors;
 use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::stage::Stage;
 use crate::receive::sync::{Branches, Resampler};
@@ -12,13 +11,19 @@ use crate::receive::sync::{Branches, Resampler};
 /// A block with less than this fraction of the power that the taps predict is a gap in the input.
 const GAP: f32 = 0.05;
 
+/// In a channel that is taken as still, both trackers are slowed by this factor.
+const STILL: f32 = 0.1;
+
+fn agility(scene: &Scene<'_>) -> f32 {
+    if scene.repairs.is_still { STILL } else { 1.0 }
+}
+
 pub(crate) struct Follower {
     pub resampler: Resampler,
     /// The channel in each block so far, as estimated at its end.
     pub track: Track,
     tracker: Tracker,
     fitter: Fitter,
-    regressors: Regressors,
     /// The symbols from one update to the next.
     pub block: usize,
 }
@@ -36,10 +41,9 @@ impl Follower {
             tracker: Tracker::new(
                 estimate.responses.clone(),
                 &estimate.variances,
-                block as f32 / scene.rates.block() as f32,
+                block as f32 / scene.rates.block() as f32 * agility(scene),
             ),
-            fitter: Fitter::new(estimate.taps(), block),
-            regressors: Regressors::new(symbols, estimate.hydrophones.len()),
+            fitter: Fitter::new(&estimate.responses, block, symbols),
             block,
         }
     }
@@ -64,11 +68,9 @@ impl Follower {
             .iter()
             .map(|response| vector::energy(&response.taps))
             .sum();
-        self.regressors
-            .update(symbols, self.next()..self.next() + self.block);
+        self.fitter.load(symbols, self.next());
         let mut rotation = (0.0, 0.0);
         if heard >= GAP * expected && !scene.repairs.erases(times) {
-            self.fitter.load(&self.regressors, self.next());
             let mut fits: Vec<_> = (self.tracker.responses.iter().zip(&branches))
                 .map(|(response, branch)| self.fitter.fit(response, branch))
                 .collect();
@@ -82,7 +84,10 @@ impl Follower {
                 let common = self
                     .tracker
                     .extract_rotation(&mut fits, &self.fitter.excitation);
-                rotation = (common.radians.into(), common.precision.into());
+                rotation = (
+                    common.radians.into(),
+                    (common.precision * agility(scene)).into(),
+                );
             }
             if scene.has(Stage::ChannelTracking) {
                 self.tracker

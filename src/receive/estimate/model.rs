@@ -3,8 +3,10 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, vector};
+use crate::dsp::vector::{self, vectorized};
+use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, decibels};
 use crate::receive::extrinsic::Regressors;
+use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::sync::Branches;
 
 /// No noise is taken as lower than this fraction of the received power, which bounds every inverse.
@@ -14,6 +16,8 @@ const NEGLIGIBLE_SLOPE: f32 = 0.02;
 /// A residual's local power is held to this many times its usual level. Lower removes weaker clicks,
 /// and more of what is no click.
 const CLICK_KNEE: f32 = 3.5;
+/// That level leaves out samples of this many times its power.
+const OUTLIER: f32 = 6.0;
 
 /// One branch's channel during one block.
 #[derive(Clone)]
@@ -49,6 +53,44 @@ impl Response {
                 .for_each(|(power, tap)| *power += tap.norm_sqr());
         }
         profile
+    }
+
+    /// Each branch's matched filter `conj(H)/N` on the bins of an FFT, and the SNR `Σ |H|²/N` there.
+    pub(crate) fn matched_filters(fft: &mut Fft, branches: &[Self]) -> (Branches, Vec<f32>) {
+        let mut snr = vec![0.0; fft.len()];
+        let matched = branches.iter().map(|branch| {
+            let mut spectrum = Vec::new();
+            fft.spectrum(&branch.taps, &mut spectrum);
+            // A hydrophone's branches carry the same noise, so together they count once.
+            into_matched(
+                &mut spectrum,
+                1.0 / (SAMPLES_PER_SYMBOL as f32 * branch.noise),
+                &mut snr,
+            );
+            spectrum
+        });
+        (matched.collect(), snr)
+    }
+
+    /// How uneven the band is. First, the arithmetic mean of signal plus noise over the geometric one.
+    /// Then the signal's mean square over its squared mean: 1 on a single path, and 2 on very many.
+    pub(crate) fn unevenness(branches: &[Self]) -> (f32, f32) {
+        let (_, snr) = Self::matched_filters(&mut Fft::at_least(branches[0].taps.len()), branches);
+        let mean = |value: fn(f32) -> f32| vector::sum_of(&snr, value) / snr.len() as f32;
+        let level = mean(|snr| snr).max(1e-9);
+        (
+            (1.0 + level) / mean(f32::ln_1p).exp(),
+            (mean(|snr| snr * snr) / (level * level)).max(1.0),
+        )
+    }
+}
+
+vectorized! {
+    fn into_matched(spectrum: &mut [Complex32], weight: f32, snr: &mut [f32]) {
+        for (bin, snr) in spectrum.iter_mut().zip(snr) {
+            *snr += weight * bin.norm_sqr();
+            *bin = weight * bin.conj();
+        }
     }
 }
 
@@ -139,19 +181,23 @@ pub(crate) fn echoes(track: &[Vec<Response>], symbols: &[Complex32], block: usiz
     echoes
 }
 
-/// Weights a residual by the inverse of its local power, where that stands out. Clicks that hid
-/// under the signal show once the signal is gone.
-pub(crate) fn limit_clicks(residual: &mut [Complex32]) {
+/// Weights a residual by the inverse of its local power, where that passes `knee` times the usual
+/// level. Returns the weights.
+pub(crate) fn limit_clicks(residual: &mut [Complex32], knee: f32) -> Vec<f32> {
     let mut powers = vec![0.0; residual.len() + 2];
     powers[1..]
         .iter_mut()
         .zip(&*residual)
         .for_each(|(power, x)| *power = x.norm_sqr());
-    let knee = CLICK_KNEE * vector::mean_below(&powers[1..=residual.len()], 2.0 * CLICK_KNEE)
-        + f32::MIN_POSITIVE;
-    for (x, [before, own, after]) in residual.iter_mut().zip(powers.array_windows()) {
-        *x *= knee / (0.5 * own + 0.25 * (before + after)).max(knee);
-    }
+    let knee = knee * vector::mean_below(&powers[1..=residual.len()], OUTLIER) + f32::MIN_POSITIVE;
+    let weight =
+        |[before, own, after]: &[f32; 3]| knee / (0.5 * own + 0.25 * (before + after)).max(knee);
+    let weights: Vec<f32> = powers.array_windows().map(weight).collect();
+    residual
+        .iter_mut()
+        .zip(&weights)
+        .for_each(|(x, weight)| *x *= weight);
+    weights
 }
 
 /// What one block says of the error in a branch's taps.
@@ -192,22 +238,31 @@ pub(super) struct Fitter {
     pub excitation: Vec<f32>,
     /// The same for the symbols' variances.
     doubt: Vec<f32>,
-    lean: bool,
+    /// The symbols, as far as they have been loaded.
+    regressors: Regressors,
+    /// What they leave has the signal's spectrum, and so misleads the fit this many times as much
+    /// as white noise of its power.
+    colour: f32,
 }
 
 impl Fitter {
-    pub(super) fn new(taps: usize, block: usize) -> Self {
+    pub(super) fn new(responses: &[Response], block: usize, symbols: &SoftSymbols) -> Self {
+        let (taps, (ripple, colour)) = (responses[0].taps.len(), Response::unevenness(responses));
         Self {
             convolver: Convolver::new(taps, block, 0, block),
             excitation: vec![0.0; taps],
             doubt: vec![0.0; taps],
-            lean: false,
+            regressors: Regressors::new(symbols, decibels(ripple)),
+            colour,
         }
     }
 
-    pub(super) fn load(&mut self, symbols: &Regressors, start: usize) {
+    /// Takes the block at `start`. Every block must be taken, in order.
+    pub(super) fn load(&mut self, symbols: &SoftSymbols, start: usize) {
+        self.regressors
+            .update(symbols, start..start + self.convolver.block);
+        let symbols = &self.regressors;
         self.convolver.load(&symbols.means, start);
-        self.lean = symbols.lean;
         let at = |k: usize| {
             symbols
                 .means
@@ -238,7 +293,7 @@ impl Fitter {
         self.convolver.add_echo(response, 1.0, &mut echo);
         let mut limited = block.to_vec();
         vector::add_scaled(&mut limited, -1.0, &echo);
-        limit_clicks(&mut limited);
+        limit_clicks(&mut limited, CLICK_KNEE);
         let mut gradient = self.convolver.correlate(&limited);
         let mut unexplained = 0.0;
         for (((gradient, tap), doubt), &excitation) in gradient
@@ -247,18 +302,21 @@ impl Fitter {
             .zip(&self.doubt)
             .zip(&self.excitation)
         {
-            *gradient =
-                (*gradient - tap * (doubt * f32::from(self.lean))) * f32::from(excitation > 0.0);
+            *gradient = (*gradient - tap * (doubt * f32::from(self.regressors.lean)))
+                * f32::from(excitation > 0.0);
             unexplained += tap.norm_sqr() * doubt;
         }
         let (power, unexplained) = (
             vector::power(&limited).max(MIN_NOISE),
             unexplained / block.len() as f32,
         );
-        let (residual, noise) = if self.lean {
+        let (residual, noise) = if self.regressors.lean {
             (power + unexplained, power + unexplained)
         } else {
-            (power, power - unexplained)
+            (
+                power + (self.colour - 1.0) * unexplained,
+                power - unexplained,
+            )
         };
         Fit {
             gradient,

@@ -13,7 +13,6 @@ use num_complex::Complex32;
 use super::model::{Fitter, Response};
 use super::shrinkage;
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
-use crate::receive::extrinsic::Regressors;
 use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::sync::{Branches, Repairs};
 
@@ -40,8 +39,7 @@ pub(crate) fn smooth(
     repairs: &Repairs,
     block: usize,
 ) {
-    let mut fitter = Fitter::new(track[0][0].taps.len(), block);
-    let mut regressors = Regressors::new(symbols, received.len() / SAMPLES_PER_SYMBOL);
+    let mut fitter = Fitter::new(&track[track.len() / 2], block, symbols);
     let segment_len = track.len().div_ceil(track.len().div_ceil(MAX_SEGMENT));
     for (segment, first) in track
         .chunks_mut(segment_len)
@@ -50,11 +48,10 @@ pub(crate) fn smooth(
         // Each block's taps become its own noisy look, and `noise` sums the looks' variances.
         let mut noise = vec![0.0; received.len()];
         for (responses, start) in segment.iter_mut().zip((first * block..).step_by(block)) {
-            regressors.update(symbols, start..start + block);
+            fitter.load(symbols, start);
             if repairs.erases(start as i64..(start + block) as i64) {
                 continue;
             }
-            fitter.load(&regressors, start);
             let steps: Vec<f32> = fitter
                 .excitation
                 .iter()
@@ -183,4 +180,42 @@ fn blurred(row: &[f32]) -> Vec<f32> {
         *middle = 0.6 * own + 0.2 * (before + after);
     }
     blurred
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::Modulation;
+    use crate::receive::known::{distance, qpsk, through};
+    use crate::waveform::Slot;
+
+    #[test]
+    fn a_fading_ray_is_found_with_far_less_error_than_one_block_gives() {
+        let (block, noise, sent) = (128, 0.1, qpsk(128 * 48, 1));
+        let tap = |n: usize, lag: usize| match lag {
+            5 => Complex32::ONE,
+            20 => Complex32::from(0.5 * (n as f32 / 900.0).cos()),
+            _ => Complex32::ZERO,
+        };
+        let received = vec![through(&sent, 40, tap, noise); SAMPLES_PER_SYMBOL];
+        let symbols = SoftSymbols::new(
+            sent.into_iter().map(Slot::Known).collect(),
+            Modulation::Qpsk,
+            0,
+        );
+        let first = Response::still((0..40).map(|lag| tap(0, lag)).collect(), noise);
+        let mut track = vec![vec![first; SAMPLES_PER_SYMBOL]; 48];
+        for _ in 0..4 {
+            smooth(&mut track, &received, &symbols, &Repairs::default(), block);
+        }
+        let truth = |index: usize| {
+            (0..40)
+                .map(|lag| tap(block * index + block / 2, lag))
+                .collect::<Vec<_>>()
+        };
+        let error: f32 = (1..48)
+            .map(|index| distance(&track[index][0].taps, &truth(index)))
+            .sum();
+        assert!(error / 47.0 < 0.15 * 40.0 * noise / block as f32);
+    }
 }

@@ -60,7 +60,7 @@ pub(super) struct Tracker {
 
 impl Tracker {
     /// What a still response leaves unexplained bounds how fast the channel can be changing. `pace`
-    /// is the block's length over the usual one.
+    /// is how far it is expected to move in a block, over the usual.
     pub(super) fn new(responses: Vec<Response>, variances: &[Vec<f32>], pace: f32) -> Self {
         let noise = responses
             .iter()
@@ -180,4 +180,49 @@ fn match_covariance(states: &mut [TapState], noise: f32, block: usize) -> f32 {
             .for_each(|state| state.covariance = state.covariance.map(|entry| entry * factor));
     }
     factor
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::model::Fitter;
+    use super::*;
+    use crate::coding::Modulation;
+    use crate::receive::known::{distance, qpsk, through};
+    use crate::receive::soft_symbols::SoftSymbols;
+    use crate::waveform::Slot;
+
+    #[test]
+    fn a_turning_ray_is_predicted_far_better_than_by_its_last_value() {
+        let (block, rad_per_block, sent) = (128, 0.2, qpsk(128 * 60, 1));
+        let tap = |n: usize, lag: usize| match lag {
+            2 => Complex32::ONE,
+            9 => 0.5 * Complex32::cis(rad_per_block * n as f32 / block as f32),
+            _ => Complex32::ZERO,
+        };
+        let truth = |start: usize| {
+            (0..16)
+                .map(|lag| tap(start + block / 2, lag))
+                .collect::<Vec<_>>()
+        };
+        let received = through(&sent, 16, tap, 1e-3);
+        let symbols = SoftSymbols::new(
+            sent.into_iter().map(Slot::Known).collect(),
+            Modulation::Qpsk,
+            0,
+        );
+        let mut tracker = Tracker::new(
+            vec![Response::still(truth(0), 0.03)],
+            &[vec![1e-4; 16]],
+            1.0,
+        );
+        let mut fitter = Fitter::new(&tracker.responses, block, &symbols);
+        for start in (0..50 * block).step_by(block) {
+            fitter.load(&symbols, start);
+            let fit = fitter.fit(&tracker.responses[0], &received[start..start + block]);
+            tracker.correct(&[fit], &fitter.excitation, block);
+            tracker.predict();
+        }
+        let stale = distance(&truth(49 * block), &truth(50 * block));
+        assert!(distance(&tracker.responses[0].taps, &truth(50 * block)) < 0.2 * stale);
+    }
 }

@@ -6,9 +6,10 @@
 use num_complex::Complex32;
 
 use super::review::Review;
-use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, vector};
+use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, decibels, vector};
 use crate::receive::burst::{Limit, Quality};
 use crate::receive::estimate::Response;
+use crate::receive::sync::first_loss;
 
 /// Noise is the limit while the residual is under this many times it: twice the power would then
 /// still gain a decibel.
@@ -24,67 +25,77 @@ const COMPRESSION: f32 = 0.12;
 const IMPULSE_FRACTION: f32 = 0.003;
 /// An interferer counts if this many times the burst's power was excised.
 const EXCISED: f32 = 0.5;
+/// So does one that raises the power by this factor, if the training left under this fraction of
+/// itself unexplained.
+const LOUDER: f32 = 1.5;
+const CLEAR_TRAINING: f32 = 0.1;
+/// A lock was lost at once if the MSE had been under this, over so many symbols.
+const CLEAN: (f32, usize) = (0.05, 512);
 /// Motion is the cause if the taps change by this many times the residual over so many blocks.
 const MOTION: (f32, usize) = (1.5, 4);
 
 impl Review<'_> {
-    pub(crate) fn limit(&mut self, quality: &Quality, is_overlapped: bool) -> Limit {
+    pub(crate) fn limit(&self, quality: &Quality, is_overlapped: bool) -> Limit {
+        let floor: f32 = self.floors.iter().sum();
         let residual: f32 = (0..self.hydrophones()).map(|n| self.residual(n)).sum();
-        let is_noise = residual < NOISE_LIMITED * self.floors.iter().sum::<f32>();
-        let change = self.change();
-        if !self.scene.repairs.erased.is_empty() || self.lost_lock_at_once() {
+        let is_noise = residual < NOISE_LIMITED * floor;
+        let has_impulses = quality.impulse_share > IMPULSE_FRACTION;
+        let is_clipped = || {
+            quality.clipped_share > CLIPPED_FRACTION
+                || (!has_impulses && self.compression() > COMPRESSION)
+        };
+        let is_intruded = self.is_intruded(is_overlapped);
+        if !self.scene.repairs.erased.is_empty() || (!is_intruded && self.lost_lock_at_once()) {
             Limit::Dropout
-        } else if !is_noise
-            && (quality.clipped_share > CLIPPED_FRACTION
-                || (quality.impulse_share < IMPULSE_FRACTION && self.compression() > COMPRESSION))
-        {
+        } else if !is_noise && is_clipped() {
             Limit::Clipping
-        } else if self.excised() > EXCISED
-            || (!is_noise && quality.impulse_share > IMPULSE_FRACTION)
+        } else if is_intruded
+            || self.excised() > EXCISED
+            || (has_impulses && self.impulses_cost(quality))
         {
             Limit::Interference
         } else if self.is_band_cut() {
             Limit::Bandwidth
-        } else if is_noise && !self.was_drowned() {
+        } else if is_noise {
             Limit::Noise
-        } else if is_overlapped && quality.delay_spread_ms < self.far_echo_ms()
-            || self.was_drowned()
-        {
-            Limit::Interference
-        } else if change > MOTION.0 * residual {
+        } else if self.change() > MOTION.0 * residual {
             Limit::Motion
         } else {
             Limit::Echoes
         }
     }
 
-    /// Beyond this spread, what looks like another burst is more likely this one's echo.
-    fn far_echo_ms(&self) -> f32 {
-        (500.0 * self.scene.rates.echo_reach() as f64 / self.scene.rates.baud) as f32
+    /// Whether blanking takes more of the signal than there is noise.
+    fn impulses_cost(&self, quality: &Quality) -> bool {
+        decibels(quality.impulse_share) > -quality.snr_in_db
     }
 
-    /// Whether the pilots of a clean burst stopped agreeing, with no change of power.
+    /// Whether another signal set in after a training that was clear of it. Echoes build up too, but
+    /// they leave much of the training unexplained.
+    fn is_intruded(&self, is_overlapped: bool) -> bool {
+        let (wanted, first_data) = (&self.symbols.wanted, self.symbols.first_data());
+        let last_trained = (first_data / self.follower.block).clamp(1, self.blocks.end) - 1;
+        let unexplained = self.follower.track[last_trained][0].noise - self.floors[0];
+        let is_louder = self.scene.repairs.gains.is_empty()
+            && self.power(0, first_data.min(wanted.end)..wanted.end)
+                > LOUDER * self.power(0, wanted.start..first_data);
+        unexplained < CLEAR_TRAINING && (is_louder || (is_overlapped && self.residual_rose()))
+    }
+
+    /// Whether the pilots of a burst that failed stopped agreeing where it had been clean.
     fn lost_lock_at_once(&self) -> bool {
-        let symbols = self.symbols;
-        let is_clean = |lost: usize| {
-            self.mse(symbols.first_data().max(lost.saturating_sub(512))..lost)
-                .is_some_and(|mse| mse < 0.15)
-        };
-        let lost = (self.sure != self.blocks).then(|| {
-            crate::receive::sync::first_loss(symbols, symbols.first_data()..symbols.wanted.end)
-        });
-        lost.flatten().is_some_and(is_clean) && !self.was_drowned()
-    }
-
-    /// Whether the body was far louder than the training.
-    fn was_drowned(&self) -> bool {
-        self.scene.repairs.gains.is_empty() && self.power(0, self.symbols.wanted.clone()) > 1.5
+        let (symbols, first) = (self.symbols, self.symbols.first_data());
+        let before = |lost: usize| first.max(lost.saturating_sub(CLEAN.1))..lost;
+        self.sure != self.blocks
+            && first_loss(symbols, first..symbols.wanted.end)
+                .and_then(|lost| self.mse(before(lost)))
+                .is_some_and(|mse| mse < CLEAN.0)
     }
 
     /// Over the power that was left of the training.
     fn excised(&self) -> f32 {
         let (span, hydrophone) = (
-            self.span(0..self.symbols.wanted.end),
+            self.span(self.symbols.wanted.clone()),
             self.scene.estimate.hydrophones[0],
         );
         self.scene.input.front_ends[hydrophone.index].excised_power(span) * hydrophone.gain.powi(2)

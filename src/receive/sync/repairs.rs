@@ -26,6 +26,8 @@ pub(crate) struct Repairs {
     pub erased: Vec<Range<i64>>,
     /// For each hydrophone, if the level changed: the gain that restores it, from time 0.
     pub gains: Vec<Vec<f32>>,
+    /// Whether the trackers are to take the channel as all but still.
+    pub is_still: bool,
 }
 
 impl Repairs {

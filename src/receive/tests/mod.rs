@@ -1,6 +1,8 @@
 //! The receiver against the transmitter and the simulator.
 
 mod figures;
+mod ladder;
+mod mishaps;
 mod seas;
 mod streams;
 

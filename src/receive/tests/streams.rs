@@ -163,8 +163,15 @@ fn each_failure_is_named() {
 }
 
 #[test]
-fn a_newer_format_is_reported_as_such() {
-    // The word's code is linear, so signs from a word with other version bits turn 1 into 7.
+fn a_newer_format_or_a_size_past_the_limit_is_reported_as_such() {
+    // Version 7; and version 2 with a mode that does not exist, and with 8192 bytes in `robust`.
+    for word in [0xE002, 0x5F00, 0x41FF] {
+        assert_eq!(listen(&with_header(word))[0].packet, Err(Failure::Version));
+    }
+}
+
+/// The word's code is linear, so the signs of the difference turn a burst's own word into this one.
+fn with_header(word: u16) -> Vec<f32> {
     let band = crate::Band::default();
     let packet = crate::Packet::split(b"new", 3, crate::waveform::Kind::DATA)
         .unwrap()
@@ -175,10 +182,12 @@ fn a_newer_format_is_reported_as_such() {
         Mode::Standard,
         &packet,
     );
-    for (symbol, flip) in symbols[PREAMBLE_SYMBOLS..]
-        .iter_mut()
-        .zip(HeaderCode::new().code().encode(6 << 13).take(SHORT_HEADER))
-    {
+    for (symbol, flip) in symbols[PREAMBLE_SYMBOLS..].iter_mut().zip(
+        HeaderCode::new()
+            .code()
+            .encode(word ^ 0x2002)
+            .take(SHORT_HEADER),
+    ) {
         *symbol *= crate::coding::sign_of(flip);
     }
     let upconverter = crate::dsp::Upconverter::new(
@@ -187,10 +196,7 @@ fn a_newer_format_is_reported_as_such() {
         band.baud(),
         crate::waveform::PULSE,
     );
-    assert_eq!(
-        listen(&upconverter.modulate(&symbols, 0.5))[0].packet,
-        Err(Failure::Version)
-    );
+    upconverter.modulate(&symbols, 0.5)
 }
 
 #[test]
@@ -257,11 +263,12 @@ fn every_rule_and_extreme_lengths_deliver() {
         Link {
             settings: ReceiverSettings {
                 equalizer,
+                equalizer_kind: Some(EqualizerKind::Dfe),
                 ..Default::default()
             },
             ..Link::default()
         }
-        .deliver(&preset("harbour", 5.0), 3);
+        .deliver(&preset("harbour", 15.0), 3);
     }
 }
 

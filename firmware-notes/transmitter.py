@@ -33,7 +33,24 @@ class Edge(NamedTuple):
     shift: int
 
 
-MODES = {"standard": Mode(0, 9, 7, 1, 1, 24), "robust": Mode(1, 2, 1, 1, 4, 1), "fast": Mode(2, 3, 5, 2, 1, 48)}
+MODES = {
+    "standard": Mode(0, 9, 7, 1, 1, 24),
+    "robust": Mode(1, 2, 1, 1, 4, 1),
+    "fast": Mode(2, 3, 5, 2, 1, 48),
+    "qpsk-44": Mode(3, 9, 7, 2, 1, 64),
+    "qpsk-75": Mode(4, 1, 3, 2, 1, 64),
+    "qpsk-90": Mode(5, 1, 9, 2, 1, 64),
+    "qam8-70": Mode(6, 3, 7, 3, 1, 96),
+    "qam8-80": Mode(7, 1, 4, 3, 1, 96),
+    "qam16-75": Mode(8, 1, 3, 4, 1, 128),
+    "qam16-88": Mode(9, 1, 7, 4, 1, 128),
+    "qam64-71": Mode(10, 2, 5, 6, 1, 192),
+    "qam64-83": Mode(11, 1, 5, 6, 1, 192),
+    "qam256-71": Mode(12, 2, 5, 8, 1, 256),
+    "qam256-80": Mode(13, 1, 4, 8, 1, 256),
+    "qam256-90": Mode(14, 1, 9, 8, 1, 256),
+}
+SIZES = [2 * (m + 1) if e == 0 else (m + 33) << e for e in range(8) for m in range(32)]
 
 
 class Stream:
@@ -65,7 +82,13 @@ def preamble() -> list[complex]:
     return chirp + [training.sign() for _ in range(512)]
 
 
-def layout_symbols(word: int, mode: Mode) -> list[complex]:
+def header_word(mode: Mode, length: int) -> int:
+    if mode.number <= 2 and length <= 1024:
+        return 1 << 13 | mode.number << 10 | length - 1
+    return 2 << 13 | mode.number << 8 | next(code for code, size in enumerate(SIZES) if size >= length)
+
+
+def header_symbols(word: int, mode: Mode) -> list[complex]:
     stream = Stream(3)
     symbols: list[complex] = []
     for k in range(1536 if mode == MODES["robust"] else 160):
@@ -79,7 +102,11 @@ def layout_symbols(word: int, mode: Mode) -> list[complex]:
 def frame(word: int, message: bytes) -> bytes:
     fields = (zlib.crc32(message) % 2**24, 0, len(message) - 1)
     checked = bytes(3) + b"".join(field.to_bytes(3, "big") for field in fields) + message
-    return checked + zlib.crc32(word.to_bytes(2, "big") + checked).to_bytes(4, "big")
+    whole = checked + zlib.crc32(word.to_bytes(2, "big") + checked).to_bytes(4, "big")
+    if word >> 13 == 1:
+        return whole
+    padding = SIZES[word & 255] - len(message)
+    return bytes([padding]) + whole + bytes(padding)
 
 
 def whitened(data: bytes) -> list[int]:
@@ -108,9 +135,11 @@ def graph(columns: int, rows: int) -> list[Edge]:
     return edges
 
 
-def encode(bits: list[int], mode: Mode) -> list[int]:
+def encode(bits: list[int], mode: Mode, version: int) -> list[int]:
     columns = math.ceil(len(bits) / 16)
-    rows = math.ceil(columns * mode.p / mode.q)
+    rows = max(math.ceil(columns * mode.p / mode.q), 8 if version == 2 else 0)
+    while 16 * (columns + rows) % mode.bits_a_symbol:
+        rows += 1
     edges = graph(columns, rows)
     word = bits + [0] * (16 * (columns + rows) - len(bits))
 
@@ -123,6 +152,16 @@ def encode(bits: list[int], mode: Mode) -> list[int]:
     return word
 
 
+def amplitude(signs: list[int]) -> int:
+    return signs[0] * (2 ** (len(signs) - 1) - amplitude(signs[1:])) if signs else 0
+
+
+def point(signs: list[int]) -> complex:
+    real, imaginary = signs[: (len(signs) + 1) // 2], signs[(len(signs) + 1) // 2 :]
+    power = (4 ** len(real) + 4 ** len(imaginary) - 2) / 3
+    return complex(amplitude(real), amplitude(imaginary)) / math.sqrt(power)
+
+
 def body(word: list[int], mode: Mode) -> list[complex]:
     signs = [1 - 2 * word[i] for i in Stream(5).permutation(len(word))]
     symbols: list[complex] = []
@@ -130,7 +169,7 @@ def body(word: list[int], mode: Mode) -> list[complex]:
         run = signs[start : start + mode.bits_a_pilot]
         symbols.append(1)
         for i in range(0, len(run), mode.bits_a_symbol):
-            symbols += [run[i] if mode.bits_a_symbol == 1 else complex(run[i], run[i + 1]) / math.sqrt(2)] * mode.spreading
+            symbols += [point(run[i : i + mode.bits_a_symbol])] * mode.spreading
     scrambler = Stream(6)
     return [symbol * scrambler.sign() for symbol in symbols]
 
@@ -163,23 +202,24 @@ def quadrants(symbols: list[complex]) -> str:
 
 
 def main() -> None:
-    if len(sys.argv) not in (3, 4) or sys.argv[1] not in MODES or not 1 <= len(sys.argv[2].encode()) <= 1024:
-        sys.exit(f"{__doc__}\nMODE is one of {', '.join(MODES)}; TEXT has 1 to 1024 bytes.")
+    if len(sys.argv) not in (3, 4) or sys.argv[1] not in MODES or not 1 <= len(sys.argv[2].encode()) <= (1024 if sys.argv[1] == "robust" else 8192):
+        sys.exit(f"{__doc__}\nMODE is one of {', '.join(MODES)}; TEXT has 1 to 8192 bytes, or 1024 in robust.")
     mode, message = MODES[sys.argv[1]], sys.argv[2].encode()
-    word = 1 << 13 | mode.number << 10 | len(message) - 1
+    word = header_word(mode, len(message))
     bits = whitened(frame(word, message))
-    coded = encode(bits, mode)
-    parts = preamble(), layout_symbols(word, mode), body(coded, mode)
+    coded = encode(bits, mode, word >> 13)
+    parts = preamble(), header_symbols(word, mode), body(coded, mode)
     if len(sys.argv) == 3:
         print("# Symbols: + and - are real; 0 to 3 are QPSK, as 2 * (real < 0) + (imaginary < 0).")
         print(f"message {message.hex()}\nlayout_word {word:04x}\nframe {frame(word, message).hex()}")
         print(f"whitened {hexadecimal(bits)}\ncode_word {hexadecimal(coded)}")
         print("chirp_radians_every_32nd", *(f"{cmath.phase(symbol):.3f}" for symbol in parts[0][::32]))
-        print(f"training {quadrants(parts[0][384:])}\nlayout {quadrants(parts[1])}\nbody {quadrants(parts[2])}")
+        print(f"training {quadrants(parts[0][384:])}\nlayout {quadrants(parts[1])}")
+        print("body", *([quadrants(parts[2])] if mode.bits_a_symbol <= 2 else (f"{s.real:.3f},{s.imag + 0:.3f}" for s in parts[2])))
         return
     with wave.open(sys.argv[3], "wb") as file:
         file.setparams((1, 2, RATE, 0, "NONE", ""))
-        file.writeframes(b"".join(struct.pack("<h", round(32767 * x)) for x in samples(sum(parts, []), 0.4)))
+        file.writeframes(b"".join(struct.pack("<h", round(32767 * x)) for x in samples(sum(parts, []), 0.4 if mode.bits_a_symbol <= 2 else 0.3)))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,12 @@ use std::process::Command;
 use undertone::{Mode, Transmitter, TransmitterSettings};
 
 const MODES: [Mode; 3] = [Mode::Standard, Mode::Robust, Mode::Fast];
+const QAM_MODES: [Mode; 4] = [
+    Mode::Qam8R80,
+    Mode::Qam16R75,
+    Mode::Qam64R83,
+    Mode::Qam256R80,
+];
 
 fn stdout_of(command: &mut Command) -> Vec<u8> {
     let output = command
@@ -40,6 +46,7 @@ fn assert_transmits(wav: &Path, mode: Mode, message: &[u8]) {
     let reader = hound::WavReader::open(wav).unwrap();
     let mut settings = TransmitterSettings::default();
     settings.mode = mode;
+    settings.burst_bytes = mode.max_burst_bytes();
     let transmitter = Transmitter::new(&settings, reader.spec().sample_rate).unwrap();
     let ours = transmitter.bursts(message).unwrap().next().unwrap();
     let theirs: Vec<f32> = reader
@@ -68,12 +75,28 @@ fn golden_recordings_of_version_1_decode_and_are_what_is_sent() {
     }
 }
 
+/// So are these.
+#[test]
+fn golden_recordings_of_version_2_decode_and_are_what_is_sent() {
+    let message = fs::read("assets/golden/message.txt").unwrap();
+    let new_modes = Mode::LADDER.iter().filter(|mode| !MODES.contains(mode));
+    let long = (
+        Mode::Fast,
+        fs::read("assets/golden/long-message.txt").unwrap(),
+    );
+    for (mode, message) in new_modes.map(|&mode| (mode, message.clone())).chain([long]) {
+        let wav = Path::new("assets/golden").join(format!("v2-{mode}.wav"));
+        assert_eq!(received(&wav), message, "{mode}");
+        assert_transmits(&wav, mode, &message);
+    }
+}
+
 #[test]
 fn a_transmitter_that_follows_the_specification_is_decoded() {
     let folder = tempfile::tempdir().unwrap();
     let wav = folder.path().join("python.wav");
-    for mode in MODES {
-        for text in ["x", "undertone", &"longer, and odd ".repeat(7)[1..]] {
+    for &mode in Mode::LADDER {
+        for text in ["x", &"longer, and odd ".repeat(7)[1..]] {
             stdout_of(python_transmitter(mode, text).arg(&wav));
             assert_eq!(received(&wav), text.as_bytes(), "{mode}");
             assert_transmits(&wav, mode, text.as_bytes());
@@ -83,7 +106,7 @@ fn a_transmitter_that_follows_the_specification_is_decoded() {
 
 #[test]
 fn the_test_vectors_are_that_transmitters() {
-    for mode in MODES {
+    for mode in MODES.into_iter().chain(QAM_MODES) {
         let stored = fs::read_to_string(format!("assets/vectors/{mode}.txt")).unwrap();
         let made =
             String::from_utf8(stdout_of(&mut python_transmitter(mode, "undertone"))).unwrap();

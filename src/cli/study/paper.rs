@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 
+use super::output::{prepare_folder, progress_bar};
 use crate::channel::{Channel, NoiseKind};
 use crate::cli::channel_files::load_channel;
 use crate::equalizer::{Rule, Settings};
@@ -142,8 +143,8 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     let parameters = args.parameters()?;
     parameters.check()?;
-    super::prepare_folder(&args.output)?;
-    let results = paper::run(parameters, &super::progress_bar())?;
+    prepare_folder(&args.output)?;
+    let results = paper::run(parameters, &progress_bar())?;
     results.save(&args.output)?;
     tracing::info!("the plots and CSV files are in {}", args.output.display());
     let mut out = io::stdout().lock();

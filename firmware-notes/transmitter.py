@@ -217,9 +217,10 @@ def main() -> None:
         print(f"training {quadrants(parts[0][384:])}\nlayout {quadrants(parts[1])}")
         print("body", *([quadrants(parts[2])] if mode.bits_a_symbol <= 2 else (f"{s.real:.3f},{s.imag + 0:.3f}" for s in parts[2])))
         return
+    burst = samples([symbol for part in parts for symbol in part], 0.4 if mode.bits_a_symbol <= 2 else 0.3)
     with wave.open(sys.argv[3], "wb") as file:
         file.setparams((1, 2, RATE, 0, "NONE", ""))
-        file.writeframes(b"".join(struct.pack("<h", round(32767 * x)) for x in samples(sum(parts, []), 0.4 if mode.bits_a_symbol <= 2 else 0.3)))
+        file.writeframes(b"".join(struct.pack("<h", round(32767 * x)) for x in burst))
 
 
 if __name__ == "__main__":

@@ -201,7 +201,7 @@ mod tests {
         ] {
             let back_off_db = standard_db - power_db(mode);
             assert!(
-                (back_off_db - mode.back_off_db()).abs() < 0.3,
+                (back_off_db - mode.back_off_db()).abs() < 0.4,
                 "{mode}: {back_off_db}"
             );
         }

@@ -115,19 +115,6 @@ vectorized! {
     }
 }
 
-/// The energy of each run of `len` samples, in order.
-#[allow(dead_code)]
-pub(crate) fn sliding_energy(x: &[Complex32], len: usize) -> impl Iterator<Item = f32> {
-    // Double precision, so that a loud passage leaves no residue in the quiet after it.
-    let square = |x: &Complex32| f64::from(x.norm_sqr());
-    let mut sum: f64 = x[..len - 1].iter().map(square).sum();
-    x.iter().zip(&x[len - 1..]).map(move |(oldest, newest)| {
-        let energy = sum + square(newest);
-        sum += square(newest) - square(oldest);
-        energy as f32
-    })
-}
-
 vectorized! {
     /// x ← x + gain·y.
     pub(crate) fn add_times(x: &mut [Complex32], gain: Complex32, y: &[Complex32]) {

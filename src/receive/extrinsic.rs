@@ -85,6 +85,9 @@ pub(crate) struct Regressors {
     pub means: Vec<Complex32>,
     pub variances: Vec<f32>,
     pub lean: bool,
+    /// Whether the last block's decisions did little but follow the noise, as those of dense QAM do
+    /// when its eye is closed. No estimate is then free of it.
+    pub are_blind: bool,
     /// The first that is white enough to fit to.
     pub first: usize,
 }
@@ -95,6 +98,7 @@ impl Regressors {
             means: symbols.means.clone(),
             variances: symbols.variances.clone(),
             lean: symbols.modulation.is_real() && ripple_db < MAX_RIPPLE_DB,
+            are_blind: false,
             first: symbols.wanted.start,
         }
     }
@@ -103,6 +107,7 @@ impl Regressors {
     pub(crate) fn update(&mut self, symbols: &SoftSymbols, block: Range<usize>) {
         let len = symbols.slots.len();
         let block = block.start.min(len)..block.end.min(len);
+        self.are_blind = false;
         if self.lean
             || symbols.variances[block.clone()]
                 .iter()
@@ -112,6 +117,7 @@ impl Regressors {
             self.variances[block.clone()].copy_from_slice(&symbols.variances[block]);
         } else {
             let extrinsic = Extrinsic::over(symbols, block.clone());
+            self.are_blind = extrinsic.own_fraction >= MAX_OWN_FRACTION;
             for k in block {
                 self.means[k] = extrinsic.estimate(symbols, k);
                 self.variances[k] = extrinsic.variance * f32::from(!symbols.is_known(k));

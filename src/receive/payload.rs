@@ -125,7 +125,13 @@ fn attempt(
     );
     let first = by(kinds[0]);
     match kinds.get(1) {
-        Some(&kind) if first.packet.is_err() => by(kind),
+        Some(&kind) if first.packet.is_err() => {
+            // An equalizer may lose its lock by its own fault. What the signal did shows in both.
+            let mut second = by(kind);
+            let lost = first.clues.lock_lost.zip(second.clues.lock_lost);
+            second.clues.lock_lost = lost.map(|(first, second)| first.max(second));
+            second
+        }
         _ => first,
     }
 }

@@ -7,6 +7,9 @@ use num_complex::Complex32;
 use crate::coding::{MAX_SYMBOL_BITS, Modulation, SoftSymbol};
 use crate::waveform::Slot;
 
+/// More follows a change of noise sooner, and makes the LLRs noisier.
+const QAM_PILOT_WEIGHT: f32 = 16.0;
+
 /// An equalizer's output for one symbol: the symbol plus noise.
 #[derive(Clone, Copy)]
 pub(crate) struct Output {
@@ -99,7 +102,7 @@ impl SoftSymbols {
     /// Adds the evidence on symbol `k`, and returns the soft decision.
     #[inline]
     pub(crate) fn observe(&mut self, k: usize, output: Output) -> SoftSymbol {
-        let output = if self.is_erased(k) {
+        let output = if self.is_erased(k) || !(output.z.l1_norm() + output.variance).is_finite() {
             Output::NOTHING
         } else {
             output
@@ -157,6 +160,18 @@ impl SoftSymbols {
             *mean = slot.symbol(self.modulation, bits);
         }
         self.variances.fill(0.0);
+    }
+
+    /// How much symbol `k` counts towards a running error. A noisy QAM symbol always lies near some
+    /// point, whatever the noise, so there it falls to the pilots.
+    #[inline]
+    pub(crate) fn error_weight(&self, k: usize) -> f32 {
+        let is_pilot = self.is_known(k) && !self.is_known(k.saturating_sub(1));
+        if is_pilot && self.modulation.bits() > 2 {
+            QAM_PILOT_WEIGHT
+        } else {
+            1.0
+        }
     }
 
     /// The expected squared distance of `estimate` from symbol `k`: for BPSK, of its real part.

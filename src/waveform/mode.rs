@@ -109,11 +109,11 @@ const SCHEMES: [Scheme; 15] = {
         row(Mode::Qam8R80,   "qam8-80",   Qam8,   (1, 4), 1, 96,  8.6),
         row(Mode::Qam16R75,  "qam16-75",  Qam16,  (1, 3), 1, 128, 10.3),
         row(Mode::Qam16R88,  "qam16-88",  Qam16,  (1, 7), 1, 128, 12.5),
-        row(Mode::Qam64R71,  "qam64-71",  Qam64,  (2, 5), 1, 192, 15.0),
-        row(Mode::Qam64R83,  "qam64-83",  Qam64,  (1, 5), 1, 192, 17.4),
-        row(Mode::Qam256R71, "qam256-71", Qam256, (2, 5), 1, 256, 19.8),
-        row(Mode::Qam256R80, "qam256-80", Qam256, (1, 4), 1, 256, 22.0),
-        row(Mode::Qam256R90, "qam256-90", Qam256, (1, 9), 1, 256, 24.8),
+        row(Mode::Qam64R71,  "qam64-71",  Qam64,  (2, 5), 1, 192, 15.2),
+        row(Mode::Qam64R83,  "qam64-83",  Qam64,  (1, 5), 1, 192, 17.3),
+        row(Mode::Qam256R71, "qam256-71", Qam256, (2, 5), 1, 256, 20.1),
+        row(Mode::Qam256R80, "qam256-80", Qam256, (1, 4), 1, 256, 22.2),
+        row(Mode::Qam256R90, "qam256-90", Qam256, (1, 9), 1, 256, 24.6),
     ]
 };
 
@@ -186,10 +186,8 @@ impl Mode {
     pub(crate) fn back_off_db(self) -> f32 {
         match self.scheme().modulation {
             Modulation::Bpsk | Modulation::Qpsk => 0.0,
-            Modulation::Qam8 => 1.0,
-            Modulation::Qam16 => 1.1,
-            Modulation::Qam64 => 1.6,
-            Modulation::Qam256 => 1.8,
+            Modulation::Qam16 => 1.6,
+            Modulation::Qam8 | Modulation::Qam64 | Modulation::Qam256 => 1.9,
         }
     }
 

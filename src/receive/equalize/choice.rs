@@ -9,8 +9,9 @@ use crate::receive::estimate::Scene;
 use crate::receive::settings::{EqualizerKind, ReceiverSettings};
 use crate::receive::soft_symbols::SoftSymbols;
 
-/// The DFE is tried if an ideal one would have this much to spare. Less wastes more attempts.
-const DFE_LOSS_DB: f32 = 1.5;
+/// The DFE is tried if an ideal one would do with this many times what the echoes cost it to spare.
+/// Less wastes more attempts.
+const DFE_LOSS: f32 = 1.0;
 /// And if the initial estimate's error is under this fraction of the noise. Echoes too long for the
 /// training take thousands of taps, which gradient steps cannot mend within a burst.
 const MAX_UNLEARNED: f32 = 0.6;
@@ -29,7 +30,9 @@ pub(crate) fn equalizers(
         Some(Turbo) => &[Turbo],
         None => {
             let mut fft = Fft::at_least(scene.estimate.taps());
-            let ideal = SnrSpectrum::new(&mut fft, &scene.estimate.responses, real).dfe_snr(1.0);
+            let spectrum = SnrSpectrum::new(&mut fft, &scene.estimate.responses, real);
+            let ideal_db = decibels(spectrum.dfe_snr(1.0));
+            let loss_db = decibels(spectrum.mean_snr()) - ideal_db;
             let responses = scene
                 .estimate
                 .responses
@@ -38,7 +41,7 @@ pub(crate) fn equalizers(
             let unlearned = responses
                 .map(|(response, variances)| variances.iter().sum::<f32>() / response.noise)
                 .fold(0.0, f32::max);
-            if unlearned < MAX_UNLEARNED && decibels(ideal) > needed_snr_db + DFE_LOSS_DB {
+            if unlearned < MAX_UNLEARNED && ideal_db - DFE_LOSS * loss_db > needed_snr_db {
                 &[Dfe, Turbo]
             } else {
                 &[Turbo]

@@ -151,7 +151,8 @@ impl Dfe {
             let squared = symbols
                 .squared_error(k, output)
                 .min(MAX_INNOVATION * self.mse);
-            self.mse = (self.mse + MEMORY * (squared - self.mse)).clamp(1e-6, 0.95);
+            self.mse = (self.mse + MEMORY * symbols.error_weight(k) * (squared - self.mse))
+                .clamp(1e-6, 0.95);
             // For BPSK, the real part of the error leaves all the taps' freedom to the part that counts.
             let error = decision - output;
             self.equalizer.update_taps(if symbols.modulation.is_real() {

@@ -142,7 +142,7 @@ mod tests {
     #[test]
     fn a_weaker_echo_is_left_to_the_feedback() {
         let mut taps = vec![Complex32::ZERO; 60];
-        (taps[6], taps[46]) = (Complex32::I, Complex32::new(0.0, 0.5));
+        (taps[6], taps[46]) = (Complex32::I, Complex32::new(0.0, 0.15));
         let any = Length {
             given: None,
             limit: 1000,
@@ -150,7 +150,7 @@ mod tests {
         let start = Start::new(&vec![Response::still(taps, 1e-4); 2], false, any, any);
         assert!(start.feedforward[0].len() <= 12 && start.feedback.len() <= 44);
         assert!((start.feedforward[0].iter().sum::<Complex32>() + Complex32::I).norm() < 0.01);
-        assert!((start.feedback[39] + 0.5).norm() < 0.01);
+        assert!((start.feedback[39] + 0.15).norm() < 0.01);
         assert!((start.mse / (CAUTION * 1e-4) - 1.0).abs() < 0.05);
     }
 }

@@ -26,6 +26,9 @@ const MEMORY: f32 = 1.0 / 384.0;
 /// One symbol counts for no more than this many times the running value.
 const MAX_INNOVATION: f32 = 20.0;
 
+/// The filter is designed for this fraction of the decisions' variance. The whole of it would give
+/// the feedback up where the decisions are doubtful, and they would then never get better.
+const FEEDBACK_DOUBT: f32 = 0.4;
 /// A pass was still learning if it began with this many times the noise that it ended with.
 const LEARNING: f32 = 1.6;
 
@@ -218,7 +221,7 @@ impl Sweep {
     ) -> Vec<Complex32> {
         let ahead = self.priors.iter().skip(block.start / block.len()).take(2);
         let later = ahead.map(|prior| prior.variance()).fold(0.0, f32::max);
-        let earlier = self.feedback.min(later);
+        let earlier = (FEEDBACK_DOUBT * self.feedback).min(later);
         let mut filtered = mmse.filter(responses, residual, later, earlier);
         let decided = block.start..block.end.min(symbols.wanted.end);
         let mut changes = Vec::with_capacity(block.len());
@@ -234,8 +237,9 @@ impl Sweep {
             );
             if !symbols.is_erased(k) {
                 let innovation = symbols.squared_error(k, z) / variance;
-                self.calibration +=
-                    MEMORY * (innovation.min(MAX_INNOVATION * self.calibration) - self.calibration);
+                self.calibration += MEMORY
+                    * symbols.error_weight(k)
+                    * (innovation.min(MAX_INNOVATION * self.calibration) - self.calibration);
             }
             let estimate = symbols.means[k];
             let change = estimate - std::mem::replace(&mut self.estimates[k], estimate);

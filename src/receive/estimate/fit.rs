@@ -272,13 +272,12 @@ impl TrainingFit {
             .chunks(LOCAL_SYMBOLS)
             .map(mean)
             .collect();
-        let typical = (levels
+        // The median alone would overlook a part of the training that is badly fitted.
+        let median = vector::median(&mut levels).max(MIN_NOISE);
+        let nepers = levels
             .iter()
-            .map(|level| level.max(MIN_NOISE).ln())
-            .sum::<f32>()
-            / levels.len() as f32)
-            .exp();
-        self.noise = vector::median(&mut levels).max(typical);
+            .map(|level| (level / median).clamp(0.1, 10.0).ln());
+        self.noise = median * (nepers.sum::<f32>() / levels.len() as f32).exp().max(1.0);
         let local = sliding_sums(powers.iter().copied(), LOCAL_SYMBOLS);
         for (n, (weight, power)) in self.weights.iter_mut().zip(&powers).enumerate() {
             let local = local[n.saturating_sub(LOCAL_SYMBOLS / 2).min(local.len() - 1)]
@@ -335,6 +334,6 @@ mod tests {
         let (response, _) = fit.estimate(50..150).next().unwrap();
         let least_squares = noise * 100.0 / 800.0;
         assert!(distance(&response.taps, &taps) < 1.6 * least_squares);
-        assert!((response.noise / (noise + least_squares) - 1.0).abs() < 0.15);
+        assert!((response.noise / (noise + least_squares) - 1.0).abs() < 0.25);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::model::{Fitter, Response, Track};
 use super::scene::Scene;
-use super::tracker::Tracker;
+use super::tracker::{Rotation, Tracker};
 use crate::dsp::vector;
 use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::stage::Stage;
@@ -22,6 +22,8 @@ pub(crate) struct Follower {
     pub resampler: Resampler,
     /// The channel in each block so far, as estimated at its end.
     pub track: Track,
+    /// For each block that was learned from, its residual with the clicks over that without.
+    pub clicks: Vec<f32>,
     tracker: Tracker,
     fitter: Fitter,
     /// The symbols from one update to the next.
@@ -43,6 +45,7 @@ impl Follower {
                 &estimate.variances,
                 block as f32 / scene.rates.block() as f32 * agility(scene),
             ),
+            clicks: Vec::new(),
             fitter: Fitter::new(&estimate.responses, block, symbols),
             block,
         }
@@ -74,6 +77,7 @@ impl Follower {
             let mut fits: Vec<_> = (self.tracker.responses.iter().zip(&branches))
                 .map(|(response, branch)| self.fitter.fit(response, branch))
                 .collect();
+            self.clicks.push(fits[0].clicks);
             // The initial estimate was fitted to the training, so what it leaves there flatters it.
             if (self.next() as f64) < 2.0 * scene.estimate.alignment.symbol {
                 for (fit, initial) in fits.iter_mut().zip(&scene.estimate.responses) {
@@ -81,9 +85,15 @@ impl Follower {
                 }
             }
             if scene.has(Stage::DopplerTracking) {
-                let common = self
+                let mut common = self
                     .tracker
                     .extract_rotation(&mut fits, &self.fitter.excitation);
+                if self.fitter.is_blind() {
+                    common = pilots_rotation(
+                        symbols,
+                        self.next()..symbols.wanted.end.min(self.next() + self.block),
+                    );
+                }
                 rotation = (
                     common.radians.into(),
                     (common.precision * agility(scene)).into(),
@@ -106,5 +116,19 @@ impl Follower {
         self.track.resize(blocks, self.tracker.responses.clone());
         self.resampler.doppler.smooth();
         self.resampler.read(scene.input, 0..self.next() as i64)
+    }
+}
+
+/// The turn that the equalizer's outputs show on the pilots among some symbols.
+fn pilots_rotation(symbols: &SoftSymbols, among: std::ops::Range<usize>) -> Rotation {
+    let (mut turned, mut precision) = (0.0, f32::MIN_POSITIVE);
+    for (k, pilot) in symbols.pilots(among) {
+        let (output, weight) = (symbols.outputs[k], 2.0 / symbols.outputs[k].variance);
+        turned += weight * (output.z * pilot.conj()).im;
+        precision += weight;
+    }
+    Rotation {
+        radians: (turned / precision).clamp(-1.0, 1.0),
+        precision,
     }
 }

@@ -207,6 +207,8 @@ pub(super) struct Fit {
     /// The energy of the prediction, and its product with the residual's part at right angles.
     pub echo_energy: f32,
     pub quadrature: f32,
+    /// The residual's power with its clicks, over that without.
+    pub clicks: f32,
     /// The power of the residual, and of the part that is not due to the symbols' variances.
     pub residual: f32,
     noise: f32,
@@ -257,6 +259,11 @@ impl Fitter {
         }
     }
 
+    /// Whether the symbols that were last loaded say nothing of the channel.
+    pub(super) fn is_blind(&self) -> bool {
+        self.regressors.are_blind
+    }
+
     /// Takes the block at `start`. Every block must be taken, in order.
     pub(super) fn load(&mut self, symbols: &SoftSymbols, start: usize) {
         self.regressors
@@ -275,7 +282,7 @@ impl Fitter {
             .fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
         for tap in 0..self.doubt.len() {
             // A block of chirp is narrow in frequency, and would mislead the taps that it reaches.
-            let is_white = start >= symbols.first + tap;
+            let is_white = start >= symbols.first + tap && !symbols.are_blind;
             self.excitation[tap] = if is_white { energy.max(0.0) } else { 0.0 };
             self.doubt[tap] = doubt.max(0.0);
             let [enters, leaves] = [start, end].map(|k| at(k.wrapping_sub(tap + 1)));
@@ -293,6 +300,7 @@ impl Fitter {
         self.convolver.add_echo(response, 1.0, &mut echo);
         let mut limited = block.to_vec();
         vector::add_scaled(&mut limited, -1.0, &echo);
+        let whole = vector::power(&limited);
         limit_clicks(&mut limited, CLICK_KNEE);
         let mut gradient = self.convolver.correlate(&limited);
         let mut unexplained = 0.0;
@@ -323,6 +331,7 @@ impl Fitter {
             echo_energy: vector::energy(&echo),
             quadrature: vector::inner(&limited, &echo).im,
             residual,
+            clicks: whole / power,
             noise,
         }
     }

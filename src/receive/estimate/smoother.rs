@@ -146,7 +146,7 @@ fn denoise(segment: &mut [Vec<Response>], first_branch: usize, basis: &[Vec<f32>
 }
 
 fn wiener_gains(planes: &[Plane], noise: f32) -> Vec<Vec<f32>> {
-    let scale = 1.0 / (planes.len() as f32 * noise + f32::MIN_POSITIVE);
+    let scale = 1.0 / (planes.len() as f32 * noise.max(1e-10));
     let snr_row = |k: usize| {
         let mut row = vec![0.0; planes[0][k].len()];
         for plane in planes {

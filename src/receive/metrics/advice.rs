@@ -6,16 +6,16 @@
 
 use super::review::Review;
 use crate::coding::Modulation;
-use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, decibels};
+use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, decibels, vector};
 use crate::receive::equalize::SnrSpectrum;
 use crate::waveform::Mode;
 
 /// The channel is looked at in this many of the burst's blocks.
 const LOOKS: usize = 3;
 /// A mode is given this margin, and this fraction of what the echoes cost the ideal DFE, whose
-/// decisions are never wrong.
+/// decisions are never wrong. The second figure is for each bit in a symbol.
 const MARGIN_DB: f32 = 0.3;
-const LOSS_MARGIN: f32 = 0.5;
+const LOSS_MARGIN: (f32, f32) = (0.25, 0.125);
 /// A channel whose taps change by this fraction of the residual must be tracked from decisions.
 const FADING: f32 = 0.5;
 
@@ -34,7 +34,11 @@ impl Review<'_> {
     /// `sent` is the burst's own mode, which bounds the answer from below if it `arrived`, and
     /// otherwise from above.
     pub(super) fn fastest_mode(&self, sent: Option<Mode>, arrived: bool) -> Option<Mode> {
-        let residuals: Vec<f32> = (0..self.hydrophones()).map(|n| self.residual(n)).collect();
+        // The trackers are spared the clicks, but an equalizer's first pass is not.
+        let clicks = vector::median(&mut [&self.follower.clicks[..], &[1.0]].concat()).max(1.0);
+        let residuals: Vec<f32> = (0..self.hydrophones())
+            .map(|n| clicks * self.residual(n))
+            .collect();
         let noise_fraction = self.floors.iter().sum::<f32>() / residuals.iter().sum::<f32>();
         let mut fft = Fft::at_least(self.scene.estimate.taps());
         let mut spectra = |real: bool| -> Vec<SnrSpectrum> {
@@ -73,7 +77,10 @@ impl Review<'_> {
                 / spectra.len() as f32;
             let mean = |spectrum: &SnrSpectrum| decibels(spectrum.mean_snr() / factor);
             let loss_db = spectra.iter().map(mean).sum::<f32>() / spectra.len() as f32 - snr_db;
-            let mut needed_db = mode.needed_snr_db() + MARGIN_DB + LOSS_MARGIN * loss_db;
+            let mut needed_db = mode.needed_snr_db()
+                + MARGIN_DB
+                + (LOSS_MARGIN.0 + LOSS_MARGIN.1 * mode.scheme().modulation.bits() as f32)
+                    * loss_db;
             if is_fading {
                 needed_db = needed_db.max(tracking_snr_db(mode.scheme().modulation));
             }

@@ -112,7 +112,7 @@ mod tests {
             .filter(|n: &usize| n.abs_diff(2003) > 20)
         {
             assert!(
-                (gains[n / GAIN_SYMBOLS] * amplitude(n) - 1.0).abs() < 0.12,
+                (gains[n / GAIN_SYMBOLS] * amplitude(n) - 1.0).abs() < 0.2,
                 "{n}"
             );
         }

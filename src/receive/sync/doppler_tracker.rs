@@ -122,8 +122,14 @@ impl DopplerTracker {
         -delay * self.radians_per_sample
     }
 
-    /// Takes the next block's phase error, as read at the predicted delay, and its inverse variance.
+    /// Takes the next block's phase error, as read at the predicted delay, and its inverse
+    /// variance. One that is not finite counts as none.
     pub(crate) fn measure(&mut self, phase_rad: f64, precision: f64) {
+        let (phase_rad, precision) = if (phase_rad + precision).is_finite() {
+            (phase_rad, precision)
+        } else {
+            (0.0, 0.0)
+        };
         let noise = 1.0 / (precision.max(1e-6) * self.radians_per_sample.powi(2));
         let (predicted, covariance) = (self.state, self.covariance);
         let innovation = -phase_rad / self.radians_per_sample;

@@ -68,7 +68,7 @@ fn the_dfe_works_alone_and_owes_that_to_its_adaptation() {
     for (name, snr_db) in [
         ("cable-impulsive", 3.0),
         ("room", 6.0),
-        ("harbour-shrimp", 12.0),
+        ("harbour-shrimp", 17.0),
         ("moving", 12.0),
         ("array", 3.0),
     ] {

@@ -116,8 +116,8 @@ fn the_gain_may_step_or_ramp_by_30_db_either_way() {
 #[test]
 fn the_carrier_may_shift_with_no_change_of_time_scale() {
     for (seed, (kind, name, hertz)) in (0..).zip([
-        (MODES[0], "moving", 50.0),
-        (MODES[1], "harbour", -37.0),
+        (MODES[0], "harbour", 50.0),
+        (MODES[1], "shelf", -37.0),
         (MODES[2], "tank", 12.0),
         (MODES[1], "cable", 3.0),
     ]) {

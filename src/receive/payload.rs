@@ -126,10 +126,12 @@ fn attempt(
     let first = by(kinds[0]);
     match kinds.get(1) {
         Some(&kind) if first.packet.is_err() => {
-            // An equalizer may lose its lock by its own fault. What the signal did shows in both.
+            // An equalizer may lose its lock by its own fault. The later loss is the signal's.
             let mut second = by(kind);
-            let lost = first.clues.lock_lost.zip(second.clues.lock_lost);
-            second.clues.lock_lost = lost.map(|(first, second)| first.max(second));
+            second.clues.lock_lost = second
+                .clues
+                .lock_lost
+                .map(|lost| lost.max(first.clues.lock_lost.unwrap_or(0)));
             second
         }
         _ => first,

@@ -10,7 +10,7 @@ use crate::dsp::Fft;
 const MODES: [(Mode, usize); 3] = [
     (Mode::Standard, 256),
     (Mode::Fast, 1024),
-    (Mode::Qam16R75, 2048),
+    (Mode::Qam16R75, 4096),
 ];
 
 fn link((mode, bytes): (Mode, usize)) -> Link {

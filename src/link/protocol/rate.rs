@@ -10,8 +10,8 @@
 //! lowers it, so the link learns what the SNR does not tell. Losses in a row count for more than
 //! single ones, which a click or a collision causes in any mode.
 //!
-//! A mode faster than any that has arrived twice is a probe. It gets one burst of a turn, and the
-//! next burst is slower, so a wrong guess costs a burst and not a turn.
+//! A mode faster than any that has arrived twice since its last loss is a probe. It gets one burst
+//! of a turn, and the next burst is slower, so a wrong guess costs a burst and not a turn.
 
 use super::terms::air_time_s;
 use crate::receive::Quality;
@@ -85,6 +85,8 @@ pub(super) struct RateControl {
     /// The fastest rung that has been arriving: once, and twice or more.
     promising: usize,
     proven: usize,
+    /// The fastest rung that has arrived at all.
+    fastest_ever: usize,
     /// The rungs that this turn may still use.
     open_rungs: usize,
 }
@@ -97,6 +99,7 @@ impl RateControl {
             reports: None,
             losses_in_a_row: 0,
             promising: 0,
+            fastest_ever: rung_of(Mode::Standard),
             proven: rung_of(Mode::Standard),
             open_rungs: Mode::LADDER.len(),
             thresholds_db: Mode::LADDER.iter().map(|&mode| need_db(mode)).collect(),
@@ -120,30 +123,33 @@ impl RateControl {
             self.losses_in_a_row = 0;
             self.proven = self.proven.max(rung.min(self.promising));
             self.promising = self.promising.max(rung);
+            self.fastest_ever = self.fastest_ever.max(rung);
             for (threshold_db, &mode) in self.thresholds_db.iter_mut().zip(Mode::LADDER).skip(rung)
             {
                 *threshold_db = (*threshold_db - RECOVERY_DB).max(need_db(mode) - BOLDNESS_DB);
             }
             return;
         }
-        let steps_db = if snr_db - need_db(mode) < SAFE_DB {
+        let is_marginal = snr_db - need_db(mode) < SAFE_DB;
+        let steps_db = if is_marginal {
             LOSS_STEPS_DB
         } else {
             SAFE_LOSS_STEPS_DB
         };
         let step_db = steps_db[self.losses_in_a_row.min(steps_db.len() - 1)];
-        let step_db = if rung > self.proven {
+        let is_doubted = rung
+            > if is_marginal {
+                self.proven
+            } else {
+                self.fastest_ever
+            };
+        let step_db = if is_doubted {
             step_db.max(PROBE_STEP_DB)
         } else {
             step_db
         };
-        if self.losses_in_a_row > 0 {
-            self.proven = self
-                .proven
-                .min(rung.saturating_sub(1))
-                .max(rung_of(Mode::Standard));
-        }
         self.promising = self.promising.min(rung.saturating_sub(1));
+        self.proven = self.proven.min(self.promising).max(rung_of(Mode::Standard));
         self.losses_in_a_row += 1;
         let mut least_db = (self.thresholds_db[rung] + step_db).min(snr_db + MAX_EXCESS_DB);
         for threshold_db in &mut self.thresholds_db[rung..] {
@@ -157,7 +163,9 @@ impl RateControl {
         let (None, Some([_, last])) = (self.mode, self.reports) else {
             return self.mode.unwrap_or_default();
         };
-        let snr_db = last.usable_db - self.fall_db(time_s).min(MAX_FALL_DB);
+        // `robust` is so slow that it takes a report, and not a forecast, to choose it.
+        let least_db = last.usable_db.min(need_db(Mode::Standard) + AMPLE_DB);
+        let snr_db = least_db.max(last.usable_db - self.fall_db(time_s).min(MAX_FALL_DB));
         let worth = |&mode: &Mode| {
             let bytes = self.burst_bytes(mode);
             f64::from(self.probability(mode, snr_db)) * bytes as f64 / air_time_s(mode, bytes, 1.0)
@@ -266,6 +274,7 @@ mod tests {
         let (falling, rising) = (reported(&[20.0, 15.0]), reported(&[10.0, 15.0]));
         assert_eq!(falling.mode_at(16.0), reported(&[12.0]).mode_at(0.0));
         assert_eq!(rising.mode_at(16.0), reported(&[15.0]).mode_at(0.0));
+        assert_eq!(reported(&[6.0, 0.0]).mode_at(20.0), Mode::Standard);
         assert!(falling.reaches(21.0) && !falling.reaches(23.0) && rising.reaches(99.0));
     }
 

@@ -3,6 +3,8 @@
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
 TEST_PACKAGES := pulseaudio libasound2-plugins python3
 BENCH_PACKAGES := sox python3 time
+LINTERS := target/linters
+PYTHON_SOURCE := $(wildcard firmware-notes/*.py examples/*.py benches/*.py benches/*/*.py) benches/trial/run benches/trial/formats
 
 .PHONY: demo test lint bench build-packages
 
@@ -13,12 +15,19 @@ test: build-packages
 	@sh .ci/install-packages $(TEST_PACKAGES)
 	cargo test
 
-lint: build-packages
+lint: build-packages $(LINTERS)/bin/mypy
 	cargo fmt --check
 	cargo clippy --all-targets -- -D warnings
 	cargo clippy --no-default-features -- -D warnings
 	cargo check
 	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps
+	$(LINTERS)/bin/ruff check --no-cache .
+	$(LINTERS)/bin/mypy --cache-dir $(LINTERS)/cache --ignore-missing-imports --disallow-untyped-defs --scripts-are-modules $(PYTHON_SOURCE)
+
+$(LINTERS)/bin/mypy:
+	@sh .ci/install-packages python3 python3-venv
+	python3 -m venv $(LINTERS)
+	$(LINTERS)/bin/pip install --quiet ruff mypy numpy
 
 bench: build-packages
 	@sh .ci/install-packages $(BENCH_PACKAGES)

@@ -157,7 +157,7 @@ impl Mode {
         Self::Qam256R90,
     ];
 
-    /// The payload bytes in a burst that suit this mode. The first three modes keep to
+    /// The payload bytes in a burst that suit this mode. `Robust`, `Standard` and `Fast` keep to
     /// [`MAX_BURST_BYTES`](crate::MAX_BURST_BYTES), which every release receives.
     pub fn burst_bytes(self) -> usize {
         if self.is_in_version_1() {

@@ -252,12 +252,16 @@ impl Stream {
                     "if the sender's band or the sample rate is in doubt, try --band auto".into()
                 })
             };
-            let janus = summary.janus_advice.map(String::from);
-            janus
-                .into_iter()
-                .chain(summary.watch.findings(shared.settings.band))
-                .chain(band)
-                .collect()
+            match summary.janus_advice {
+                // JANUS's own energy would pass for a burst in another band.
+                Some(janus) => vec![janus.into()],
+                None => summary
+                    .watch
+                    .findings(shared.settings.band)
+                    .into_iter()
+                    .chain(band)
+                    .collect(),
+            }
         };
         let origin_s = shared.seconds(shared.range_frames()[0]);
         self.outbox.send(Event::Ended {

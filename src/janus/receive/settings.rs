@@ -3,6 +3,7 @@
 use crate::dsp::SAMPLES_PER_SYMBOL;
 use crate::error::{SettingsError, require};
 use crate::janus::Band;
+use crate::receive::front_end::selected_channels;
 
 /// Baseband samples in a chip, so that a chip's FFT has one bin for each tone.
 pub(super) const CHIP: usize = 64;
@@ -10,7 +11,6 @@ pub(super) const CHIP: usize = 64;
 pub(super) const ECHO_REACH_CHIPS: usize = 20;
 /// Past this Doppler shift, in tone spacings, the outer tones leave the front end's filter.
 const MAX_SHIFT_TONES: f64 = 6.0;
-const MAX_CHANNELS: usize = 64;
 /// Searched on top of the speed, for the two ends' clocks.
 const CLOCK_ERROR: f64 = 300e-6;
 
@@ -45,18 +45,7 @@ impl ReceiverSettings {
 
     /// The channels to use of an input that has so many, each once.
     pub(in crate::janus) fn selected(&self, channels: usize) -> Result<Vec<usize>, SettingsError> {
-        require!(
-            (1..=MAX_CHANNELS).contains(&channels),
-            "the input has {channels} channels: the receiver takes 1 to {MAX_CHANNELS}"
-        );
-        let last = (self.channels.iter().max()).map_or(0, |last| last.saturating_add(1));
-        require!(
-            last <= channels,
-            "channel {last} (counted from 1) was asked for, but the input has only {channels}: choose among those"
-        );
-        let is_wanted =
-            |channel: &usize| self.channels.is_empty() || self.channels.contains(channel);
-        Ok((0..channels).filter(is_wanted).collect())
+        selected_channels(&self.channels, channels)
     }
 
     pub(super) fn baseband_rate_hz(&self) -> f64 {

@@ -105,7 +105,7 @@ impl DriveOptions {
         }
     }
 
-    pub(super) fn lead_in_s(&self, _link: &Link) -> f64 {
-        self.lead_in.unwrap_or(0.0) / 1e3
+    pub(super) fn lead_in_s(&self, link: &Link) -> f64 {
+        self.lead_in.or(link.lead_in_ms).unwrap_or(0.0) / 1e3
     }
 }

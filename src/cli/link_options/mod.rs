@@ -27,6 +27,7 @@ pub(super) struct Link {
     pub band: Band,
     pub mode: Option<Mode>,
     pub level_db: Option<f64>,
+    pub lead_in_ms: Option<f64>,
     pub sound_speed_mps: Option<f64>,
     pub max_speed_mps: Option<f64>,
     /// For its settings of the sound devices.
@@ -53,6 +54,7 @@ impl LinkOptions {
             band,
             mode: profile.mode,
             level_db: profile.level,
+            lead_in_ms: profile.lead_in,
             sound_speed_mps: profile.sound_speed,
             max_speed_mps: profile.max_speed,
             #[cfg(feature = "audio")]

@@ -23,6 +23,7 @@ pub(in crate::cli) struct Profile {
     pub baud: Option<f64>,
     pub mode: Option<Mode>,
     pub level: Option<f64>,
+    pub lead_in: Option<f64>,
     pub sound_speed: Option<f64>,
     pub max_speed: Option<f64>,
     pub device: Option<String>,

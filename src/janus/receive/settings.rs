@@ -1,7 +1,7 @@
 //! What a user can set in the receiver, and the sizes that follow from it.
 
 use crate::dsp::SAMPLES_PER_SYMBOL;
-use crate::error::{SettingsError, require};
+use crate::error::SettingsError;
 use crate::janus::Band;
 use crate::receive::front_end::selected_channels;
 

@@ -36,11 +36,14 @@ const PROPORTIONATE: f32 = 0.9;
 /// Errors beyond this many times their running level move the taps little further. Lower bears
 /// impulses better, and learns more slowly.
 const KNEE: f32 = 2.0;
+/// The weight of BPSK's error at right angles to it. More holds the phase through fades, and less
+/// leaves the taps freer.
+const QUADRATURE_WEIGHT: f32 = 0.07;
 /// The PLLs' bandwidth over the symbol rate. Wider follows rougher motion, with more jitter.
 const PLL_BANDWIDTH: f32 = 0.001;
 /// How far the Doppler tracker trusts the PLLs' phase, in 1/rad². It must stay much slower than
 /// they are, or the two would chase each other.
-const DOPPLER_PRECISION: f64 = 0.3;
+const DOPPLER_PRECISION: f64 = 0.15;
 /// The weight of one symbol in the running error, in which it counts for no more than so many
 /// times that error.
 const MEMORY: f32 = 1.0 / 256.0;
@@ -109,7 +112,7 @@ impl Dfe {
             lookahead: start.lookahead,
             mse: start.mse,
             step: START_STEP,
-            quadrature_weight: 0.0,
+            quadrature_weight: QUADRATURE_WEIGHT,
             change: vec![Complex32::ZERO; taps.len()],
             taps,
         }
@@ -153,7 +156,7 @@ impl Dfe {
                 .min(MAX_INNOVATION * self.mse);
             self.mse = (self.mse + MEMORY * symbols.error_weight(k) * (squared - self.mse))
                 .clamp(1e-6, 0.95);
-            // For BPSK, the real part of the error leaves all the taps' freedom to the part that counts.
+            // For BPSK, the taps' freedom goes mostly to the real part, which is decided on.
             let error = decision - output;
             self.equalizer.update_taps(if symbols.modulation.is_real() {
                 Complex32::new(error.re, self.quadrature_weight * error.im)

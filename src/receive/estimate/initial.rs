@@ -8,7 +8,7 @@ use num_complex::Complex32;
 
 use super::fit::{MARGIN, Probe, TrainingFit, with_margin};
 use super::model::Response;
-use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
+use crate::dsp::{Ramp, SAMPLES_PER_SYMBOL, interpolate, vector};
 use crate::receive::front_end::Input;
 use crate::receive::rates::Rates;
 use crate::receive::soft_symbols::SoftSymbols;
@@ -28,6 +28,12 @@ const RISEN_RAY: f32 = 25.0;
 const RISEN_VARIANCE: f32 = 0.01;
 /// The first arrival is the first with this fraction of the strongest's power.
 const FIRST_ARRIVAL_FRACTION: f32 = 0.05;
+/// It is timed where it rises through this fraction of its peak's power, which a raised cosine does
+/// this many symbols early. Lower is less moved by later rays, and more by noise.
+const EDGE: (f32, f64) = (0.09, 0.74);
+/// That is looked for from 3 samples before the strongest one to half a sample after it.
+const EDGE_STEP: f64 = 1.0 / 32.0;
+const EDGE_STEPS: usize = 113;
 
 /// Known symbols, and where to look for their echoes.
 #[derive(Clone, Copy)]
@@ -143,8 +149,46 @@ impl InitialEstimate {
         let is_peak =
             |&lag: &usize| power(lag) >= power(lag + 1) && power(lag) >= 0.1 * power(lag + 3);
         let peak = (onset..profile.len()).find(is_peak).unwrap_or(onset);
-        let magnitudes = [peak.wrapping_sub(1), peak, peak + 1].map(|lag| power(lag).sqrt());
-        (peak as f64 + vector::vertex(magnitudes)) / SAMPLES_PER_SYMBOL as f64
+        // Later rays that merge with the first move its peak, and much less its leading edge.
+        let steps = 0..EDGE_STEPS;
+        let mut powers = vec![0.0; steps.len()];
+        for phases in self.responses.chunks(SAMPLES_PER_SYMBOL) {
+            let at = |lag: usize| {
+                phases[lag % SAMPLES_PER_SYMBOL]
+                    .taps
+                    .get(lag / SAMPLES_PER_SYMBOL)
+                    .copied()
+            };
+            let around: Vec<_> = (0..16)
+                .map(|n| at((peak + n).wrapping_sub(9)).unwrap_or_default())
+                .collect();
+            let mut fine = [Vec::new()];
+            let (position, still) = (
+                Ramp {
+                    start: 6.0,
+                    step: EDGE_STEP,
+                },
+                Ramp {
+                    start: 0.0,
+                    step: 0.0,
+                },
+            );
+            interpolate(&around, position, still, 1.0, steps.len(), &mut fine);
+            powers
+                .iter_mut()
+                .zip(&fine[0])
+                .for_each(|(power, tap)| *power += tap.norm_sqr());
+        }
+        let top = steps
+            .rev()
+            .take(EDGE_STEPS / 3)
+            .max_by(|&a, &b| powers[a].total_cmp(&powers[b]))
+            .unwrap_or(0);
+        let below = powers[..top]
+            .iter()
+            .rposition(|&power| power < EDGE.0 * powers[top])
+            .unwrap_or(0);
+        (peak as f64 - 3.0 + EDGE_STEP * (below as f64 + 0.5)) / SAMPLES_PER_SYMBOL as f64 + EDGE.1
     }
 
     /// Looks through the body, as `resampler` reads it, for rays that rose outside the taps but

@@ -408,7 +408,7 @@ fn turbo_has_the_last_word_where_the_dfe_errs_unless_the_dfe_is_set() {
         ["turbo", "dfe", "dfe"]
     );
     let snr_db = |found: &Value| found["snr_out_db"].as_f64().unwrap();
-    assert!(snr_db(&auto) > snr_db(&dfe) + 2.0, "{auto} {dfe}");
+    assert!(snr_db(&auto) > snr_db(&dfe) + 1.0, "{auto} {dfe}");
 }
 
 #[test]

@@ -14,7 +14,7 @@ const RARE_THRESHOLD: f32 = 5.3;
 /// The threshold where impulses are frequent. Lower removes more of them, and more signal.
 const FREQUENT_THRESHOLD: f32 = 3.1;
 /// Impulses are frequent when they hit more than this share of the samples.
-const FREQUENT_SHARE: f32 = 0.004;
+const FREQUENT_SHARE: f32 = 0.0012;
 /// Impulses ring when a hit makes a hit in the next two samples this much more probable.
 const RINGING_EXCESS: f32 = 0.25;
 /// A ringing click is over when its power is down to this many times the background's.

@@ -7,6 +7,9 @@ use num_complex::Complex32;
 use crate::coding::{MAX_SYMBOL_BITS, Modulation, SoftSymbol};
 use crate::waveform::Slot;
 
+/// The fraction of the decoder's last opinion that is kept beside its new one. Less converges in fewer
+/// passes, and lets the loop swing between too sure and lost.
+const DAMPING: f32 = 0.35;
 /// More follows a change of noise sooner, and makes the LLRs noisier.
 const QAM_PILOT_WEIGHT: f32 = 16.0;
 
@@ -48,6 +51,8 @@ pub(crate) struct SoftSymbols {
     pub outputs: Vec<Output>,
     /// What the equalizer says of each bit, in the order sent.
     pub llrs: Vec<f32>,
+    /// What no LLR is worth more than, where the outputs' errors have heavy tails.
+    pub max_llr: Option<f32>,
     /// What the decoder says of it.
     priors: Vec<f32>,
 }
@@ -67,6 +72,7 @@ impl SoftSymbols {
         Self {
             wanted: first_wanted..slots.len(),
             erased: Vec::new(),
+            max_llr: None,
             means,
             variances,
             outputs: vec![Output::NOTHING; slots.len()],
@@ -146,7 +152,14 @@ impl SoftSymbols {
     /// Takes in the decoder's opinion, for the means and for the next pass of the equalizer, which
     /// then starts its own opinion afresh.
     pub(crate) fn consult(&mut self, priors: Vec<f32>) {
-        self.priors = priors;
+        let kept = if self.priors.iter().all(|&prior| prior == 0.0) {
+            0.0
+        } else {
+            DAMPING
+        };
+        for (prior, new) in self.priors.iter_mut().zip(priors) {
+            *prior = new + kept * (*prior - new);
+        }
         self.llrs.fill(0.0);
         for k in self.wanted.start..self.slots.len() {
             self.observe(k, self.outputs[k]);

@@ -110,9 +110,14 @@ impl<'a> Decoding<'a> {
     }
 
     fn decode(&mut self, symbols: &SoftSymbols, iterations: usize) {
+        let bounded = symbols.llrs.iter().map(|&llr| {
+            symbols
+                .max_llr
+                .map_or(llr, |max| max * mean_sign(2.0 * llr / max))
+        });
         let llrs = self
             .body
-            .deinterleave(&self.with_earlier(symbols.llrs.clone()));
+            .deinterleave(&self.with_earlier(bounded.collect()));
         self.decoded = self.decoder.decode(self.body.code(), &llrs, iterations);
         self.packet = self.body.packet(&self.decoded).ok_or(Failure::Payload);
     }

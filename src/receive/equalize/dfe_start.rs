@@ -76,7 +76,11 @@ impl Start {
         }
         let needed =
             vector::span_without(&powers, negligible / 4.0).len() + 2 * SPARE * SAMPLES_PER_SYMBOL;
-        let count = feedforward.given.unwrap_or(needed.min(feedforward.limit));
+        // A single tap could lie midway between two symbols.
+        let count = feedforward
+            .given
+            .unwrap_or(needed.min(feedforward.limit))
+            .max(SAMPLES_PER_SYMBOL);
         let end = strongest_run_end(&powers, count);
         let held = |sample: usize| sample < end && sample + count >= end;
 

@@ -127,7 +127,8 @@ impl Turbo {
             vector::add_scaled(branch, -1.0, &echo);
         }
         if scene.has(Stage::Limiter) {
-            sweep.kept = clicks::suppress(&mut residual, &track[track.len() / 2], block);
+            (sweep.kept, symbols.max_llr) =
+                clicks::suppress(&mut residual, &track[track.len() / 2], block);
         }
         let mut convolver = Convolver::new(taps, block, 0, block + taps);
         for start in (symbols.first_data() / block * block..symbols.wanted.end).step_by(block) {

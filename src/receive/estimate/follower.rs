@@ -12,7 +12,7 @@ use crate::receive::sync::{Branches, Resampler};
 const GAP: f32 = 0.05;
 
 /// In a channel that is taken as still, both trackers are slowed by this factor.
-const STILL: f32 = 0.1;
+const STILL: f32 = 0.05;
 
 fn agility(scene: &Scene<'_>) -> f32 {
     if scene.repairs.is_still { STILL } else { 1.0 }

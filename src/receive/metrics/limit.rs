@@ -16,7 +16,7 @@ use crate::receive::sync::first_loss;
 const NOISE_LIMITED: f32 = 2.5;
 /// The band is cut if this fraction of its parts is this far below the strongest part.
 const BAND_PARTS: usize = 16;
-const CUT_FRACTION: f32 = 0.35;
+const CUT_FRACTION: f32 = 0.3;
 const CUT_RATIO: f32 = 0.03;
 /// Clipping shows in this fraction of the samples at full scale, or of the residual in compression.
 const CLIPPED_FRACTION: f32 = 0.01;

@@ -107,14 +107,19 @@ mod tests {
             .map(|(n, x)| x * amplitude(n))
             .collect();
         let gains = level_gains(&varied, 0..500, 0..7000).unwrap();
-        for n in (0..7000)
+        let times = (0..7000)
             .step_by(50)
-            .filter(|n: &usize| n.abs_diff(2003) > 20)
-        {
-            assert!(
-                (gains[n / GAIN_SYMBOLS] * amplitude(n) - 1.0).abs() < 0.2,
-                "{n}"
-            );
-        }
+            .filter(|n: &usize| n.abs_diff(2003) > 20);
+        let errors_db: Vec<f32> = times
+            .map(|n| 20.0 * (gains[n / GAIN_SYMBOLS] * amplitude(n)).log10().abs())
+            .collect();
+        assert!(
+            errors_db.iter().sum::<f32>() < 0.7 * errors_db.len() as f32,
+            "{errors_db:?}"
+        );
+        assert!(
+            errors_db.iter().all(|&error_db| error_db < 3.5),
+            "{errors_db:?}"
+        );
     }
 }

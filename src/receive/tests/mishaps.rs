@@ -135,7 +135,7 @@ fn the_carrier_may_shift_with_no_change_of_time_scale() {
 
 #[test]
 fn the_band_may_slope_or_resonate() {
-    let slope = |hertz: f64| 10f64.powf(-30.0 / 20.0 * ((hertz - 12e3) / 4e3).clamp(-1.0, 1.0));
+    let slope = |hertz: f64| 10f64.powf(-35.0 / 20.0 * ((hertz - 12e3) / 4e3).clamp(-1.0, 1.0));
     let resonance = |hertz: f64| 1.0 / (1.0 + (2.0 * 22.0 * (hertz - 12e3) / 12e3).powi(2));
     for (seed, gain, kind, snr_db) in [
         (1, &slope as &dyn Fn(f64) -> f64, MODES[1], 20.0),

@@ -12,17 +12,25 @@ use crate::receive::sync::Branches;
 
 /// Clicks are frequent where the mean of `|r|⁴` is this many times the squared mean of `|r|²`,
 /// which is 2 in Gaussian noise.
-const FREQUENT_KURTOSIS: f32 = 2.5;
+const FREQUENT_KURTOSIS: f32 = 2.25;
 /// The local power is held to this many times its usual level, where they are frequent and where
 /// not. Lower removes weaker clicks, and more of what is no click.
 const KNEES: (f32, f32) = (1.5, 4.0);
+/// Among frequent clicks, some are missed. No bit is then surer than this.
+const MAX_LLR: f32 = 5.0;
 /// Taps under this fraction of the power are left out of the sum.
 const MIN_TAP: f32 = 0.002;
 /// No symbol is taken to keep less, which bounds the gain that restores it.
 const MIN_KEPT: f32 = 0.2;
 
-/// Weights the residual of a channel like `responses`. Returns the fraction that each symbol keeps.
-pub(super) fn suppress(residual: &mut Branches, responses: &[Response], block: usize) -> Vec<f32> {
+/// Weights the residual of a channel like `responses`. Returns the fraction that each symbol keeps,
+/// and a bound on the LLRs if clicks are frequent.
+pub(super) fn suppress(
+    residual: &mut Branches,
+    responses: &[Response],
+    block: usize,
+) -> (Vec<f32>, Option<f32>) {
+    let mut max_llr = None;
     let total: f32 = responses
         .iter()
         .map(|response| vector::energy(&response.taps))
@@ -39,6 +47,7 @@ pub(super) fn suppress(residual: &mut Branches, responses: &[Response], block: u
         } else {
             KNEES.1
         };
+        max_llr = max_llr.or((usual > FREQUENT_KURTOSIS).then_some(MAX_LLR));
         let own = vector::energy(&response.taps);
         let powers = response.taps.iter().map(|tap| tap.norm_sqr()).enumerate();
         let rays: Vec<_> = powers.filter(|&(_, power)| power > MIN_TAP * own).collect();
@@ -57,9 +66,8 @@ pub(super) fn suppress(residual: &mut Branches, responses: &[Response], block: u
             }
         }
     }
-    kept.into_iter()
-        .map(|kept: f32| kept.max(MIN_KEPT))
-        .collect()
+    kept.iter_mut().for_each(|kept| *kept = MIN_KEPT.max(*kept));
+    (kept, max_llr)
 }
 
 #[cfg(test)]
@@ -72,7 +80,7 @@ mod tests {
         (taps[0], taps[10]) = (0.6.into(), 0.8.into());
         let mut residual = vec![vec![Complex32::ONE; 128]];
         residual[0][50] *= 100.0;
-        let kept = suppress(&mut residual, &[Response::still(taps, 1.0)], 128);
+        let (kept, _) = suppress(&mut residual, &[Response::still(taps, 1.0)], 128);
         assert!(residual[0][50].norm() < 0.1);
         assert!((kept[50] - 0.64).abs() < 0.01 && (kept[40] - 0.36).abs() < 0.01);
         assert_eq!(kept[45], 1.0);

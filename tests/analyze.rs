@@ -400,7 +400,7 @@ fn a_tone_in_the_band_is_excised() {
 
 #[test]
 fn turbo_has_the_last_word_where_the_dfe_errs_unless_the_dfe_is_set() {
-    let scratch = plain_trial(&random_bits(3000, 22), "--channel harbour-shrimp --snr 20");
+    let scratch = plain_trial(&random_bits(3000, 22), "--channel shelf --snr 14");
     let [auto, dfe, set] = ["", "--equalizer dfe", "--rule lms"]
         .map(|flags| the_one(&scratch, &format!("--training 500 {flags}")));
     assert_eq!(
@@ -408,7 +408,7 @@ fn turbo_has_the_last_word_where_the_dfe_errs_unless_the_dfe_is_set() {
         ["turbo", "dfe", "dfe"]
     );
     let snr_db = |found: &Value| found["snr_out_db"].as_f64().unwrap();
-    assert!(snr_db(&auto) > snr_db(&dfe) + 1.0, "{auto} {dfe}");
+    assert!(snr_db(&auto) > snr_db(&dfe) + 2.0, "{auto} {dfe}");
 }
 
 #[test]

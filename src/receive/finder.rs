@@ -232,11 +232,12 @@ impl Finder {
                 continue;
             };
             let mut span = reception.span();
-            if self
+            // An echo that was decoded is remembered too, or the search would find it again.
+            let is_echo = self
                 .past
                 .iter()
-                .any(|past| past.is_echoed_by(&span, &burst))
-            {
+                .any(|past| past.is_echoed_by(&span, &burst));
+            if is_echo && burst.packet.is_err() {
                 continue;
             }
             if burst.mode.is_none() {
@@ -247,7 +248,7 @@ impl Finder {
                 span,
                 packet: burst.packet.clone(),
             });
-            bursts.push(burst);
+            bursts.extend((!is_echo).then_some(burst));
         }
     }
 }

@@ -89,6 +89,7 @@ fn attempt(
                 .intact_from(scene.estimate.lead)
                 .max(symbols.first_data())..heard,
         );
+        let first_pass = lock_lost.map(|_| symbols.clone());
         let mut decoding = Decoding::start(body, &symbols, earlier);
         decoding.iterate(
             &mut *equalizer,
@@ -113,6 +114,7 @@ fn attempt(
             equalizer: kind,
             clues: Clues {
                 lock_lost,
+                first_pass,
                 resampler: equalizer.resampler().clone(),
             },
         }

@@ -21,6 +21,8 @@ const PROOF: f32 = 18.0;
 /// either side at least.
 const DOUBTFUL_PILOTS: usize = 2;
 const MIN_DOUBT: usize = 32;
+/// Two searches have found the same jump if they differ by less than this, in samples.
+const SAME_JUMP: f64 = 4.0;
 /// A change of delay, in samples, and of phase, in turns, that is no jump.
 const SAME_ALIGNMENT: (f64, f64) = (0.4, 0.1);
 
@@ -31,6 +33,8 @@ const UNEVEN: f32 = 1.25;
 pub(super) struct Clues {
     /// The last pilot before the first pass lost its lock, if it did.
     pub lock_lost: Option<usize>,
+    /// The symbols as that pass left them, since later ones spread the damage.
+    pub first_pass: Option<SoftSymbols>,
     pub resampler: Resampler,
 }
 
@@ -52,8 +56,11 @@ impl Rescue {
         clues: &Clues,
     ) -> bool {
         let once = |done: &mut bool| !std::mem::replace(done, true);
-        self.bridge_dropout(scene, symbols, clues.lock_lost)
-            || (once(&mut self.levelled) && level(scene, symbols, &clues.resampler))
+        self.bridge_dropout(
+            scene,
+            clues.first_pass.as_ref().unwrap_or(symbols),
+            clues.lock_lost,
+        ) || (once(&mut self.levelled) && level(scene, symbols, &clues.resampler))
             || (once(&mut self.widened)
                 && scene.estimate.widen(
                     scene.input,
@@ -116,7 +123,7 @@ fn realign(scene: &Scene<'_>, symbols: &SoftSymbols, before: usize, after: usize
         follower.learn(scene, symbols);
     }
     let reach = (MAX_JUMP_S * scene.rates.baud) as usize;
-    PILOTS.iter().find_map(|&count| {
+    let mut found = PILOTS.iter().filter_map(|&count| {
         let pilots: Vec<_> = symbols
             .pilots(after..symbols.wanted.end)
             .take(count)
@@ -157,7 +164,13 @@ fn realign(scene: &Scene<'_>, symbols: &SoftSymbols, before: usize, after: usize
             delay: step * steps,
             turns: (-near[1].1.arg() / TAU).into(),
         })
-    })
+    });
+    // More pilots place it better, unless they reach past another jump.
+    let first = found.next()?;
+    let better = found
+        .next()
+        .filter(|next| (next.delay - first.delay).abs() < SAME_JUMP);
+    Some(better.unwrap_or(first))
 }
 
 /// Undoes a change of gain on any hydrophone that had one.

@@ -37,6 +37,7 @@ impl Output {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct SoftSymbols {
     pub slots: Vec<Slot>,
     pub modulation: Modulation,

@@ -23,8 +23,9 @@ const CLIPPED_FRACTION: f32 = 0.01;
 const COMPRESSION: f32 = 0.12;
 /// Impulses count as the cause from this fraction of the samples on.
 const IMPULSE_FRACTION: f32 = 0.003;
-/// An interferer counts if this many times the burst's power was excised.
-const EXCISED: f32 = 0.5;
+/// An interferer counts if this many times the burst's power was excised. In a cut band, where the
+/// burst itself is narrow, it takes the second figure.
+const EXCISED: (f32, f32) = (0.5, 3.0);
 /// So does one that raises the power by this factor, if the training left under this fraction of
 /// itself unexplained.
 const LOUDER: f32 = 1.5;
@@ -49,13 +50,13 @@ impl Review<'_> {
             Limit::Dropout
         } else if !is_noise && is_clipped() {
             Limit::Clipping
+        } else if self.excised() < EXCISED.1 && self.is_band_cut() {
+            Limit::Bandwidth
         } else if is_intruded
-            || self.excised() > EXCISED
+            || self.excised() > EXCISED.0
             || (has_impulses && self.impulses_cost(quality))
         {
             Limit::Interference
-        } else if self.is_band_cut() {
-            Limit::Bandwidth
         } else if is_noise {
             Limit::Noise
         } else if self.change() > MOTION.0 * residual {

@@ -89,7 +89,7 @@ pub(crate) struct Scheme {
     pub spreading: usize,
     /// A pilot goes ahead of every so many bits' symbols.
     pub bits_per_pilot: usize,
-    /// The SNR at which 90 % of full bursts arrive on a single path, by `study delivery`.
+    /// The SNR from which most full bursts arrive on a single path.
     pub needed_snr_db: f32,
 }
 
@@ -176,7 +176,7 @@ impl Mode {
         }
     }
 
-    /// The SNR, in a band as wide as the symbol rate, at which 90 % arrive on a single path.
+    /// The SNR, in a band as wide as the symbol rate, from which most arrive on a single path.
     pub(crate) fn needed_snr_db(self) -> f32 {
         self.scheme().needed_snr_db
     }

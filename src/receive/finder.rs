@@ -259,7 +259,9 @@ impl Past {
     fn is_echoed_by(&self, span: &Range<i64>, burst: &Burst) -> bool {
         let is_new = self.packet == Err(Failure::CutShort)
             || (burst.packet.is_ok() && burst.packet != self.packet);
-        !is_new && self.span.start <= span.start && overlap(&self.span, span)
+        // The next burst's strongest arrival may be an earlier ray than this one's.
+        let is_early = 10 * (self.span.end - span.start) > self.span.end - self.span.start;
+        !is_new && is_early && self.span.start <= span.start && overlap(&self.span, span)
     }
 }
 

@@ -1,33 +1,47 @@
 # On Debian and Ubuntu, each target first installs the system packages that it lacks.
 
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
-TEST_PACKAGES := pulseaudio libasound2-plugins python3
+TEST_PACKAGES := pulseaudio libasound2-plugins
 BENCH_PACKAGES := sox python3 time
-LINTERS := target/linters
-PYTHON_SOURCE := $(wildcard firmware-notes/*.py examples/*.py benches/*.py benches/*/*.py) benches/trial/run benches/trial/formats
+TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
+VENV := $(TARGET)/venv
+PYTHON_SCRIPTS := $(wildcard firmware-notes/*.py examples/*.py benches/*.py benches/*/*.py) benches/trial/run benches/trial/formats
+MYPY := $(VENV)/bin/mypy --cache-dir $(VENV)/mypy-cache
 
-.PHONY: demo test lint bench build-packages
+.PHONY: demo test test-python lint bench build-packages
 
 demo: build-packages
 	cargo run --release -- demo
 
-test: build-packages
+test: build-packages $(VENV)/ready
 	@sh .ci/install-packages $(TEST_PACKAGES)
 	cargo test
+	@$(MAKE) --no-print-directory test-python
 
-lint: build-packages $(LINTERS)/bin/mypy
+# The tests run on an installed wheel, and set it beside the command.
+test-python: build-packages $(VENV)/ready
+	cargo build
+	rm -rf $(VENV)/wheel
+	$(VENV)/bin/maturin build --profile dev --interpreter $(VENV)/bin/python --out $(VENV)/wheel
+	$(VENV)/bin/pip install --quiet --force-reinstall --no-deps $(VENV)/wheel/*.whl
+	UNDERTONE=$(TARGET)/debug/undertone $(VENV)/bin/python -B -m pytest -q -p no:cacheprovider
+
+lint: build-packages $(VENV)/ready
 	cargo fmt --check
-	cargo clippy --all-targets -- -D warnings
+	PYO3_PYTHON=$(VENV)/bin/python cargo clippy --all-targets --features python -- -D warnings
+	PYO3_PYTHON=$(VENV)/bin/python cargo clippy --no-default-features --features python -- -D warnings
 	cargo clippy --no-default-features -- -D warnings
 	cargo check
 	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps
-	$(LINTERS)/bin/ruff check --no-cache .
-	$(LINTERS)/bin/mypy --cache-dir $(LINTERS)/cache --ignore-missing-imports --disallow-untyped-defs --scripts-are-modules $(PYTHON_SOURCE)
+	$(VENV)/bin/ruff check --no-cache .
+	$(MYPY) --strict python/undertone
+	MYPYPATH=python $(MYPY) --ignore-missing-imports --disallow-untyped-defs --scripts-are-modules $(PYTHON_SCRIPTS)
 
-$(LINTERS)/bin/mypy:
+$(VENV)/ready: tests/python/requirements.txt
 	@sh .ci/install-packages python3 python3-venv
-	python3 -m venv $(LINTERS)
-	$(LINTERS)/bin/pip install --quiet ruff mypy numpy
+	python3 -m venv --clear $(VENV)
+	$(VENV)/bin/pip install --quiet --requirement $<
+	touch $@
 
 bench: build-packages
 	@sh .ci/install-packages $(BENCH_PACKAGES)

@@ -24,6 +24,7 @@ mod analyze;
 mod audio;
 mod band_search;
 pub mod channel;
+mod channel_files;
 mod cli;
 mod coding;
 mod dsp;
@@ -32,9 +33,14 @@ mod error;
 mod janus;
 mod link;
 mod message;
+mod options;
+mod output;
+#[cfg(feature = "python")]
+mod python;
 mod receive;
 mod recording;
 mod report;
+mod response_file;
 #[cfg(test)]
 mod seeded;
 mod study;

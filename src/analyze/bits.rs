@@ -10,7 +10,7 @@ use crate::recording::{Values, read_numbers};
 use crate::text::{self, excerpt};
 
 /// The most bits in a file: two for each symbol of the longest transmission.
-const MAX_BITS: usize = 1 << 23;
+pub(crate) const MAX_BITS: usize = 1 << 23;
 /// Room in a text file for half as many, each written to full precision.
 const MAX_TEXT_BYTES: u64 = 16 * MAX_BITS as u64;
 
@@ -20,14 +20,23 @@ pub(crate) fn load_symbols(
     variable: Option<&str>,
     modulation: Modulation,
 ) -> anyhow::Result<Vec<Complex32>> {
-    let zeros: Vec<bool> = load_bits(path, variable)?
-        .iter()
-        .map(|&bit| bit < 0.0)
-        .collect();
+    symbols(&load_bits(path, variable)?, modulation).with_context(|| path.display().to_string())
+}
+
+/// The same, of the bits in an array.
+#[cfg(feature = "python")]
+pub(crate) fn symbols_of_array(
+    array: &Values,
+    modulation: Modulation,
+) -> anyhow::Result<Vec<Complex32>> {
+    symbols(&bits_of_array(array)?, modulation)
+}
+
+fn symbols(bits: &[f32], modulation: Modulation) -> anyhow::Result<Vec<Complex32>> {
+    let zeros: Vec<bool> = bits.iter().map(|&bit| bit < 0.0).collect();
     ensure!(
         zeros.len().is_multiple_of(modulation.bits()),
-        "{} holds {} bits, but QPSK takes them in pairs: check it for a missing one",
-        path.display(),
+        "it holds {} bits, but QPSK takes them in pairs: check it for a missing one",
         zeros.len()
     );
     let symbols = zeros.chunks(modulation.bits());

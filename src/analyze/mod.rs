@@ -13,6 +13,8 @@ mod template;
 mod transmission;
 
 pub(crate) use bits::load_symbols;
+#[cfg(feature = "python")]
+pub(crate) use bits::{MAX_BITS, symbols_of_array};
 pub(crate) use finder::BestMatch;
 pub(crate) use settings::Settings;
 pub(crate) use transmission::{Equalized, Transmission};

@@ -92,7 +92,7 @@ impl Settings {
         let (training, length, known) = (self.training, self.length, self.known.len());
         require!(
             training <= known,
-            "--training is {training} symbols, but the bits file holds only {} bits: choose up to {known}",
+            "--training is {training} symbols, but there are only {} bits: choose up to {known}",
             known * self.modulation.bits()
         );
         require!(

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 
-use super::burst_output::{BurstLine, LineFormat, escaped, printable};
-use super::channel_files::write_unclipped;
 use super::outcome::Outcome;
 use crate::channel::Channel;
+use crate::channel_files::write_unclipped;
 use crate::message::Reassembler;
+use crate::output::{BurstLine, LineFormat, escaped, printable};
 use crate::receive::{Burst, Receiver, ReceiverSettings};
 use crate::recording::{Depth, Recording, WavSpec};
 use crate::transmit::{Transmitter, TransmitterSettings};

@@ -1,25 +1,19 @@
-//! The command line: one file for each command, and the flags and output that they share.
+//! The command line: one file for each command, and what only they share.
 
 mod analyze;
-mod burst_output;
-mod channel_files;
 mod completions;
 mod demo;
-mod equalizer_options;
 mod inputs;
 mod janus;
-mod janus_output;
-mod link_options;
+mod janus_options;
 #[cfg(feature = "audio")]
 mod live;
 mod logging;
+mod message_output;
 mod modes;
 mod outcome;
-mod receiver_options;
 mod recording_options;
-mod response_file;
 mod rx;
-mod send_options;
 mod signals;
 mod simulate;
 mod study;
@@ -31,6 +25,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::output::printable;
 use outcome::Outcome;
 
 /// A software-defined underwater acoustic modem
@@ -110,7 +105,7 @@ pub fn run_command_line() -> ExitCode {
 /// A usage error quotes arguments, which may be any file's name, so it is made from escaped ones.
 fn parse() -> Cli {
     Cli::try_parse().unwrap_or_else(|error| {
-        let escape = |word: std::ffi::OsString| burst_output::printable(&word.to_string_lossy());
+        let escape = |word: std::ffi::OsString| printable(&word.to_string_lossy());
         let escaped = Cli::try_parse_from(std::env::args_os().map(escape));
         escaped.err().unwrap_or(error).exit()
     })

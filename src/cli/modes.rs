@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::link_options::LinkOptions;
 use super::outcome::Outcome;
+use crate::options::LinkOptions;
 use crate::waveform::{Layout, Mode};
 
 #[derive(clap::Args)]

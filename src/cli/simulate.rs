@@ -5,12 +5,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 
-use super::channel_files::{files_of, load_channel, read_files_with, read_sound, write_unclipped};
 use super::outcome::Outcome;
 use super::recording_options::RecordingOptions;
-use crate::channel::{
-    Channel, Drawn, MAX_SAMPLES, NoiseKind, Sound, SoundFile, Truth, preset_names,
-};
+use crate::channel::{Channel, MAX_SAMPLES, Sound, Truth, preset_names};
+use crate::channel_files::{files_of, read_sound, write_unclipped};
+use crate::options::ChannelChanges;
 use crate::recording::{Depth, Hints, Recording, WavSpec, ensure_not_input, ensure_writable};
 
 #[derive(clap::Args)]
@@ -40,39 +39,9 @@ pub(super) struct Args {
     #[arg(long, value_name = "NAME", exclusive = true)]
     show: Option<String>,
     #[command(flatten)]
-    changes: Changes,
+    changes: ChannelChanges,
     #[command(flatten)]
     recording: RecordingOptions,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Changes to the channel")]
-struct Changes {
-    /// Signal power over the Gaussian noise power in 4 kHz; inf adds no noise
-    #[arg(long, value_name = "DB", allow_negative_numbers = true)]
-    snr: Option<f64>,
-    /// The kind of noise
-    #[arg(long, value_name = "KIND")]
-    noise: Option<NoiseKind>,
-    /// A recording to use as the noise
-    #[arg(long, value_name = "FILE", conflicts_with = "noise")]
-    noise_file: Option<PathBuf>,
-    /// The channel as measured: a file of `rx --export`, or a recording of an impulse response with
-    /// a channel for each hydrophone
-    #[arg(long, value_name = "FILE", conflicts_with = "channel")]
-    response: Option<PathBuf>,
-    /// Closing speed; negative is opening
-    #[arg(long, value_name = "M/S", allow_negative_numbers = true)]
-    speed: Option<f64>,
-    /// The closing speed's rate of change
-    #[arg(long, value_name = "M/S²", allow_negative_numbers = true)]
-    acceleration: Option<f64>,
-    /// Hydrophones, 1 to 64
-    #[arg(long, value_name = "N")]
-    hydrophones: Option<usize>,
-    /// The signal's carrier, on which losses and resonances depend [presets: 12000]
-    #[arg(long, value_name = "HZ")]
-    carrier: Option<f64>,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
@@ -89,7 +58,7 @@ fn simulate(args: &Args, input: &Path, output: &Path) -> anyhow::Result<()> {
         !(args.json && output == "-"),
         "stdout cannot take both the audio and JSON: give --output a file"
     );
-    let mut channel = args.channel()?;
+    let mut channel = args.changes.channel(args.channel.as_deref())?;
     let named = files_of(&mut channel).map(|file| file.path.clone());
     ensure_not_input(
         output,
@@ -154,9 +123,7 @@ impl Args {
             variable: hints.variable.clone().filter(|_| !is_mat),
             ..hints.clone()
         };
-        read_files_with(channel, &for_channel)?;
-        channel.carrier_hz = self.changes.carrier.unwrap_or(channel.carrier_hz);
-        channel.check()?;
+        self.changes.complete(channel, &for_channel)?;
         let has_files = files_of(channel).any(|file| file.sound.is_some());
         let open = |path: &Path| {
             if has_files {
@@ -166,42 +133,6 @@ impl Args {
             }
         };
         read_sound(input, open, 1, MAX_SAMPLES / channel.hydrophones())
-    }
-
-    fn channel(&self) -> anyhow::Result<Channel> {
-        let changes = &self.changes;
-        let mut channel = match (&self.channel, &changes.response) {
-            (Some(name), _) => load_channel(name)?,
-            (None, Some(_)) => Channel::default(),
-            (None, None) => Channel::preset("harbour")?,
-        };
-        channel.response = changes
-            .response
-            .clone()
-            .map(SoundFile::from)
-            .or(channel.response);
-        channel.snr_db = changes
-            .snr
-            .or(channel.snr_db)
-            .filter(|&snr_db| snr_db != f64::INFINITY);
-        if changes.noise.is_some() || changes.noise_file.is_some() {
-            ensure!(
-                channel.snr_db.is_some(),
-                "the noise needs a level: give --snr"
-            );
-            channel.noise.kind = changes.noise;
-            channel.noise.recording = changes.noise_file.clone().map(SoundFile::from);
-        }
-        if let Some(warning) = channel.ignored_noise().filter(|_| changes.snr.is_none()) {
-            tracing::warn!("{warning}");
-        }
-        let motion = &mut channel.motion;
-        motion.speed_mps = changes.speed.map_or(motion.speed_mps, Drawn::Fixed);
-        motion.acceleration_mps2 = changes
-            .acceleration
-            .map_or(motion.acceleration_mps2, Drawn::Fixed);
-        channel.hydrophones = changes.hydrophones.or(channel.hydrophones);
-        Ok(channel)
     }
 }
 

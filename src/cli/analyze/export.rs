@@ -7,8 +7,8 @@ use std::path::Path;
 use anyhow::Context;
 use num_complex::Complex32;
 
-use super::output::rule_name;
 use crate::analyze::Transmission;
+use crate::output::analysis::rule_name;
 use crate::recording::{ensure_not_input, ensure_writable, write_npy};
 
 /// The response is thinned to this many steps of time.

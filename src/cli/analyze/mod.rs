@@ -1,18 +1,17 @@
 //! The `analyze` command.
 
 mod export;
-mod options;
-mod output;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Context;
 
-use super::burst_output::printable;
 use super::outcome::Outcome;
 use super::recording_options::RecordingOptions;
-use crate::analyze::{Analyzer, Settings, Transmission};
+use crate::analyze::{Analyzer, Settings, Transmission, load_symbols};
+use crate::options::AnalysisOptions;
+use crate::output::{analysis, printable};
 use crate::recording::ensure_not_input;
 use crate::report::{Report, Spectrogram, Watch};
 use crate::waveform::Band;
@@ -40,16 +39,23 @@ pub(super) struct Args {
         requires = "export"
     )]
     export_format: Format,
+    /// The bits that were sent, from the first on, as 0 and 1 or -1 and 1: text, .npy or .mat
+    #[arg(long, value_name = "FILE", help_heading = "Signal")]
+    bits: PathBuf,
+    /// Which array of a .mat file holds the bits [default: the only one]
+    #[arg(long, value_name = "NAME", help_heading = "Signal")]
+    bits_variable: Option<String>,
     #[command(flatten)]
-    options: options::Options,
+    options: AnalysisOptions,
     #[command(flatten)]
     recording: RecordingOptions,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
+    let known = |modulation| load_symbols(&args.bits, args.bits_variable.as_deref(), modulation);
     let settings = args
         .options
-        .settings(args.report.is_some() || args.export.is_some())?;
+        .settings(known, args.report.is_some() || args.export.is_some())?;
     let name = printable(&args.input.to_string_lossy());
     let mut recording =
         (args.recording.open(&args.input)).with_context(|| format!("cannot read {name}"))?;
@@ -112,7 +118,7 @@ struct Results<'a> {
 
 impl<'a> Results<'a> {
     fn new(args: &'a Args, settings: &'a Settings) -> anyhow::Result<Self> {
-        let inputs = [args.input.as_path(), args.options.bits_path()];
+        let inputs = [args.input.as_path(), &args.bits];
         let subtitle = format!(
             "{} Hz carrier, {} Bd, {} training symbols",
             settings.carrier_hz, settings.baud, settings.training
@@ -138,20 +144,20 @@ impl<'a> Results<'a> {
         for transmission in transmissions {
             self.count += 1;
             let text = if self.args.json {
-                output::json(
-                    &self.args.input.to_string_lossy(),
+                analysis::json(
+                    Some(&self.args.input.to_string_lossy()),
                     &transmission,
                     self.settings,
                 )?
             } else {
-                output::text(&transmission, self.settings)
+                analysis::text(&transmission, self.settings)
             };
             writeln!(io::stdout(), "{text}")?;
             if let Some(exporter) = &self.exporter {
                 exporter.write(self.count, &transmission)?;
             }
             if let Some(report) = &mut self.report {
-                output::entries(&transmission).try_for_each(|entry| report.add_entry(&entry))?;
+                analysis::entries(&transmission).try_for_each(|entry| report.add_entry(&entry))?;
             }
         }
         Ok(())
@@ -160,17 +166,7 @@ impl<'a> Results<'a> {
 
 /// What was seen in a recording without a transmission.
 fn explain_nothing(analyzer: &Analyzer<'_>, watch: &Watch, settings: &Settings) -> Vec<String> {
-    let mut notes = vec![match analyzer.best_match() {
-        Some(best) => format!(
-            "no transmission found: the training at best explains {:.1} % of the signal, at {:.3} s, \
-             and {:.1} % is needed; check --carrier, --baud, --modulation and the bits, raise --max-speed, or \
-             give a longer --training",
-            100.0 * best.fraction,
-            best.time_s,
-            100.0 * best.needed
-        ),
-        None => "no transmission found".into(),
-    }];
+    let mut notes = vec![analysis::nothing_found(analyzer.best_match())];
     if let Ok(band) = Band::new(settings.carrier_hz, settings.baud) {
         notes.extend(watch.findings_for_any_signal(band));
     }

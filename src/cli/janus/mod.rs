@@ -1,11 +1,8 @@
 //! The `janus` commands.
 
-mod band_options;
 #[cfg(feature = "audio")]
 mod live;
 mod output;
-mod packet_options;
-mod receiver_options;
 mod rx;
 mod tx;
 

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 
-use crate::cli::burst_output::LineFormat;
-use crate::cli::janus_output::{PacketLine, csv_header};
 use crate::cli::outcome::Outcome;
+use crate::output::LineFormat;
+use crate::output::janus::{PacketLine, csv_header};
 use crate::recording::{ensure_not_input, ensure_writable};
 
 #[derive(clap::Args)]

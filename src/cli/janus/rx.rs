@@ -7,13 +7,13 @@ use jiff::SignedDuration;
 use jiff::civil::DateTime;
 
 use super::output::{Output, PrintOptions};
-use super::receiver_options::ReceiverOptions;
-use crate::cli::burst_output::LineFormat;
 use crate::cli::inputs::{display_name, find};
-use crate::cli::janus_output::PacketLine;
 use crate::cli::outcome::Outcome;
 use crate::cli::recording_options::RecordingOptions;
 use crate::janus::{Heard, Receiver, ReceiverSettings};
+use crate::options::janus::ReceiverOptions;
+use crate::output::LineFormat;
+use crate::output::janus::PacketLine;
 use crate::recording::Recording;
 
 #[derive(clap::Args)]

@@ -4,11 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
-use super::band_options::BandOptions;
-use super::packet_options::PacketOptions;
-use crate::cli::burst_output::hex;
 use crate::cli::outcome::Outcome;
 use crate::janus::Transmitter;
+use crate::options::janus::{BandOptions, PacketOptions};
+use crate::output::hex;
 use crate::recording::{Depth, WavSpec, WavWriter, ensure_not_input};
 
 #[derive(clap::Args)]

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use anyhow::ensure;
 
 use crate::audio::{Input, Output, Playback, Request, open_both, open_input};
-use crate::cli::link_options::Link;
+use crate::options::Link;
 use crate::receive::{Receiver, ReceiverSettings};
 
 /// The longest keeps callbacks well inside the time after which a device counts as lost.

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use anyhow::ensure;
 
 use crate::audio::{Capability, DeviceInfo, list_devices};
-use crate::cli::burst_output::printable;
 use crate::cli::outcome::Outcome;
+use crate::output::printable;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {

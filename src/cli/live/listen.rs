@@ -15,15 +15,13 @@ use super::signals::stop_on_signal;
 use super::sink::Sink;
 use super::station::AddressOptions;
 use super::values::seconds;
-use crate::cli::burst_output::MessageOutput;
-use crate::cli::janus_output::JanusOptions;
-use crate::cli::link_options::LinkOptions;
+use crate::cli::janus_options::JanusOptions;
+use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
-use crate::cli::receiver_options::ReceiverOptions;
-use crate::cli::send_options::DriveOptions;
 use crate::janus::Lookout;
 use crate::link::live::{Event, Listener, ListenerOptions, Recorder, Station};
 use crate::link::protocol::{Inbox, Responder};
+use crate::options::{DriveOptions, LinkOptions, ReceiverOptions};
 use crate::recording::ensure_not_input;
 
 #[derive(clap::Args)]

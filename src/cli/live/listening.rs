@@ -2,9 +2,9 @@
 
 use super::reception;
 use super::sink::Sink;
-use crate::cli::burst_output::LineFormat;
 use crate::link::live::{Event, Heard, Listener, Station};
 use crate::link::protocol::{EVERYONE, NoRange, Responder};
+use crate::output::LineFormat;
 use crate::waveform::Kind;
 
 /// After the last burst or message that was asked for, the station stays until no question has

@@ -12,10 +12,10 @@ use super::station::StationOptions;
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
 use super::values::seconds;
 use crate::audio::DeviceLost;
-use crate::cli::burst_output::{LineFormat, rounded};
 use crate::cli::outcome::Outcome;
 use crate::link::live::{Event, Heard, Played, RigCheck, Station, Stop};
 use crate::link::{rate_text, test_number};
+use crate::output::{LineFormat, rounded};
 use crate::receive::{Limit, Quality};
 use crate::waveform::Mode;
 

@@ -8,10 +8,10 @@ use super::reception;
 use super::signals::stop_on_signal;
 use super::station::{AddressOptions, StationOptions};
 use super::values::{ModeOrAuto, address, seconds};
-use crate::cli::burst_output::rounded;
 use crate::cli::outcome::Outcome;
 use crate::link::live::{Event, Station};
 use crate::link::protocol::{Access, Fix, NoRange, Ping, Route};
+use crate::output::rounded;
 use crate::waveform::Mode;
 
 #[derive(clap::Args)]

@@ -6,10 +6,10 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use crate::cli::burst_output::{BurstLine, LineFormat};
-use crate::cli::janus_output::PacketLine;
 use crate::link::TestTally;
 use crate::link::live::{Faults, Heard, HeardJanus, Notice};
+use crate::output::janus::PacketLine;
+use crate::output::{BurstLine, LineFormat};
 use crate::receive::Burst;
 
 /// The time of day in UTC.

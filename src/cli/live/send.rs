@@ -8,11 +8,10 @@ use super::station::StationOptions;
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
 use super::transfer;
 use super::values::{ModeOrAuto, address, seconds};
-use crate::cli::link_options::Link;
 use crate::cli::outcome::Outcome;
-use crate::cli::send_options::MessageOptions;
 use crate::link::live::Player;
 use crate::link::protocol::{EVERYONE, Route, Transfer, TransferSettings};
+use crate::options::{Link, MessageOptions};
 use crate::transmit::Transmitter;
 use crate::waveform::{Kind, Packet};
 

@@ -5,11 +5,11 @@ use anyhow::Context;
 use super::reception::{self, Counts};
 use super::signals::stop_on_signal;
 use super::station::{AddressOptions, StationOptions};
-use crate::cli::burst_output::LineFormat;
 use crate::cli::outcome::Outcome;
 use crate::link::host::{Endpoint, Micromodem, ModemSettings, Tnc};
 use crate::link::live::Event;
 use crate::link::protocol::Responder;
+use crate::output::LineFormat;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {

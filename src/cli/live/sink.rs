@@ -4,9 +4,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::reception::{self, Counts};
-use crate::cli::burst_output::{LineFormat, MessageOutput};
+use crate::cli::message_output::MessageOutput;
 use crate::link::live::{Heard, HeardJanus};
 use crate::message::Message;
+use crate::output::LineFormat;
 use crate::receive::Burst;
 
 pub(super) struct Sink {

@@ -2,11 +2,9 @@
 
 use super::device_options::{DeviceOptions, InputOptions, OutputOptions, open_duplex};
 use super::values::{address, milliseconds};
-use crate::cli::link_options::{Link, LinkOptions};
-use crate::cli::receiver_options::ReceiverOptions;
-use crate::cli::send_options::{ModeFlag, TransmitterOptions};
 use crate::link::live::{Listener, ListenerOptions, Station, Stop};
 use crate::link::protocol::{EVERYONE, Rig};
+use crate::options::{Link, LinkOptions, ModeFlag, ReceiverOptions, TransmitterOptions};
 use crate::receive::ReceiverSettings;
 use crate::waveform::Mode;
 

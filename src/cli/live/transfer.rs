@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 
 use super::reception;
-use crate::cli::burst_output::rounded;
 use crate::cli::outcome::Outcome;
 use crate::link::live::{Event, Station};
 use crate::link::protocol::{Progress, Transfer};
+use crate::output::rounded;
 
 /// The gaps that the last words list.
 const LISTED_GAPS: usize = 10;

@@ -7,10 +7,10 @@ use anyhow::Context;
 
 use super::signals::stop_on_signal;
 use super::values::seconds;
-use crate::cli::channel_files::{load_channel, read_files};
-use crate::cli::link_options::LinkOptions;
+use crate::channel_files::{load_channel, read_files};
 use crate::cli::outcome::Outcome;
 use crate::link::water::{Medium, Pace, WaterSettings, serve};
+use crate::options::LinkOptions;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {

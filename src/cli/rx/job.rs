@@ -13,8 +13,8 @@ use super::ordered::Outbox;
 use super::plan::Plan;
 use super::stream::Stream;
 use super::tuning::Tuning;
-use crate::cli::burst_output::rounded;
 use crate::cli::inputs::display_name;
+use crate::output::rounded;
 use crate::recording::Recording;
 
 /// The samples that are read from a file at a time: few enough to stay in the cache.

@@ -26,14 +26,14 @@ use std::thread;
 
 use anyhow::ensure;
 
-use super::burst_output::{LineFormat, MessageOutput};
-use super::janus_output::JanusOptions;
-use super::link_options::LinkOptions;
+use super::janus_options::JanusOptions;
 use super::outcome::Outcome;
-use super::receiver_options::ReceiverOptions;
 use super::recording_options::RecordingOptions;
 use super::time_range::TimeRange;
 use super::{inputs, signals};
+use crate::cli::message_output::MessageOutput;
+use crate::options::{LinkOptions, ReceiverOptions};
+use crate::output::LineFormat;
 use crate::receive::{Receiver, ReceiverSettings};
 use crate::recording::ensure_not_input;
 use crate::report::Report;

@@ -7,18 +7,13 @@ use anyhow::bail;
 use super::event::{Event, Found, FoundJanus};
 use super::export::Exports;
 use super::table;
-use crate::cli::burst_output::{
-    BurstLine, LineFormat, MessageOutput, TEST_FIELDS, csv_header, escaped, hex, rounded,
-};
-use crate::cli::janus_output::PacketLine;
+use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
 use crate::link::TestTally;
+use crate::output::janus::PacketLine;
+use crate::output::{BAND_FIELDS, BurstLine, GUESS_FIELD, LineFormat, TEST_FIELDS, csv_header};
 use crate::report::Report;
 
-/// The field that `--best-guess` adds.
-const GUESS_FIELD: &str = "unverified_hex";
-/// The fields that `--band auto` adds.
-const BAND_FIELDS: [&str; 2] = ["carrier_hz", "baud"];
 /// The bad files that the closing error names. Each has had an error of its own.
 const NAMED_BAD_FILES: usize = 10;
 
@@ -243,18 +238,10 @@ impl Lines {
             line = line.file(&found.file);
         }
         if self.best_guess {
-            let guess = burst.guess.as_ref().filter(|_| burst.packet.is_err());
-            let bytes = guess.map(|guess| guess.after_decoding.as_slice());
-            line = line.field(GUESS_FIELD, bytes.map(hex));
-            if let Some(bytes) = bytes {
-                line = line.note(format!("UNVERIFIED best guess \"{}\"", escaped(bytes)));
-            }
+            line = line.best_guess();
         }
         if self.name_band {
-            let values = [found.band.carrier_hz(), found.band.baud()];
-            for (name, value) in BAND_FIELDS.into_iter().zip(values) {
-                line = line.last_field(name, rounded(value, 3));
-            }
+            line = line.band(found.band);
         }
         line
     }

@@ -14,9 +14,9 @@ use super::event::{Event, Found};
 use super::export;
 use super::janus::KeptAudio;
 use super::shared::{Shared, Span};
-use crate::cli::response_file;
 use crate::receive::{Burst, Receiver};
 use crate::report::{Plots, Watch};
+use crate::response_file;
 
 /// Past its end, a segment looks this often whether it is over: at fixed places, so that the size
 /// of a pipe's blocks changes nothing.

@@ -1,8 +1,8 @@
 //! The entries of the HTML report.
 
 use super::event::{Found, FoundJanus};
-use crate::cli::burst_output::{clock_text, content, escaped, hex, rounded};
 use crate::cli::inputs::display_name;
+use crate::output::{clock_text, content, escaped, hex, rounded};
 use crate::report::{Entry, limit_name};
 
 const HEADINGS: [&str; 14] = [

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::Context;
 
 use super::output::{TableArgs, progress_bar};
-use crate::cli::channel_files::{load_channel, read_files};
-use crate::cli::receiver_options::EqualizerChoice;
+use crate::channel_files::{load_channel, read_files};
+use crate::options::EqualizerChoice;
 use crate::study::Table;
 use crate::study::ceiling::Ceiling;
 use crate::study::delivery::{Condition, Trials, ablations};

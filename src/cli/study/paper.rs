@@ -7,7 +7,7 @@ use anyhow::ensure;
 
 use super::output::{prepare_folder, progress_bar};
 use crate::channel::{Channel, NoiseKind};
-use crate::cli::channel_files::load_channel;
+use crate::channel_files::load_channel;
 use crate::equalizer::{Rule, Settings};
 use crate::study::paper::{self, Parameters};
 

@@ -6,10 +6,10 @@ use ratatui::widgets::{Block, Paragraph};
 
 use super::plots;
 use super::view::{Monitor, State};
-use crate::cli::burst_output::{LineFormat, content};
 use crate::cli::live::reception::{self, Counts};
 use crate::link::live::Event;
 use crate::link::{rate_text, test_number};
+use crate::output::{LineFormat, content};
 use crate::receive::Detail;
 
 const LIST_HEADING: &str = " time s   SNR   out    m/s  echo ms  mode       content";

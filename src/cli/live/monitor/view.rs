@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use super::levels::Levels;
 use super::spectrum::Spectrum;
 use crate::audio::Format;
-use crate::cli::burst_output::printable;
 use crate::link::live::{Event, Faults, Listener};
+use crate::output::printable;
 use crate::receive::{Detail, ReceiverSettings};
 
 /// The bursts and notices that are kept, to be printed when the screen closes.

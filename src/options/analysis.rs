@@ -1,0 +1,189 @@
+//! The flags that describe the signal and the equalizer.
+
+use std::path::PathBuf;
+
+use anyhow::Context;
+use num_complex::Complex32;
+
+use super::equalizer::{HEADING, ModulationChoice, OverrideOptions};
+use super::profile::Profile;
+use super::receiver::EqualizerChoice;
+use crate::analyze::Settings;
+use crate::coding::Modulation;
+use crate::dsp::Pulse;
+use crate::equalizer::Rule;
+use crate::receive::equalize::Regimen;
+use crate::receive::{EqualizerKind, ReceiverSettings, Stage};
+
+/// A wider loop follows more acceleration, and adds phase noise.
+const PLL_BANDWIDTH_HZ: f64 = 12.0;
+const COLD_PASSES: u32 = 3;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Signal")]
+pub(crate) struct AnalysisOptions {
+    /// Carrier, symbol rate and speeds that flags override: a TOML file, or cable, air, tank or sea
+    #[arg(short, long, value_name = "FILE|NAME")]
+    profile: Option<PathBuf>,
+    /// Carrier frequency
+    #[arg(long, value_name = "HZ", required_unless_present = "profile")]
+    carrier: Option<f64>,
+    /// Symbol rate
+    #[arg(long, value_name = "BD", required_unless_present = "profile")]
+    baud: Option<f64>,
+    /// How the bits became symbols
+    #[arg(long, default_value = "bpsk", ignore_case = true)]
+    modulation: ModulationChoice,
+    /// The transmitter's pulse: rect, or rrc:ROLLOFF as in rrc:0.25
+    #[arg(long, value_parser = parse_pulse)]
+    pulse: Pulse,
+    /// How many symbols the equalizer trains on
+    #[arg(long, value_name = "N")]
+    training: usize,
+    /// Symbols in a transmission, training included; past the known bits, decisions are printed
+    /// [default: as many as the bits fill]
+    #[arg(long, value_name = "N")]
+    length: Option<usize>,
+    /// Input channels to use, counted from 1, as in 1,3 [default: all]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = clap::value_parser!(u16).range(1..))]
+    channels: Vec<u16>,
+    /// Largest speed to search for; a carrier offset counts as the speed that would cause it
+    /// [default: 5]
+    #[arg(long, value_name = "M/S")]
+    max_speed: Option<f64>,
+    /// Speed of sound; air has 343 [default: 1500]
+    #[arg(long, value_name = "M/S")]
+    sound_speed: Option<f64>,
+    /// Leave impulses in, to see how the rules bear them
+    #[arg(long)]
+    no_blanking: bool,
+    /// Leave tones in, as unknown bits with long runs or repeats need
+    #[arg(long)]
+    no_excision: bool,
+    #[command(flatten)]
+    equalizer: EqualizerOptions,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = HEADING)]
+struct EqualizerOptions {
+    /// Which equalizer decides the bits [default: auto, or dfe if a flag below changes the DFE]
+    #[arg(long)]
+    equalizer: Option<EqualizerChoice>,
+    /// The DFE's update rules to compare, as in lclma,lms [default: lclma]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', ignore_case = true)]
+    rule: Vec<Rule>,
+    #[command(flatten)]
+    overrides: OverrideOptions,
+    /// The phase-locked loop's bandwidth over the symbol rate; 0 turns it off
+    /// [default: 12 Hz, within 0.002 to 0.04]
+    #[arg(long, value_name = "FRACTION")]
+    pll_bandwidth: Option<f32>,
+    /// Passes over the training [default: 1, or 3 from a cold start]
+    #[arg(long, value_name = "N")]
+    passes: Option<u32>,
+    /// Start with all taps at zero, and learn from the recording alone, not from a channel estimate
+    #[arg(long)]
+    cold_start: bool,
+}
+
+impl AnalysisOptions {
+    /// Reads the profile. `known` gives the symbols that were sent, in a modulation.
+    pub(crate) fn settings(
+        &self,
+        known: impl FnOnce(Modulation) -> anyhow::Result<Vec<Complex32>>,
+        detail: bool,
+    ) -> anyhow::Result<Settings> {
+        let profile = self.profile.as_deref().map(Profile::load);
+        let profile = profile.transpose()?.unwrap_or_default();
+        let carrier_hz = (self.carrier.or(profile.carrier))
+            .context("the profile has no carrier: give --carrier")?;
+        let baud = (self.baud.or(profile.baud)).context("the profile has no baud: give --baud")?;
+        let modulation = match self.modulation {
+            ModulationChoice::Bpsk => Modulation::Bpsk,
+            ModulationChoice::Qpsk => Modulation::Qpsk,
+        };
+        let known = known(modulation)?;
+        if self.length.is_none() && self.training == known.len() {
+            tracing::warn!(
+                "all the bits are training, so none is compared: give --length to decide those that follow"
+            );
+        }
+        let default = ReceiverSettings::default();
+        let receiver = ReceiverSettings {
+            channels: (self.channels.iter())
+                .map(|&channel| usize::from(channel) - 1)
+                .collect(),
+            max_speed_mps: (self.max_speed.or(profile.max_speed)).unwrap_or(default.max_speed_mps),
+            sound_speed_mps: (self.sound_speed.or(profile.sound_speed))
+                .unwrap_or(default.sound_speed_mps),
+            equalizer_kind: self.equalizer.kind(),
+            equalizer: self.equalizer.overrides.with_rule(None),
+            detail,
+            ..default
+        };
+        let left_out = [
+            self.no_blanking.then_some(Stage::Blanker),
+            self.no_blanking.then_some(Stage::Limiter),
+            self.no_excision.then_some(Stage::Excisor),
+        ];
+        Ok(Settings {
+            carrier_hz,
+            baud,
+            pulse: self.pulse,
+            modulation,
+            training: self.training,
+            length: self.length.unwrap_or(known.len()),
+            known,
+            receiver,
+            without: left_out.into_iter().flatten().collect(),
+            rules: self.equalizer.rules(),
+            regimen: self.equalizer.regimen(baud),
+        })
+    }
+}
+
+impl EqualizerOptions {
+    /// Whoever sets the DFE wants to see what it does.
+    fn kind(&self) -> Option<EqualizerKind> {
+        let mut overrides = self.overrides.with_rule(None);
+        overrides.normalized.take_if(|normalized| *normalized);
+        let is_set = overrides != Default::default()
+            || self.rules() != [Rule::default()]
+            || self.pll_bandwidth.is_some()
+            || self.passes.is_some()
+            || self.cold_start;
+        (self.equalizer).map_or(is_set.then_some(EqualizerKind::Dfe), EqualizerChoice::kind)
+    }
+
+    /// Each once.
+    fn rules(&self) -> Vec<Rule> {
+        let mut rules = vec![self.rule.first().copied().unwrap_or_default()];
+        for rule in &self.rule {
+            if !rules.contains(rule) {
+                rules.push(*rule);
+            }
+        }
+        rules
+    }
+
+    fn regimen(&self, baud: f64) -> Regimen {
+        let pll_bandwidth = (PLL_BANDWIDTH_HZ / baud).clamp(0.002, 0.04) as f32;
+        Regimen {
+            cold_start: self.cold_start,
+            passes: (self.passes).unwrap_or(if self.cold_start { COLD_PASSES } else { 1 }),
+            pll_bandwidth: self.pll_bandwidth.unwrap_or(pll_bandwidth),
+        }
+    }
+}
+
+fn parse_pulse(text: &str) -> Result<Pulse, &'static str> {
+    /// Within the matched filter's reach, a smaller roll-off gives the same pulse.
+    const MIN_ROLL_OFF: f64 = 1e-3;
+    let text = text.to_lowercase();
+    match text.strip_prefix("rrc:").map(str::parse::<f64>) {
+        None if text == "rect" => Ok(Pulse::Rectangular),
+        Some(Ok(roll_off @ 0.0..=1.0)) => Ok(Pulse::RootRaisedCosine(roll_off.max(MIN_ROLL_OFF))),
+        _ => Err("give rect, or rrc: and a roll-off from 0 to 1, as in rrc:0.25"),
+    }
+}

@@ -1,0 +1,52 @@
+//! The flags that override an equalizer's own choices.
+
+use crate::equalizer::Rule;
+use crate::receive::EqualizerOverrides;
+
+/// The help's heading over these flags, and over the command's own flags for its equalizer.
+pub(crate) const HEADING: &str = "Equalizer (chosen from the channel unless set)";
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum ModulationChoice {
+    /// One bit a symbol
+    Bpsk,
+    /// Bits in pairs, one on each axis; the training decides the second axis's sign
+    Qpsk,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = HEADING)]
+pub(crate) struct OverrideOptions {
+    /// Use the rule's plain form, not the normalized one
+    #[arg(long)]
+    plain: bool,
+    /// The logarithmic rules' parameter a
+    #[arg(long, value_name = "A")]
+    a: Option<f32>,
+    /// Feed-forward step
+    #[arg(long, value_name = "MU")]
+    ff_step: Option<f32>,
+    /// Feedback step
+    #[arg(long, value_name = "MU")]
+    fb_step: Option<f32>,
+    /// Feed-forward taps for each hydrophone, at two to a symbol
+    #[arg(long, value_name = "N")]
+    ff_taps: Option<usize>,
+    /// Feedback taps; 0 makes the equalizer linear
+    #[arg(long, value_name = "N")]
+    fb_taps: Option<usize>,
+}
+
+impl OverrideOptions {
+    pub(crate) fn with_rule(&self, rule: Option<Rule>) -> EqualizerOverrides {
+        EqualizerOverrides {
+            rule,
+            normalized: Some(!self.plain),
+            a: self.a,
+            feedforward_step: self.ff_step,
+            feedback_step: self.fb_step,
+            feedforward_taps: self.ff_taps,
+            feedback_taps: self.fb_taps,
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! The flags that make a packet, for `janus tx` and `janus send`.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+
+use crate::janus::{
+    Application, Band, Baseline, Fields, MAX_CARGO_BYTES, Packet, Schedule, TransmitterSettings,
+};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Packet")]
+pub(crate) struct PacketOptions {
+    /// File to send as cargo; - is stdin
+    #[arg(short, long, value_name = "FILE", group = "cargo")]
+    pub input: Option<PathBuf>,
+    /// Text to send as cargo
+    #[arg(short, long, allow_hyphen_values = true, group = "cargo")]
+    text: Option<String>,
+    /// Send these 8 bytes and the cargo as they are, with no padding or checksum added
+    #[arg(long, value_name = "HEX", value_parser = parse_baseline, conflicts_with = "FieldOptions")]
+    baseline: Option<Baseline>,
+    /// Send three tones and a pause first, for a receiver that sleeps
+    #[arg(long)]
+    wake_up: bool,
+    /// Peak level in dB of full scale, -80 to 0 [default: -0.45]
+    #[arg(long, value_name = "DB", allow_negative_numbers = true)]
+    level: Option<f64>,
+    #[command(flatten)]
+    fields: FieldOptions,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Baseline fields")]
+struct FieldOptions {
+    /// Whose applications these are
+    #[arg(long, value_name = "N", default_value_t = 16)]
+    class: u8,
+    /// Application type. In class 16, type 0 takes 480 bytes with no checksum, and type 1 takes 253
+    /// with one
+    #[arg(long = "type", value_name = "N", default_value_t = 1)]
+    application_type: u8,
+    /// Application data of any other class or type: 34 bits, or 26 with a schedule [default: 0]
+    #[arg(long, value_name = "N", value_parser = parse_number)]
+    data: Option<u64>,
+    /// The sender's number, in types 0 and 1 [default: 0]
+    #[arg(long, value_name = "N")]
+    station: Option<u8>,
+    /// The addressee's number, in type 1 [default: 0]
+    #[arg(long, alias = "to", value_name = "N")]
+    destination: Option<u8>,
+    /// Ask for an acknowledgement, in type 1
+    #[arg(long)]
+    acknowledge: bool,
+    /// A label for the band, in type 0 [default: 0]
+    #[arg(long, value_name = "N")]
+    parameter_set: Option<u16>,
+    /// Reserve the channel for at least this long, up to 600 s
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    reserve: Option<f64>,
+    /// Announce that the packet will come again at about this interval
+    #[arg(
+        long,
+        value_name = "SECONDS",
+        allow_negative_numbers = true,
+        conflicts_with = "reserve"
+    )]
+    repeat_interval: Option<f64>,
+    /// Say that the sender moves
+    #[arg(long)]
+    mobile: bool,
+    /// Say that the sender cannot receive
+    #[arg(long)]
+    tx_only: bool,
+    /// Say that the sender can relay
+    #[arg(long)]
+    forward: bool,
+}
+
+impl PacketOptions {
+    pub(crate) fn settings(&self, band: Band) -> TransmitterSettings {
+        TransmitterSettings {
+            band,
+            wake_up: self.wake_up,
+            level_db: self.level,
+        }
+    }
+
+    pub(crate) fn packet(&self) -> anyhow::Result<Packet> {
+        self.packet_with(self.payload()?)
+    }
+
+    /// The packet, with this cargo in place of `--input` or `--text`.
+    pub(crate) fn packet_with(&self, payload: Vec<u8>) -> anyhow::Result<Packet> {
+        Ok(match self.baseline {
+            Some(baseline) => Packet::verbatim(baseline, payload)?,
+            None => Packet::new(&self.fields.resolve()?, &payload)?,
+        })
+    }
+
+    fn payload(&self) -> anyhow::Result<Vec<u8>> {
+        let Some(path) = &self.input else {
+            return Ok(self.text.clone().unwrap_or_default().into_bytes());
+        };
+        read_cargo(path).with_context(|| format!("cannot read {}", path.display()))
+    }
+}
+
+impl FieldOptions {
+    fn resolve(&self) -> anyhow::Result<Fields> {
+        let reservation = self.reserve.map(Schedule::reservation);
+        let repeat = self.repeat_interval.map(Schedule::repeat);
+        Ok(Fields {
+            mobility: self.mobile,
+            tx_rx: !self.tx_only,
+            forward: self.forward,
+            schedule: reservation.or(repeat).transpose()?,
+            application: self.application()?,
+        })
+    }
+
+    /// Refuses a field that the application does not have.
+    fn application(&self) -> anyhow::Result<Application> {
+        let (class_id, application_type) = (self.class, self.application_type);
+        let station = self.station.unwrap_or(0);
+        let (application, its_flags): (_, &[_]) = match (class_id, application_type) {
+            (16, 0) => (
+                Application::Unchecked {
+                    station,
+                    parameter_set: self.parameter_set.unwrap_or(0),
+                },
+                &["--station", "--parameter-set"],
+            ),
+            (16, 1) => (
+                Application::Checked {
+                    station,
+                    destination: self.destination.unwrap_or(0),
+                    acknowledge: self.acknowledge,
+                },
+                &["--station", "--destination", "--acknowledge"],
+            ),
+            _ => (
+                Application::Other {
+                    class_id,
+                    application_type,
+                    data: self.data.unwrap_or(0),
+                },
+                &["--data"],
+            ),
+        };
+        for (flag, given) in [
+            ("--data", self.data.is_some()),
+            ("--station", self.station.is_some()),
+            ("--destination", self.destination.is_some()),
+            ("--acknowledge", self.acknowledge),
+            ("--parameter-set", self.parameter_set.is_some()),
+        ] {
+            ensure!(
+                !given || its_flags.contains(&flag),
+                "class {class_id} type {application_type} has no {flag}: it takes {}",
+                its_flags.join(", ")
+            );
+        }
+        Ok(application)
+    }
+}
+
+/// Stops one byte past the limit, so that an endless input is refused.
+fn read_cargo(path: &Path) -> io::Result<Vec<u8>> {
+    let source: Box<dyn Read> = if path == "-" {
+        Box::new(io::stdin())
+    } else {
+        Box::new(File::open(path)?)
+    };
+    let mut cargo = Vec::new();
+    (source.take(MAX_CARGO_BYTES as u64 + 1)).read_to_end(&mut cargo)?;
+    Ok(cargo)
+}
+
+fn parse_baseline(text: &str) -> Result<Baseline, &'static str> {
+    let digits = text.strip_prefix("0x").unwrap_or(text);
+    let is_whole = digits.len() == 16 && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
+    let word = u64::from_str_radix(digits, 16).ok().filter(|_| is_whole);
+    word.map(|word| Baseline(word.to_be_bytes()))
+        .ok_or("give 16 hexadecimal digits, such as 3210000000000055")
+}
+
+fn parse_number(text: &str) -> Result<u64, &'static str> {
+    match text.strip_prefix("0x") {
+        Some(digits) => u64::from_str_radix(digits, 16),
+        None => text.parse(),
+    }
+    .map_err(|_| "give a whole number, such as 1234 or 0x4d2")
+}

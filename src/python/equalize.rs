@@ -1,0 +1,111 @@
+//! The adaptive equalizer, on a user's own baseband samples.
+
+use anyhow::ensure;
+use pyo3::prelude::*;
+use pyo3::types::PyIterator;
+
+use super::arrays::{Array, joined, shaped, vector};
+use super::call::{detached, warn};
+use super::keywords::{Keywords, parse};
+use crate::equalizer::{self, Complex32, Constellation, Framing, Rule, Settings};
+use crate::options::{ModulationChoice, OverrideOptions};
+
+/// The most samples over all hydrophones, which are held in memory: 1 GiB.
+const MAX_SAMPLES: usize = 1 << 27;
+
+#[derive(clap::Args)]
+struct Options {
+    #[arg(long, ignore_case = true)]
+    rule: Option<Rule>,
+    #[command(flatten)]
+    overrides: OverrideOptions,
+    #[arg(long, default_value_t = Settings::default().forgetting)]
+    forgetting: f32,
+    #[arg(long, default_value_t = Settings::default().pll_bandwidth)]
+    pll_bandwidth: f32,
+    #[arg(long, default_value_t = Framing::default().samples_per_symbol)]
+    samples_per_symbol: usize,
+    #[arg(long, default_value_t = Framing::default().anticausal_taps)]
+    anticausal_taps: usize,
+    #[arg(long, default_value = "bpsk", ignore_case = true)]
+    modulation: ModulationChoice,
+}
+
+impl Options {
+    fn settings(&self, branches: usize) -> Settings {
+        let (set, default) = (self.overrides.with_rule(self.rule), Settings::default());
+        Settings {
+            rule: set.rule.unwrap_or(default.rule),
+            normalized: set.normalized.unwrap_or(default.normalized),
+            a: set.a.unwrap_or(default.a),
+            feedforward_step: set.feedforward_step.unwrap_or(default.feedforward_step),
+            feedback_step: set.feedback_step.unwrap_or(default.feedback_step),
+            feedforward_taps: set.feedforward_taps.unwrap_or(default.feedforward_taps),
+            feedback_taps: set.feedback_taps.unwrap_or(default.feedback_taps),
+            branches,
+            forgetting: self.forgetting,
+            pll_bandwidth: self.pll_bandwidth,
+        }
+    }
+
+    fn framing(&self) -> Framing {
+        Framing {
+            samples_per_symbol: self.samples_per_symbol,
+            anticausal_taps: self.anticausal_taps,
+            constellation: match self.modulation {
+                ModulationChoice::Bpsk => Constellation::Bpsk,
+                ModulationChoice::Qpsk => Constellation::Qpsk,
+            },
+        }
+    }
+}
+
+/// Returns the estimates, the feed-forward taps and the feedback taps.
+#[pyfunction]
+pub(super) fn equalize<'py>(
+    blocks: Bound<'py, PyIterator>,
+    shape: (usize, usize),
+    training: Bound<'py, PyIterator>,
+    keywords: Keywords,
+) -> PyResult<[Array<'py, Complex32>; 3]> {
+    let (py, (frames, branches)) = (blocks.py(), shape);
+    let options: Options = parse(&keywords)?;
+    let settings = options.settings(branches);
+    detached(py, || {
+        ensure!(
+            frames.saturating_mul(branches) <= MAX_SAMPLES,
+            "{frames} frames of {branches} channel(s) are past the limit of {MAX_SAMPLES} samples: equalize them in parts"
+        );
+        Ok(settings.validate()?)
+    })?;
+    let (samples, training) = (joined(blocks)?, joined(training)?);
+    let result = detached(py, || {
+        Ok(equalizer::equalize(
+            &settings,
+            &options.framing(),
+            &samples,
+            &training,
+        )?)
+    })?;
+    if let Some(symbol) = result
+        .estimates
+        .iter()
+        .position(|estimate| estimate.is_nan())
+    {
+        let fix = "scale the samples to unit power, or lower ff_step and fb_step";
+        warn(
+            py,
+            &format!("the equalizer diverged at symbol {symbol}: {fix}"),
+        )?;
+    }
+    let forward = (0..branches).flat_map(|branch| result.equalizer.feedforward_taps(branch));
+    Ok([
+        vector(py, result.estimates)?,
+        shaped(
+            py,
+            forward.collect(),
+            &[branches, settings.feedforward_taps],
+        )?,
+        vector(py, result.equalizer.feedback_taps())?,
+    ])
+}

@@ -1,0 +1,79 @@
+//! JANUS packets, both ways.
+
+use pyo3::prelude::*;
+
+use super::arrays::{Array, vector};
+use super::call::detached;
+use super::keywords::{Keywords, parse};
+use super::stream::{Decoder, Record, Stream};
+use super::transmit::Signal;
+use crate::janus::{Heard, Receiver, Transmitter};
+use crate::options::janus::{BandOptions, PacketOptions, ReceiverOptions};
+use crate::output::LineFormat;
+use crate::output::janus::PacketLine;
+
+#[derive(clap::Args)]
+struct Options {
+    #[command(flatten)]
+    band: BandOptions,
+    #[command(flatten)]
+    packet: PacketOptions,
+}
+
+#[pyfunction]
+pub(super) fn janus_transmit<'py>(
+    py: Python<'py>,
+    cargo: &[u8],
+    rate: u32,
+    keywords: Keywords,
+) -> PyResult<Array<'py, f32>> {
+    let options: Options = parse(&keywords)?;
+    let samples = detached(py, || {
+        let transmitter = Transmitter::new(&options.packet.settings(options.band.band()?), rate)?;
+        let packet = options.packet.packet_with(cargo.to_vec())?;
+        let mut signal = Signal::with_room(transmitter.sample_count(&packet))?;
+        (transmitter.blocks(&packet)).try_for_each(|block| signal.write(&block))?;
+        Ok(signal.0)
+    })?;
+    vector(py, samples)
+}
+
+#[pyfunction]
+pub(super) fn janus_receiver(
+    py: Python<'_>,
+    rate: u32,
+    channels: usize,
+    keywords: Keywords,
+) -> PyResult<Stream> {
+    let options: ReceiverOptions = parse(&keywords)?;
+    detached(py, || {
+        Ok(Stream::new(Receiver::new(
+            &options.settings()?,
+            rate,
+            channels,
+        )?))
+    })
+}
+
+impl Decoder for Receiver {
+    fn push(&mut self, samples: &[f32]) -> anyhow::Result<Vec<Record>> {
+        Ok(Receiver::push(self, samples).iter().map(record).collect())
+    }
+
+    fn finish(mut self: Box<Self>) -> anyhow::Result<Vec<Record>> {
+        Ok(Receiver::finish(&mut self).iter().map(record).collect())
+    }
+}
+
+fn record(heard: &Heard) -> Record {
+    let line = PacketLine {
+        heard,
+        file: None,
+        clock: None,
+    };
+    (
+        line.render(LineFormat::Json),
+        line.render(LineFormat::Text),
+        None,
+    )
+}

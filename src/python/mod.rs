@@ -1,0 +1,35 @@
+//! `undertone._native`, the half of the Python package that computes. `python/undertone` is the
+//! other half: it converts arrays, and holds the public names, types and docstrings.
+//!
+//! Samples come in as blocks of `f32`, settings as the command line's flags, and results go out as
+//! its JSON, so that the two cannot drift apart. All signal work runs without the GIL.
+
+mod analyze;
+mod arrays;
+mod call;
+mod equalize;
+mod janus;
+mod keywords;
+mod receive;
+mod simulate;
+mod stream;
+mod transmit;
+
+#[pyo3::pymodule(name = "_native")]
+mod native {
+    #[pymodule_export]
+    use super::{
+        analyze::analyze,
+        equalize::equalize,
+        janus::{janus_receiver, janus_transmit},
+        receive::{find_band, reassemble, receiver},
+        simulate::simulate,
+        stream::Stream,
+        transmit::transmit,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const MAX_BITS: usize = crate::analyze::MAX_BITS;
+}

@@ -1,0 +1,135 @@
+//! Samples to bursts, and bursts to messages.
+
+use pyo3::prelude::*;
+use pyo3::types::PyIterator;
+
+use super::arrays::copies;
+use super::call::detached;
+use super::keywords::{Keywords, parse};
+use super::stream::{Decoder, Record, Stream};
+use crate::band_search::BandSearch;
+use crate::message::{Message, Reassembler};
+use crate::options::{LinkOptions, ReceiverOptions};
+use crate::output::{BurstLine, LineFormat};
+use crate::receive::{Burst, Receiver, ReceiverSettings};
+use crate::response_file;
+use crate::waveform::{Kind, Packet};
+
+#[derive(clap::Args)]
+struct Options {
+    #[arg(long)]
+    best_guess: bool,
+    #[command(flatten)]
+    link: LinkOptions,
+    #[command(flatten)]
+    receiver: ReceiverOptions,
+}
+
+#[pyfunction]
+pub(super) fn receiver(
+    py: Python<'_>,
+    rate: u32,
+    channels: usize,
+    detail: bool,
+    keywords: Keywords,
+) -> PyResult<Stream> {
+    let options: Options = parse(&keywords)?;
+    detached(py, || {
+        let mut settings = options.receiver.settings(&options.link.resolve()?)?;
+        settings.detail = detail;
+        Ok(Stream::new(Bursts {
+            receiver: Receiver::new(&settings, rate, channels)?,
+            recorder: Recorder {
+                settings,
+                best_guess: options.best_guess,
+            },
+        }))
+    })
+}
+
+struct Bursts {
+    receiver: Receiver,
+    recorder: Recorder,
+}
+
+impl Decoder for Bursts {
+    fn push(&mut self, samples: &[f32]) -> anyhow::Result<Vec<Record>> {
+        self.recorder.records(&self.receiver.push(samples))
+    }
+
+    fn finish(self: Box<Self>) -> anyhow::Result<Vec<Record>> {
+        self.recorder.records(&self.receiver.finish())
+    }
+}
+
+/// Describes bursts as `rx` does.
+struct Recorder {
+    settings: ReceiverSettings,
+    best_guess: bool,
+}
+
+impl Recorder {
+    fn records(&self, bursts: &[Burst]) -> anyhow::Result<Vec<Record>> {
+        let record = |burst| {
+            let mut line = BurstLine::new(burst).test_score().band(self.settings.band);
+            if self.best_guess {
+                line = line.best_guess();
+            }
+            let npz =
+                (self.settings.detail).then(|| response_file::write(burst, "", &self.settings));
+            let [json, text] = [LineFormat::Json, LineFormat::Text].map(|form| line.render(form));
+            Ok((json, text, npz.transpose()?))
+        };
+        bursts.iter().map(record).collect()
+    }
+}
+
+/// The carrier and symbol rate of the first burst. Later blocks are not read.
+#[pyfunction]
+pub(super) fn find_band(
+    blocks: Bound<'_, PyIterator>,
+    rate: u32,
+    channels: usize,
+) -> PyResult<Option<(f64, f64)>> {
+    let py = blocks.py();
+    let mut search = detached(py, || Ok(BandSearch::new(rate, channels, &[])?))?;
+    let mut found = None;
+    for block in copies(blocks) {
+        let block = block?;
+        found = py.detach(|| search.push(&block));
+        if found.is_some() {
+            break;
+        }
+    }
+    let found = found.or_else(|| py.detach(|| search.finish()));
+    Ok(found.map(|band| (band.carrier_hz(), band.baud())))
+}
+
+/// A burst's payload, its message's id, its offset and its message's length.
+type Piece = (Vec<u8>, u32, usize, usize);
+/// A message's bytes, whether it is complete, and the start and end of each gap.
+type Joined = (Vec<u8>, bool, Vec<(usize, usize)>);
+
+#[pyfunction]
+pub(super) fn reassemble(py: Python<'_>, pieces: Vec<Piece>) -> Vec<Joined> {
+    let packet = |(payload, message_id, offset, message_len)| Packet {
+        payload,
+        offset,
+        message_len,
+        message_id,
+        source: 0,
+        destination: 0,
+        kind: Kind::DATA,
+    };
+    let joined = |message: &Message| {
+        let gaps = message.gaps().map(|gap| (gap.start, gap.end)).collect();
+        (message.bytes().to_vec(), message.is_complete(), gaps)
+    };
+    py.detach(|| {
+        let mut reassembler = Reassembler::new();
+        let packets = pieces.into_iter().map(packet);
+        let mut messages = Vec::from_iter(packets.flat_map(|packet| reassembler.push(&packet)));
+        messages.extend(reassembler.finish());
+        messages.iter().map(joined).collect()
+    })
+}

@@ -1,0 +1,58 @@
+//! Samples through a simulated channel.
+
+use std::path::PathBuf;
+
+use anyhow::ensure;
+use pyo3::prelude::*;
+use pyo3::types::PyIterator;
+
+use super::arrays::{Array, joined, shaped};
+use super::call::{detached, detached_with_warnings};
+use super::keywords::{Keywords, parse};
+use crate::channel::MAX_SAMPLES;
+use crate::channel_files::turn_down;
+use crate::options::ChannelChanges;
+use crate::recording::Hints;
+
+#[derive(clap::Args)]
+struct Options {
+    #[arg(long)]
+    channel: Option<PathBuf>,
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    changes: ChannelChanges,
+}
+
+/// Returns frames by hydrophones.
+#[pyfunction]
+pub(super) fn simulate<'py>(
+    blocks: Bound<'py, PyIterator>,
+    frames: usize,
+    rate: u32,
+    keywords: Keywords,
+) -> PyResult<Array<'py, f32>> {
+    let (py, options) = (blocks.py(), parse::<Options>(&keywords)?);
+    let channel = detached_with_warnings(py, || {
+        let mut channel = options.changes.channel(options.channel.as_deref())?;
+        let hints = Hints {
+            sample_rate_hz: Some(rate),
+            ..Hints::default()
+        };
+        options.changes.complete(&mut channel, &hints)?;
+        let max_frames = MAX_SAMPLES / channel.hydrophones();
+        ensure!(
+            frames <= max_frames,
+            "{frames} frames are past the limit of {max_frames} with these hydrophones: simulate the signal in parts"
+        );
+        Ok(channel)
+    })?;
+    let sent = joined(blocks)?;
+    let heard = detached(py, || {
+        let mut heard = channel.apply(&sent, rate, options.seed)?;
+        turn_down(&mut heard);
+        Ok(heard)
+    })?;
+    let shape = [heard.len() / channel.hydrophones(), channel.hydrophones()];
+    shaped(py, heard, &shape)
+}

@@ -27,7 +27,7 @@ mse_db[time]: the equalizer's mean squared error over the symbol power
 symbols[symbol]: the equalizer's output, for symbols of unit mean power
 start_s: the burst's start in its file";
 
-/// The file's bytes. Without a header, a burst has no detail, and its arrays are empty.
+/// The file's bytes. A burst with no detail has empty arrays.
 pub(crate) fn write(burst: &Burst, file: &str, settings: &ReceiverSettings) -> io::Result<Vec<u8>> {
     let none = Detail::default();
     let detail = burst.detail.as_ref().unwrap_or(&none);
@@ -104,7 +104,7 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<Replay> {
     };
     ensure!(
         !response.numbers.is_empty(),
-        "its response is empty, as that of a burst without a header is: choose another burst"
+        "its response is empty: choose another burst"
     );
     if arrays.real("ok", 1)?.is_some_and(|ok| ok[0] == 0.0) {
         tracing::warn!(

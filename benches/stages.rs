@@ -54,7 +54,7 @@ fn stream(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("stream");
     group.throughput(Throughput::Elements(RATE.into()));
     group.bench_function("blanker", |bencher| {
-        bencher.iter(|| blanker.push(&passband, |chunk, _| _ = black_box(chunk)))
+        bencher.iter(|| _ = black_box(blanker.push(&passband, drop)))
     });
     group.bench_function(
         "downconverter",

@@ -120,8 +120,7 @@ impl Hydrophone {
     }
 
     fn record(&mut self, samples: &[f32]) {
-        self.blanker
-            .push(samples, |chunk, _| self.tape.record(chunk));
+        self.tape.record(self.blanker.push(samples, drop));
     }
 
     fn search(&mut self, ended: bool) -> Option<Band> {

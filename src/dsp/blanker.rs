@@ -4,7 +4,7 @@
 //! impulses left out. Each chunk is judged by the loudest of itself and its two neighbours, so
 //! that the edge of a strong burst is not taken for an impulse.
 
-use super::vector::{LANES, total, vectorized};
+use super::vector::{LANES, greatest, vectorized, with_simd};
 
 /// A longer chunk measures the level better, and follows it more slowly.
 const CHUNK_SYMBOLS: f64 = 20.0;
@@ -40,6 +40,8 @@ pub(crate) struct Tally {
 struct Level {
     centre: f32,
     deviation: f32,
+    /// The greatest magnitude of any sample. NaN counts as greater than all.
+    peak: f32,
 }
 
 /// Replaces impulses, NaN and infinity with the local mean. The output is aligned with the input,
@@ -49,8 +51,9 @@ pub(crate) struct Blanker {
     chunk_len: usize,
     /// The samples over which a ringing click's power is measured: about one carrier period.
     ring_len: usize,
-    /// The chunk to be judged next, followed by the one that is filling.
+    /// The `cleaned` samples that were last returned, the chunk to be judged next, and what follows.
     samples: Vec<f32>,
+    cleaned: usize,
     /// The levels of the last chunk judged and of the next, once that is whole.
     previous: Level,
     current: Option<Level>,
@@ -66,6 +69,7 @@ impl Blanker {
             chunk_len: chunk_len.max(MIN_CHUNK).next_multiple_of(LANES),
             ring_len: ((sample_rate_hz / carrier_hz).round() as usize).max(4),
             samples: Vec::new(),
+            cleaned: 0,
             previous: Level::default(),
             current: None,
             hit_share: 0.0,
@@ -77,34 +81,28 @@ impl Blanker {
         self.chunk_len
     }
 
-    /// Calls `emit` with each cleaned chunk that `input` completes.
-    pub(crate) fn push(&mut self, mut input: &[f32], mut emit: impl FnMut(&[f32], Tally)) {
-        while !input.is_empty() {
-            let room = self.chunk_len - self.samples.len() % self.chunk_len;
-            let (taken, rest) = input.split_at(room.min(input.len()));
-            self.samples.extend_from_slice(taken);
-            input = rest;
-            if taken.len() < room {
-                return;
-            }
-            let next = measure(
-                &self.samples[self.samples.len() - self.chunk_len..],
-                self.current.unwrap_or_default(),
-            );
+    /// Returns the cleaned chunks that `input` completes, and calls `count` with the tally of each.
+    pub(crate) fn push(&mut self, input: &[f32], mut count: impl FnMut(Tally)) -> &[f32] {
+        self.samples.drain(..std::mem::take(&mut self.cleaned));
+        self.samples.extend_from_slice(input);
+        let mut measured = self.current.map_or(0, |_| self.chunk_len);
+        while let Some(chunk) = self.samples.get(measured..measured + self.chunk_len) {
+            let next = measure(chunk, self.current.unwrap_or_default());
+            measured += self.chunk_len;
             if let Some(current) = self.current.replace(next) {
                 let deviation = current
                     .deviation
                     .max(self.previous.deviation)
                     .max(next.deviation);
-                let tally = self.clean(Level {
+                count(self.clean(Level {
                     deviation,
                     ..current
-                });
-                emit(&self.samples[..self.chunk_len], tally);
-                self.samples.drain(..self.chunk_len);
+                }));
+                self.cleaned += self.chunk_len;
                 self.previous = current;
             }
         }
+        &self.samples[..self.cleaned]
     }
 
     fn clean(&mut self, level: Level) -> Tally {
@@ -115,7 +113,15 @@ impl Blanker {
             } else {
                 RARE_THRESHOLD
             };
-        let (outliers, clipped) = count(&self.samples[..self.chunk_len], level.centre, limit);
+        let (outliers, clipped) = if level.peak + level.centre.abs() < limit.min(CLIPPED) {
+            (0, 0)
+        } else {
+            count(
+                &self.samples[self.cleaned..][..self.chunk_len],
+                level.centre,
+                limit,
+            )
+        };
         self.hit_share *= 1.0 - MEMORY;
         self.repeat_share *= 1.0 - MEMORY;
         if outliers == 0 {
@@ -128,15 +134,16 @@ impl Blanker {
         let ringing = self.repeat_share > self.hit_share * (2.0 * self.hit_share + RINGING_EXCESS);
         let ring_energy = RINGING_POWER * self.ring_len as f32 * level.deviation.powi(2);
         let (mut blanked, mut in_click) = (0, false);
+        let samples = &mut self.samples[self.cleaned..][..2 * self.chunk_len];
         for n in 0..self.chunk_len {
             let still_rings = || {
-                let ahead = self.samples[n..].iter().take(self.ring_len);
+                let ahead = samples[n..].iter().take(self.ring_len);
                 ahead.map(|x| (x - level.centre).powi(2)).sum::<f32>() > ring_energy
             };
-            in_click = !within(self.samples[n], level.centre, limit)
-                || (in_click && ringing && still_rings());
+            in_click =
+                !within(samples[n], level.centre, limit) || (in_click && ringing && still_rings());
             if in_click {
-                self.samples[n] = level.centre;
+                samples[n] = level.centre;
                 blanked += 1;
             }
         }
@@ -147,7 +154,7 @@ impl Blanker {
     fn learn(&mut self, level: Level) {
         let hit = |x: f32| !within(x, level.centre, RARE_THRESHOLD * level.deviation);
         let weight = MEMORY / self.chunk_len as f32;
-        for run in self.samples[..self.chunk_len + 2]
+        for run in self.samples[self.cleaned..][..self.chunk_len + 2]
             .windows(3)
             .filter(|run| hit(run[0]))
         {
@@ -188,6 +195,7 @@ fn measure(chunk: &[f32], expected: Level) -> Level {
     let everything = Level {
         centre: 0.0,
         deviation: LARGEST / FREQUENT_THRESHOLD,
+        ..level
     };
     let mut level = Level {
         centre: remeasure(chunk, everything).0.centre,
@@ -203,23 +211,27 @@ fn measure(chunk: &[f32], expected: Level) -> Level {
     level
 }
 
-vectorized! {
+with_simd! {
     /// The level of the samples that are ordinary by `level`, and their share of the chunk.
-    fn remeasure(chunk: &[f32], level: Level) -> (Level, f32) {
-        let limit = FREQUENT_THRESHOLD * level.deviation;
-        let [mut kept, mut offset, mut distance] = [[0.0; LANES]; 3];
-        for x in chunk.as_chunks::<LANES>().0 {
-            for lane in 0..LANES {
-                let keep = within(x[lane], level.centre, limit);
-                let x = if keep { x[lane] - level.centre } else { 0.0 };
-                kept[lane] += if keep { 1.0 } else { 0.0 };
-                offset[lane] += x;
-                distance[lane] += x.abs();
-            }
+    fn remeasure<S>(simd, chunk: &[f32], level: Level) -> (Level, f32) {
+        let (centre, limit) = (simd.splat_f32s(level.centre), simd.splat_f32s(FREQUENT_THRESHOLD * level.deviation));
+        let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
+        let ([mut kept, mut offset, mut distance], mut peak) = ([zero; 3], simd.splat_u32s(0));
+        for &x in S::as_simd_f32s(chunk).0 {
+            peak = simd.max_u32s(peak, simd.transmute_u32s_f32s(simd.abs_f32s(x)));
+            let x = simd.sub_f32s(x, centre);
+            let keep = simd.less_than_or_equal_f32s(simd.abs_f32s(x), limit);
+            kept = simd.add_f32s(kept, simd.select_f32s(keep, one, zero));
+            offset = simd.add_f32s(offset, simd.select_f32s(keep, x, zero));
+            distance = simd.add_f32s(distance, simd.select_f32s(keep, simd.abs_f32s(x), zero));
         }
-        let kept = total(kept).max(1.0);
-        let centre = level.centre + total(offset) / kept;
-        (Level { centre, deviation: DEVIATION_RATIO * total(distance) / kept }, kept / chunk.len() as f32)
+        let kept = simd.reduce_sum_f32s(kept).max(1.0);
+        let level = Level {
+            centre: level.centre + simd.reduce_sum_f32s(offset) / kept,
+            deviation: DEVIATION_RATIO * simd.reduce_sum_f32s(distance) / kept,
+            peak: greatest(bytemuck::cast_slice(&[peak])),
+        };
+        (level, kept / chunk.len() as f32)
     }
 }
 
@@ -246,7 +258,7 @@ mod tests {
         let (mut blanker, mut output) = (Blanker::new(48e3, 12e3, 4e3), Vec::new());
         input
             .chunks(block)
-            .for_each(|block| blanker.push(block, |chunk, _| output.extend(chunk)));
+            .for_each(|block| output.extend(blanker.push(block, drop)));
         output
     }
 

@@ -42,7 +42,7 @@ impl Correlator {
             self.fft.spectrum(&samples[first..end], &mut self.buffer);
             vector::multiply_conjugate(&mut self.buffer, &self.template_spectrum);
             self.fft.inverse(&mut self.buffer);
-            output.extend_from_slice(&self.buffer[..self.hop().min(lags - first)]);
+            output.extend(&self.buffer[..self.hop().min(lags - first)]);
         }
     }
 }

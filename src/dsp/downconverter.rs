@@ -3,8 +3,9 @@
 use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
-use pulp::{Arch, Simd, WithSimd};
+use pulp::Simd;
 
+use super::vector::with_simd;
 use super::{Pulse, phasor};
 
 /// The baseband's sample rate over the symbol rate.
@@ -14,28 +15,33 @@ pub(crate) const SAMPLES_PER_SYMBOL: usize = 2;
 const PHASES_PER_SYMBOL: f64 = 512.0;
 /// Taps come in runs of this many, which fill whole vectors of any width.
 const RUN: usize = 16;
-/// Outputs that are a whole number of samples apart share their taps, and so the loads of them.
-const SHARING: usize = 4;
+/// Outputs that are a whole number of samples apart are made in groups, which share the loads of
+/// their taps.
+const GROUP: usize = 6;
 /// Positions between input samples are counted in this many parts.
 const FRACTION_BITS: u32 = 48;
 
 /// Real passband at any rate to complex baseband at [`SAMPLES_PER_SYMBOL`].
 ///
 /// Output `m` is centred on input time `m / (2·baud)`, so there is no delay to account for; it
-/// comes out once the input has passed that time by the pulse's reach. A carrier of amplitude 1
-/// keyed with the same pulse gives symbols of magnitude 1.
+/// comes out once the input has passed that time by the pulse's reach, and up to three symbols. A
+/// carrier of amplitude 1 keyed with the same pulse gives symbols of magnitude 1.
 #[derive(Clone)]
 pub(crate) struct Downconverter {
     /// The filter for each fraction of an input sample, from 0 to 1 inclusive.
     phases: Vec<Vec<Taps>>,
+    /// Whether every crossed tap is zero, as it is for a carrier at a quarter of the sample rate.
+    is_straight: bool,
     /// From one output to the next: whole input samples, and a fraction.
     stride: usize,
     stride_fraction: u64,
-    /// The oscillator's turn over a stride, and over a stride and one sample.
+    /// The oscillator's turn from a group's first output to each.
+    further: [Complex32; GROUP],
+    /// Its turn to the next group or lone output, without and with one sample more.
     turns: [Complex64; 2],
     /// The input from the first sample under the next output's filter.
     input: Vec<f32>,
-    /// That output's fraction of a sample, and the oscillator at its whole sample.
+    /// That output's fraction of a sample, and the oscillator at that first sample.
     fraction: u64,
     oscillator: Complex64,
 }
@@ -44,8 +50,11 @@ pub(crate) struct Downconverter {
 #[derive(Clone)]
 #[repr(align(64))]
 struct Taps {
-    re: [f32; RUN],
-    im: [f32; RUN],
+    /// The real part of each even tap, and the imaginary part of each odd one. Their products with
+    /// a pair of samples are then a complex number.
+    straight: [f32; RUN],
+    /// The other parts.
+    crossed: [f32; RUN],
 }
 
 impl Downconverter {
@@ -53,97 +62,106 @@ impl Downconverter {
         let inputs_per_symbol = sample_rate_hz / baud;
         let turns_per_input = carrier_hz / sample_rate_hz;
         let reach = (pulse.reach_symbols() * inputs_per_symbol).ceil() as usize;
-        let steps = (PHASES_PER_SYMBOL / inputs_per_symbol).ceil() as usize;
+        let stride = inputs_per_symbol / SAMPLES_PER_SYMBOL as f64;
+        let stride_fraction = (stride.fract() * (1u64 << FRACTION_BITS) as f64) as u64;
+        let (steps, advance) = match stride_fraction {
+            0 => (0, GROUP as f64 * stride),
+            _ => (
+                (PHASES_PER_SYMBOL / inputs_per_symbol).ceil() as usize,
+                stride.trunc(),
+            ),
+        };
         let taps = |fraction: f64| {
             let tap = |index: usize| {
                 let time = (index + 1) as f64 - reach as f64;
                 let shape =
                     2.0 * pulse.at((time - fraction) / inputs_per_symbol) / inputs_per_symbol;
-                phasor(-turns_per_input * time) * shape as f32
+                let tap = phasor(-turns_per_input * index as f64) * shape as f32;
+                if index.is_multiple_of(2) {
+                    [tap.re, tap.im]
+                } else {
+                    [tap.im, tap.re]
+                }
             };
             let runs = (0..2 * reach)
                 .step_by(RUN)
                 .map(|first| std::array::from_fn(|i| tap(first + i)));
             runs.map(|run| Taps {
-                re: run.map(|tap| tap.re),
-                im: run.map(|tap| tap.im),
+                straight: run.map(|parts: [f32; 2]| parts[0]),
+                crossed: run.map(|parts| parts[1]),
             })
             .collect()
         };
-        let stride = inputs_per_symbol / SAMPLES_PER_SYMBOL as f64;
         Self {
             phases: (0..=steps)
-                .map(|step| taps(step as f64 / steps as f64))
+                .map(|step| taps(step as f64 / steps.max(1) as f64))
                 .collect(),
+            is_straight: turns_per_input == 0.25,
             stride: stride as usize,
-            stride_fraction: (stride.fract() * (1u64 << FRACTION_BITS) as f64) as u64,
+            stride_fraction,
+            further: std::array::from_fn(|n| phasor(-turns_per_input * stride * n as f64)),
             turns: [0.0, 1.0]
-                .map(|extra| Complex64::cis(-TAU * turns_per_input * (stride.trunc() + extra))),
+                .map(|extra| Complex64::cis(-TAU * turns_per_input * (advance + extra))),
             input: vec![0.0; reach - 1],
             fraction: 0,
-            oscillator: Complex64::ONE,
+            oscillator: Complex64::cis(TAU * turns_per_input * (reach - 1) as f64),
         }
     }
 
     /// Appends to `output` every baseband sample that `input` completes.
     pub(crate) fn push(&mut self, input: &[f32], output: &mut Vec<Complex32>) {
         self.input.extend_from_slice(input);
-        let spent = Arch::new().dispatch(Filter(self, output));
+        let spent = filter_all(self, output);
         self.input.drain(..spent);
     }
 }
 
-/// Runs the filter for as long as the input lasts, and yields the samples that it is done with.
-struct Filter<'a>(&'a mut Downconverter, &'a mut Vec<Complex32>);
-
-impl WithSimd for Filter<'_> {
-    type Output = usize;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> usize {
-        let Self(state, output) = self;
-        let mut first = 0;
-        if state.stride_fraction == 0 {
-            first = state.filter::<S, SHARING>(simd, first, output);
+with_simd! {
+    /// Runs the filter for as long as the input lasts, and returns the samples that it is done with.
+    fn filter_all<S>(simd, state: &mut Downconverter, output: &mut Vec<Complex32>) -> usize {
+        match (state.stride_fraction, state.is_straight) {
+            (0, true) => state.filter::<S, GROUP, false>(simd, output),
+            (0, false) => state.filter::<S, GROUP, true>(simd, output),
+            _ => state.filter::<S, 1, true>(simd, output),
         }
-        state.filter::<S, 1>(simd, first, output)
     }
 }
 
 impl Downconverter {
-    /// Makes `N` outputs at a time, all with the first one's taps. Takes and returns the place of
-    /// the next output's filter in the input.
+    /// Makes `N` outputs at a time, all with the first one's taps.
     #[inline(always)]
-    fn filter<S: Simd, const N: usize>(
+    fn filter<S: Simd, const N: usize, const CROSSED: bool>(
         &mut self,
         simd: S,
-        mut first: usize,
         output: &mut Vec<Complex32>,
     ) -> usize {
         let steps = self.phases.len() as u64 - 1;
         let len = RUN * self.phases[0].len() + (N - 1) * self.stride;
-        let (mut fraction, mut oscillator) = (self.fraction, self.oscillator);
+        let (mut first, mut fraction, mut oscillator) = (0, self.fraction, self.oscillator);
         while let Some(input) = self.input.get(first..first + len) {
             let phase = (fraction * steps + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS;
-            for filtered in dots::<S, N>(simd, input, self.stride, &self.phases[phase as usize]) {
-                output.push(filtered * Complex32::new(oscillator.re as f32, oscillator.im as f32));
-
-                fraction += self.stride_fraction;
-                let carry = (fraction >> FRACTION_BITS) as usize & 1;
-                fraction &= (1 << FRACTION_BITS) - 1;
-                first += self.stride + carry;
-                oscillator *= self.turns[carry];
+            let taps = &self.phases[phase as usize];
+            let mut outputs = dots::<S, N, CROSSED>(simd, input, self.stride, taps);
+            let rotation = Complex32::new(oscillator.re as f32, oscillator.im as f32);
+            for (filtered, further) in outputs.iter_mut().zip(self.further) {
+                *filtered *= rotation * further;
             }
+            output.extend_from_slice(&outputs);
+
+            fraction += self.stride_fraction;
+            let carry = (fraction >> FRACTION_BITS) as usize & 1;
+            fraction &= (1 << FRACTION_BITS) - 1;
+            first += N * self.stride + carry;
+            oscillator *= self.turns[carry];
         }
         (self.fraction, self.oscillator) = (fraction, oscillator);
         first
     }
 }
 
-/// The filter on `N` windows of `input` that are `stride` apart. Each is summed in the same order
-/// whatever `N` is, so the size of the pushed blocks changes no bit.
+/// The filter on `N` windows of `input` that are `stride` apart.
 #[inline(always)]
-fn dots<S: Simd, const N: usize>(
+fn dots<S: Simd, const N: usize, const CROSSED: bool>(
     simd: S,
     input: &[f32],
     stride: usize,
@@ -151,21 +169,34 @@ fn dots<S: Simd, const N: usize>(
 ) -> [Complex32; N] {
     let windows: [_; N] =
         std::array::from_fn(|n| &input[n * stride..].as_chunks::<RUN>().0[..taps.len()]);
-    let [mut re, mut im] = [[simd.splat_f32s(0.0); N]; 2];
+    let [mut straight, mut crossed] = [[simd.splat_c32s(Complex32::ZERO); N]; 2];
     for (run, taps) in taps.iter().enumerate() {
-        let [tap_re, tap_im] = [&taps.re, &taps.im].map(|values| S::as_simd_f32s(values).0);
         for n in 0..N {
-            for (i, &x) in S::as_simd_f32s(&windows[n][run]).0.iter().enumerate() {
-                re[n] = simd.mul_add_e_f32s(x, tap_re[i], re[n]);
-                im[n] = simd.mul_add_e_f32s(x, tap_im[i], im[n]);
+            accumulate(simd, &mut straight[n], &windows[n][run], &taps.straight);
+            if CROSSED {
+                accumulate(simd, &mut crossed[n], &windows[n][run], &taps.crossed);
             }
         }
     }
     let mut sums = [Complex32::ZERO; N];
     for n in 0..N {
-        sums[n] = Complex32::new(simd.reduce_sum_f32s(re[n]), simd.reduce_sum_f32s(im[n]));
+        if CROSSED {
+            straight[n] = simd.add_c32s(straight[n], simd.swap_re_im_c32s(crossed[n]));
+        }
+        sums[n] = simd.reduce_sum_c32s(straight[n]);
     }
     sums
+}
+
+/// Adds the products of even samples to the real parts of `sum`, and of odd ones to the others.
+#[inline(always)]
+fn accumulate<S: Simd>(simd: S, sum: &mut S::c32s, samples: &[f32; RUN], taps: &[f32; RUN]) {
+    let parts: &mut [S::f32s] = bytemuck::cast_slice_mut(std::slice::from_mut(sum));
+    let (samples, taps) = (S::as_simd_f32s(samples).0, S::as_simd_f32s(taps).0);
+    for i in 0..samples.len() {
+        let part = i % parts.len();
+        parts[part] = simd.mul_add_e_f32s(samples[i], taps[i], parts[part]);
+    }
 }
 
 #[cfg(test)]

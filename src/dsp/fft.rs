@@ -41,7 +41,7 @@ impl Fft {
     /// Puts the spectrum of `samples`, padded with zeros, in `spectrum`.
     pub(crate) fn spectrum(&mut self, samples: &[Complex32], spectrum: &mut Vec<Complex32>) {
         spectrum.clear();
-        spectrum.extend_from_slice(samples);
+        spectrum.extend(samples);
         spectrum.resize(self.len(), Complex32::ZERO);
         self.forward(spectrum);
     }

@@ -6,7 +6,7 @@
 
 use num_complex::Complex32;
 
-use super::vector::{mean_below, vectorized};
+use super::vector::{greatest, mean_below, vectorized};
 
 /// A longer chunk measures the level better, and adds delay.
 const CHUNK: usize = 64;
@@ -35,6 +35,8 @@ pub(crate) struct Limiter {
     input: Vec<Complex32>,
     /// The levels of that chunk and the next.
     levels: [f32; 2],
+    /// The greatest power in the next.
+    peak: f32,
     clicking_share: f32,
     /// The running level of the chunks that had a click.
     clicking_level: f32,
@@ -46,6 +48,7 @@ impl Limiter {
         Self {
             input: vec![Complex32::ZERO; CHUNK],
             levels: [0.0, f32::INFINITY],
+            peak: 0.0,
             clicking_share: 0.0,
             clicking_level: 0.0,
         }
@@ -53,7 +56,7 @@ impl Limiter {
 
     /// Appends to `output` every sample that `input` completes.
     pub(crate) fn push(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
-        self.input.extend_from_slice(input);
+        self.input.extend(input);
         let chunks = self.input.as_chunks::<CHUNK>().0;
         for three in chunks.array_windows() {
             let knee = if self.clicking_share > FREQUENT_SHARE
@@ -63,7 +66,7 @@ impl Limiter {
             } else {
                 RARE_KNEE
             };
-            let clicked = limit(three, &mut self.levels, knee, output);
+            let clicked = limit(three, &mut self.levels, &mut self.peak, knee, output);
             if clicked {
                 self.clicking_level = self.clicking_level.midpoint(self.levels[0]);
             }
@@ -74,20 +77,26 @@ impl Limiter {
 }
 
 vectorized! {
-    /// Weights the middle chunk, and moves `levels` on. True if it held a click.
-    fn limit(three: &[[Complex32; CHUNK]; 3], levels: &mut [f32; 2], knee: f32, output: &mut Vec<Complex32>) -> bool {
+    /// Weights the middle chunk, and moves `levels` and `peak` on. True if it held a click.
+    fn limit(three: &[[Complex32; CHUNK]; 3], levels: &mut [f32; 2], peak: &mut f32, knee: f32, output: &mut Vec<Complex32>) -> bool {
         const HALF: usize = WINDOW.len() / 2;
-        let mut power = [0.0; 2 * CHUNK + HALF];
-        for (power, x) in power.iter_mut().zip(&three.as_flattened()[CHUNK - HALF..]) {
+        let mut ahead = [0.0; CHUNK];
+        for (power, x) in ahead.iter_mut().zip(&three[2]) {
             *power = x.norm_sqr();
         }
-        let next = mean_below(&power[CHUNK + HALF..], OUTLIER);
+        let next = mean_below(&ahead, OUTLIER);
         let level = next.max(levels[0]).max(levels[1]);
-        *levels = [levels[1], next];
-
-        if !power[..CHUNK + 2 * HALF].iter().fold(false, |any, &power| any | (power > knee * level)) {
-            output.extend_from_slice(&three[1]);
+        let edges = [three[0][CHUNK - 2].norm_sqr(), three[0][CHUNK - 1].norm_sqr(), ahead[0], ahead[1]];
+        let is_quiet = greatest(&edges).max(*peak) <= knee * level;
+        (*levels, *peak) = ([levels[1], next], greatest(&ahead));
+        if is_quiet {
+            output.extend(&three[1]);
             return false;
+        }
+
+        let mut power = [0.0; CHUNK + 2 * HALF];
+        for (power, x) in power.iter_mut().zip(&three.as_flattened()[CHUNK - HALF..]) {
+            *power = x.norm_sqr();
         }
         let (mut weighted, mut clicked) = (three[1], false);
         for (n, x) in weighted.iter_mut().enumerate() {
@@ -98,7 +107,7 @@ vectorized! {
             clicked |= local > RARE_KNEE * level;
             *x *= if local > knee * level { knee * level / local } else { 1.0 };
         }
-        output.extend_from_slice(&weighted);
+        output.extend(&weighted);
         clicked
     }
 }

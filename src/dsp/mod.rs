@@ -9,6 +9,7 @@ mod history;
 mod interpolate;
 mod limiter;
 mod pulse;
+mod simd;
 mod upconverter;
 pub(crate) mod vector;
 
@@ -18,7 +19,7 @@ pub(crate) use downconverter::{Downconverter, SAMPLES_PER_SYMBOL};
 pub(crate) use excisor::{Excision, Excisor};
 pub(crate) use fft::Fft;
 pub(crate) use history::History;
-pub(crate) use interpolate::{INTERPOLATION_REACH, Ramp, interpolate};
+pub(crate) use interpolate::{INTERPOLATION_REACH, Interpolator, Ramp, interpolate};
 pub(crate) use limiter::Limiter;
 pub(crate) use pulse::Pulse;
 pub(crate) use upconverter::Upconverter;

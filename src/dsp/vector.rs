@@ -5,16 +5,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-/// Compiles a free function once for each instruction set and picks one at run time.
-///
-/// Write its loops with `for`: a closure handed to an iterator may not be inlined, and then runs slowly.
-macro_rules! vectorized {
-    ($function:item) => {
-        #[multiversion::multiversion(targets("x86_64+avx2+fma"))]
-        $function
-    };
-}
-pub(crate) use vectorized;
+pub(crate) use super::simd::{vectorized, with_simd};
 
 /// Partial sums kept side by side. Floating-point sums vectorize only when written this way.
 pub(crate) const LANES: usize = 16;
@@ -40,28 +31,56 @@ pub(crate) fn sum_of<T: Copy>(values: &[T], term: impl Fn(T) -> f32) -> f32 {
     total(lanes) + rest.iter().map(|&x| term(x)).sum::<f32>()
 }
 
-vectorized! {
-    /// Σ |x|².
-    pub(crate) fn energy(x: &[Complex32]) -> f32 {
-        sum_of(bytemuck::cast_slice(x), |part: f32| part * part)
+with_simd! {
+    /// Σ x·y.
+    pub(crate) fn dot<S>(simd, x: &[f32], y: &[f32]) -> f32 {
+        let len = x.len().min(y.len());
+        let ((x, x_rest), (y, y_rest)) = (S::as_simd_f32s(&x[..len]), S::as_simd_f32s(&y[..len]));
+        // Two sums take turns, so that each multiply-add has time to finish.
+        let mut sums = [simd.mul_f32s(simd.partial_load_f32s(x_rest), simd.partial_load_f32s(y_rest)), simd.splat_f32s(0.0)];
+        for (&x, &y) in x.iter().zip(y) {
+            sums = [sums[1], simd.mul_add_e_f32s(x, y, sums[0])];
+        }
+        simd.reduce_sum_f32s(simd.add_f32s(sums[0], sums[1]))
     }
 }
 
-/// The mean of `powers`, with those beyond `ratio` times that mean counted as zero.
-#[inline(always)]
-pub(crate) fn mean_below(powers: &[f32], ratio: f32) -> f32 {
-    const SETTLED: f32 = 0.8;
-    let mut mean = f32::INFINITY;
-    loop {
-        let next = sum_of(
-            powers,
-            |power| if power < ratio * mean { power } else { 0.0 },
-        ) / powers.len() as f32;
-        if next >= SETTLED * mean {
-            return next;
+/// Σ |x|².
+pub(crate) fn energy(x: &[Complex32]) -> f32 {
+    dot(bytemuck::cast_slice(x), bytemuck::cast_slice(x))
+}
+
+with_simd! {
+    /// The mean of `powers`, with those beyond `ratio` times that mean counted as zero.
+    pub(crate) fn mean_below<S>(simd, powers: &[f32], ratio: f32) -> f32 {
+        const SETTLED: f32 = 0.8;
+        let ((whole, rest), zero) = (S::as_simd_f32s(powers), simd.splat_f32s(0.0));
+        let (rest, scale) = ([simd.partial_load_f32s(rest)], 1.0 / powers.len().max(1) as f32);
+        let mut mean = f32::INFINITY;
+        loop {
+            let (limit, mut sum) = (simd.splat_f32s(ratio * mean), zero);
+            for part in [whole, &rest] {
+                for &power in part {
+                    sum = simd.add_f32s(sum, simd.select_f32s(simd.less_than_f32s(power, limit), power, zero));
+                }
+            }
+            let next = scale * simd.reduce_sum_f32s(sum);
+            if next >= SETTLED * mean {
+                return next;
+            }
+            mean = next;
         }
-        mean = next;
     }
+}
+
+/// The greatest of some powers. They order as their bits do, and integers' maxima vectorize.
+#[inline(always)]
+pub(crate) fn greatest(powers: &[f32]) -> f32 {
+    f32::from_bits(
+        powers
+            .iter()
+            .fold(0, |most, power| most.max(power.to_bits())),
+    )
 }
 
 /// The mean of |x|², or 0 for no samples.
@@ -69,38 +88,42 @@ pub(crate) fn power(x: &[Complex32]) -> f32 {
     energy(x) / x.len().max(1) as f32
 }
 
-vectorized! {
+with_simd! {
     /// Σ x·conj(y).
-    pub(crate) fn inner(x: &[Complex32], y: &[Complex32]) -> Complex32 {
+    pub(crate) fn inner<S>(simd, x: &[Complex32], y: &[Complex32]) -> Complex32 {
         let len = x.len().min(y.len());
-        let ((x, x_rest), (y, y_rest)) = (x[..len].as_chunks::<LANES>(), y[..len].as_chunks::<LANES>());
-        let mut lanes = [Complex32::ZERO; LANES];
-        for (x, y) in x.iter().zip(y) {
-            for lane in 0..LANES {
-                lanes[lane] += x[lane] * y[lane].conj();
-            }
+        let ((x, x_rest), (y, y_rest)) = (S::as_simd_c32s(&x[..len]), S::as_simd_c32s(&y[..len]));
+        let mut sum = simd.conj_mul_e_c32s(simd.partial_load_c32s(y_rest), simd.partial_load_c32s(x_rest));
+        for (&x, &y) in x.iter().zip(y) {
+            sum = simd.add_c32s(sum, simd.conj_mul_e_c32s(y, x));
         }
-        let mut sum = lanes.iter().sum();
-        for (x, y) in x_rest.iter().zip(y_rest) {
-            sum += x * y.conj();
-        }
-        sum
+        simd.reduce_sum_c32s(sum)
     }
 }
 
-vectorized! {
+with_simd! {
     /// x ← x·y.
-    pub(crate) fn multiply(x: &mut [Complex32], y: &[Complex32]) {
-        for (x, y) in x.iter_mut().zip(y) {
+    pub(crate) fn multiply<S>(simd, x: &mut [Complex32], y: &[Complex32]) {
+        let len = x.len().min(y.len());
+        let ((x, x_rest), (y, y_rest)) = (S::as_mut_simd_c32s(&mut x[..len]), S::as_simd_c32s(&y[..len]));
+        for (x, &y) in x.iter_mut().zip(y) {
+            *x = simd.mul_e_c32s(*x, y);
+        }
+        for (x, y) in x_rest.iter_mut().zip(y_rest) {
             *x *= y;
         }
     }
 }
 
-vectorized! {
+with_simd! {
     /// x ← x·conj(y).
-    pub(crate) fn multiply_conjugate(x: &mut [Complex32], y: &[Complex32]) {
-        for (x, y) in x.iter_mut().zip(y) {
+    pub(crate) fn multiply_conjugate<S>(simd, x: &mut [Complex32], y: &[Complex32]) {
+        let len = x.len().min(y.len());
+        let ((x, x_rest), (y, y_rest)) = (S::as_mut_simd_c32s(&mut x[..len]), S::as_simd_c32s(&y[..len]));
+        for (x, &y) in x.iter_mut().zip(y) {
+            *x = simd.conj_mul_e_c32s(y, *x);
+        }
+        for (x, y) in x_rest.iter_mut().zip(y_rest) {
             *x *= y.conj();
         }
     }
@@ -115,11 +138,25 @@ vectorized! {
     }
 }
 
-vectorized! {
+with_simd! {
     /// x ← x + gain·y.
-    pub(crate) fn add_times(x: &mut [Complex32], gain: Complex32, y: &[Complex32]) {
-        for (x, y) in x.iter_mut().zip(y) {
+    pub(crate) fn add_times<S>(simd, x: &mut [Complex32], gain: Complex32, y: &[Complex32]) {
+        let len = x.len().min(y.len());
+        let ((x, x_rest), (y, y_rest)) = (S::as_mut_simd_c32s(&mut x[..len]), S::as_simd_c32s(&y[..len]));
+        for (x, &y) in x.iter_mut().zip(y) {
+            *x = simd.mul_add_e_c32s(simd.splat_c32s(gain), y, *x);
+        }
+        for (x, y) in x_rest.iter_mut().zip(y_rest) {
             *x += gain * y;
+        }
+    }
+}
+
+vectorized! {
+    /// x ← y·weights.
+    pub(crate) fn weigh(x: &mut [Complex32], y: &[Complex32], weights: &[f32]) {
+        for ((x, y), weight) in x.iter_mut().zip(y).zip(weights) {
+            *x = y * weight;
         }
     }
 }
@@ -128,22 +165,18 @@ pub(crate) fn scale(x: &mut [Complex32], gain: f32) {
     x.iter_mut().for_each(|x| *x *= gain);
 }
 
-vectorized! {
-    /// `gain` times the phasor of `start + n·step` turns, for `len` values of `n`.
-    ///
-    /// Made by doubling the run that is done, so that no product waits for the one before.
-    pub(crate) fn rotations(start: f64, step: f64, gain: f32, len: usize) -> Vec<Complex32> {
-        let mut rotations = vec![gain * super::phasor(start); len];
-        let (mut done, mut turn) = (1, super::phasor(step));
-        while done < len {
-            let (early, late) = rotations.split_at_mut(done);
-            for (late, early) in late.iter_mut().zip(early) {
-                *late = *early * turn;
-            }
-            (done, turn) = (2 * done, turn * turn);
-        }
-        rotations
+/// The phasors of `start + n·step` turns, for `len` values of `n`.
+///
+/// Made by doubling the run that is done, so that no product waits for the one before.
+pub(crate) fn rotations(start: f64, step: f64, len: usize) -> Vec<Complex32> {
+    let (mut rotations, mut turn) = (vec![super::phasor(start)], super::phasor(step));
+    rotations.resize(len, Complex32::ZERO);
+    for done in (0..len.next_power_of_two().ilog2()).map(|stage| 1 << stage) {
+        let (early, late) = rotations.split_at_mut(done);
+        add_times(late, turn, early);
+        turn *= turn;
     }
+    rotations
 }
 
 /// These indices of `x`, which is zero outside its own.
@@ -157,7 +190,7 @@ pub(crate) fn padded(x: &[Complex32], range: Range<i64>) -> Cow<'_, [Complex32]>
         return Cow::Borrowed(held);
     }
     let mut padded = vec![Complex32::ZERO; len.min((-range.start).max(0) as usize)];
-    padded.extend_from_slice(held);
+    padded.extend(held);
     padded.resize(len, Complex32::ZERO);
     Cow::Owned(padded)
 }

@@ -3,14 +3,13 @@
 use num_complex::Complex32;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::pll::{LoopFilter, Phase};
+use super::kernel::Rows;
+use super::pll::Plls;
 use super::rls::Rls;
-use super::section::Section;
-use super::{Rule, Settings, kernel};
+use super::rule::regressor_norm;
+use super::section::{self, Section};
+use super::{Rule, Settings};
 use crate::error::SettingsError;
-
-/// The least ‖u‖² that an update is divided by, so that silence changes nothing.
-const MIN_ENERGY: f32 = 1e-24;
 
 /// An adaptive linear or decision-feedback equalizer with complex taps, all 0 at the start.
 ///
@@ -47,10 +46,11 @@ const MIN_ENERGY: f32 = 1e-24;
 pub struct Equalizer {
     settings: Settings,
     arch: Arch,
-    branches: Vec<Section>,
-    phases: Vec<Phase>,
-    feedback: Section,
-    loop_filter: Option<LoopFilter>,
+    /// Each has `lanes` branches, and the last one the rest.
+    feedforward: Vec<Section>,
+    lanes: usize,
+    feedback: Option<Section>,
+    plls: Option<Plls>,
     rls: Option<Rls>,
     /// ‖u‖ at the last output, or 1 if the update is not normalized.
     norm: f32,
@@ -62,20 +62,26 @@ impl Equalizer {
     /// # Errors
     /// If a setting is outside the limits that [`Settings`] states.
     pub fn new(settings: &Settings) -> Result<Self, SettingsError> {
-        let longest = settings.feedforward_taps.max(settings.feedback_taps);
-        Self::on(kernel::best_arch(longest), settings)
+        Self::on(Arch::new(), settings)
     }
 
     pub(super) fn on(arch: Arch, settings: &Settings) -> Result<Self, SettingsError> {
         settings.validate()?;
+        let (lanes, has_pll) = (section::lanes(arch), settings.pll_bandwidth > 0.0);
+        let feedforward: Vec<_> = (0..settings.branches)
+            .step_by(lanes)
+            .map(|first| lanes.min(settings.branches - first))
+            .map(|branches| Section::new(arch, branches, settings.feedforward_taps))
+            .collect();
         Ok(Self {
             settings: settings.clone(),
             arch,
-            branches: vec![Section::new(settings.feedforward_taps); settings.branches],
-            phases: vec![Phase::new(settings.branches); settings.branches],
-            feedback: Section::new(settings.feedback_taps),
-            loop_filter: (settings.pll_bandwidth > 0.0)
-                .then(|| LoopFilter::new(settings.pll_bandwidth)),
+            plls: has_pll
+                .then(|| Plls::new(settings.branches, feedforward.len(), settings.pll_bandwidth)),
+            feedforward,
+            lanes,
+            feedback: (settings.feedback_taps > 0)
+                .then(|| Section::new(arch, 1, settings.feedback_taps)),
             rls: (settings.rule == Rule::Rls)
                 .then(|| Rls::new(settings.total_taps(), settings.forgetting)),
             norm: 1.0,
@@ -86,18 +92,24 @@ impl Equalizer {
     ///
     /// # Panics
     /// If there is not exactly one sample for each branch.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, samples: &[Complex32]) {
-        assert_eq!(samples.len(), self.branches.len(), "one sample a branch");
-        for (branch, &sample) in self.branches.iter_mut().zip(samples) {
-            branch.push(sample);
+        assert_eq!(samples.len(), self.settings.branches, "one sample a branch");
+        if let [sample] = *samples {
+            return self.feedforward[0].push(&[sample]);
+        }
+        for (section, samples) in self.feedforward.iter_mut().zip(samples.chunks(self.lanes)) {
+            section.push(samples);
         }
     }
 
     /// The estimate of the current symbol.
-    #[inline]
+    #[inline(always)]
     pub fn output(&mut self) -> Complex32 {
-        self.arch.dispatch(Output(self))
+        match self.plls {
+            Some(_) => self.arch.dispatch(Output::<true>(self)),
+            None => self.arch.dispatch(Output::<false>(self)),
+        }
     }
 
     /// Adapts taps and phases to `error`: the wanted symbol less the last [`output`](Self::output).
@@ -105,14 +117,14 @@ impl Equalizer {
     /// Call it once, before the next `push`. The caller may shape the error: for BPSK its real part
     /// alone leaves all the taps' freedom to the part that is decided on. An error of 0 holds the
     /// taps and lets the phases coast.
-    #[inline]
+    #[inline(always)]
     pub fn update(&mut self, error: Complex32) {
         self.update_taps(error);
         self.update_phases(error);
     }
 
     /// The first half of [`update`](Self::update).
-    #[inline]
+    #[inline(always)]
     pub(crate) fn update_taps(&mut self, error: Complex32) {
         if self.rls.is_some() {
             return self.update_by_rls(error);
@@ -122,25 +134,31 @@ impl Equalizer {
         let divisor = rule.divisor(a, error.norm_sqr(), self.norm);
         let feedforward = self.settings.feedforward_step / self.norm;
         let feedback = self.settings.feedback_step / self.norm;
-        for (branch, phase) in self.branches.iter_mut().zip(&self.phases) {
-            branch.adapt(error * (phase.rotor().conj() * feedforward) / divisor);
+        let gain = error * feedforward / divisor;
+        match &mut self.feedforward[..] {
+            [section] => section.adapt(gain),
+            sections => sections.iter_mut().for_each(|section| section.adapt(gain)),
         }
-        self.feedback.adapt(error * feedback / divisor);
+        if let Some(section) = &mut self.feedback {
+            section.adapt(error * feedback / divisor);
+        }
     }
 
     /// The second half of [`update`](Self::update), for loops that follow another error than the
     /// taps do.
     #[inline]
     pub(crate) fn update_phases(&mut self, error: Complex32) {
-        if let Some(loop_filter) = self.loop_filter {
-            loop_filter.advance(&mut self.phases, error);
+        if let Some(plls) = &mut self.plls {
+            plls.error = Some(error);
         }
     }
 
     /// Shifts a symbol into the feedback section. A linear equalizer ignores it.
     #[inline]
     pub fn feed_back(&mut self, symbol: Complex32) {
-        self.feedback.push(symbol);
+        if let Some(section) = &mut self.feedback {
+            section.push(&[symbol]);
+        }
     }
 
     /// Changes the steps μ, for instance from training to tracking. They are not checked.
@@ -158,41 +176,34 @@ impl Equalizer {
 
     /// Changes the bandwidth of the phase-locked loops, if they are on. It is not checked.
     pub(crate) fn set_pll_bandwidth(&mut self, bandwidth: f32) {
-        self.loop_filter = self.loop_filter.map(|_| LoopFilter::new(bandwidth));
+        if let Some(plls) = &mut self.plls {
+            plls.set_bandwidth(bandwidth);
+        }
     }
 
     /// Deals this `fraction` of the step out among the taps in proportion to their present
     /// magnitudes, and the rest evenly. RLS ignores it.
     pub(crate) fn set_proportionate(&mut self, fraction: f32) {
-        let magnitude: f32 = self
-            .branches
-            .iter()
-            .chain([&self.feedback])
-            .map(Section::magnitude)
-            .sum();
+        let magnitude: f32 = self.sections().map(Section::set_steps_to_magnitudes).sum();
         let fraction = if magnitude > 0.0 { fraction } else { 0.0 };
         let slope = fraction * self.settings.total_taps() as f32 / magnitude.max(f32::MIN_POSITIVE);
-        for section in self.branches.iter_mut().chain([&mut self.feedback]) {
-            section.set_steps(1.0 - fraction, slope);
-        }
+        self.sections()
+            .for_each(|section| section.scale_steps(1.0 - fraction, slope));
     }
 
-    /// Each branch's taps, and then the feedback's.
-    pub(crate) fn taps(&self) -> Vec<Complex32> {
-        let mut taps = Vec::with_capacity(self.settings.total_taps());
-        for section in self.branches.iter().chain([&self.feedback]) {
-            taps.extend((0..section.len()).map(|age| section.tap(age)));
-        }
-        taps
+    /// The real and imaginary parts of all taps, in an order that stays the same.
+    pub(crate) fn tap_parts(&mut self) -> Vec<f32> {
+        let mut parts = Vec::new();
+        self.sections()
+            .for_each(|section| parts.extend_from_slice(section.parts()));
+        parts
     }
 
+    /// Takes each branch's taps, and then the feedback's. Those that it is not given become 0.
     pub(crate) fn set_taps(&mut self, taps: &[Complex32]) {
-        let mut taps = taps.iter();
-        for section in self.branches.iter_mut().chain([&mut self.feedback]) {
-            (0..section.len())
-                .zip(&mut taps)
-                .for_each(|(age, &tap)| section.set_tap(age, tap));
-        }
+        let mut taps = taps.iter().copied();
+        self.sections()
+            .for_each(|section| section.change_taps(|_| taps.next().unwrap_or_default()));
     }
 
     /// A branch's taps. Tap 0 weighs the newest sample.
@@ -200,12 +211,16 @@ impl Equalizer {
     /// # Panics
     /// If there is no such branch.
     pub fn feedforward_taps(&self, branch: usize) -> Vec<Complex32> {
-        self.branches[branch].taps()
+        self.check_branch(branch);
+        self.feedforward[branch / self.lanes].taps(branch % self.lanes)
     }
 
     /// The feedback taps. Tap 0 weighs the last symbol, and is added: an echo `h` gives `-h`.
     pub fn feedback_taps(&self) -> Vec<Complex32> {
-        self.feedback.taps()
+        self.feedback
+            .iter()
+            .flat_map(|section| section.taps(0))
+            .collect()
     }
 
     /// Sets one of a branch's taps.
@@ -213,7 +228,7 @@ impl Equalizer {
     /// # Panics
     /// If there is no such branch or tap.
     pub fn set_feedforward_tap(&mut self, branch: usize, tap: usize, value: Complex32) {
-        self.branches[branch].set_tap(tap, value);
+        self.feedforward[branch / self.lanes].set_tap(branch % self.lanes, tap, value);
     }
 
     /// Sets one of the feedback taps.
@@ -221,7 +236,8 @@ impl Equalizer {
     /// # Panics
     /// If there is no such tap.
     pub fn set_feedback_tap(&mut self, tap: usize, value: Complex32) {
-        self.feedback.set_tap(tap, value);
+        let section = self.feedback.as_mut().expect("there is no such tap");
+        section.set_tap(0, tap, value);
     }
 
     /// A branch's phase θ, not wrapped. It rises when the input's frequency is too high.
@@ -229,55 +245,65 @@ impl Equalizer {
     /// # Panics
     /// If there is no such branch.
     pub fn phase_rad(&self, branch: usize) -> f64 {
-        self.phases[branch].angle_rad()
+        self.check_branch(branch);
+        self.plls
+            .as_ref()
+            .map_or(0.0, |plls| plls.angle_rad(branch))
     }
 
+    fn check_branch(&self, branch: usize) {
+        assert!(branch < self.settings.branches, "there is no such branch");
+    }
+
+    fn sections(&mut self) -> impl Iterator<Item = &mut Section> {
+        self.feedforward.iter_mut().chain(&mut self.feedback)
+    }
+
+    #[inline(never)]
     fn update_by_rls(&mut self, error: Complex32) {
         let Some(rls) = &mut self.rls else { return };
-        let rotors = self.phases.iter().map(Phase::rotor).chain([Complex32::ONE]);
-        let sections = self.branches.iter().chain([&self.feedback]);
         rls.regressor.clear();
-        for (section, rotor) in sections.zip(rotors) {
-            let samples = (0..section.len()).map(|age| section.regressor(age) * rotor);
-            rls.regressor.extend(samples);
+        for section in self.feedforward.iter().chain(&self.feedback) {
+            section
+                .regressor()
+                .for_each(|sample| rls.regressor.push(sample));
         }
         let mut changes = rls.step(self.arch, error);
-        for section in self.branches.iter_mut().chain([&mut self.feedback]) {
-            for (age, change) in (0..section.len()).zip(&mut changes) {
-                section.set_tap(age, section.tap(age) + change);
-            }
+        for section in self.feedforward.iter_mut().chain(&mut self.feedback) {
+            section.change_taps(|tap| tap + changes.next().unwrap_or_default());
         }
     }
 }
 
 /// The body of [`Equalizer::output`], compiled once for each instruction set.
-struct Output<'a>(&'a mut Equalizer);
+struct Output<'a, const HAS_PLL: bool>(&'a mut Equalizer);
 
-impl WithSimd for Output<'_> {
+impl<const HAS_PLL: bool> WithSimd for Output<'_, HAS_PLL> {
     type Output = Complex32;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Complex32 {
         let equalizer = self.0;
-        let mut energy = equalizer.feedback.energy();
-        let mut lanes = equalizer.feedback.filter(simd);
-        let estimate = if equalizer.loop_filter.is_some() {
-            let mut sum = lanes.total(simd);
-            for (branch, phase) in equalizer.branches.iter_mut().zip(&mut equalizer.phases) {
-                sum += phase.derotate(branch.filter(simd).total(simd));
-                energy += branch.energy();
-            }
-            sum
+        let sections = &mut equalizer.feedforward[..];
+        let (mut lanes, mut energy) = (simd.splat(-Complex32::ZERO), -0.0);
+        if let (true, Some(plls)) = (HAS_PLL, &mut equalizer.plls) {
+            lanes = plls.filter(simd, sections);
+            energy = sections.iter().map(Section::energy).sum();
+        } else if let [section] = sections {
+            (lanes, energy) = (section.filter::<S, false>(simd), section.energy());
         } else {
-            for branch in &mut equalizer.branches {
-                lanes = lanes.plus(simd, branch.filter(simd));
-                energy += branch.energy();
+            for section in sections {
+                lanes = simd.plus(lanes, section.filter::<S, false>(simd));
+                energy += section.energy();
             }
-            lanes.total(simd)
-        };
-        if equalizer.settings.normalized {
-            equalizer.norm = (energy as f32).max(MIN_ENERGY).sqrt();
         }
-        estimate
+        if let Some(section) = &mut equalizer.feedback {
+            lanes = simd.plus(lanes, section.filter::<S, false>(simd));
+            energy += section.energy();
+        }
+        if equalizer.settings.normalized {
+            equalizer.norm = regressor_norm(energy as f32);
+        }
+        simd.total(lanes)
     }
 }

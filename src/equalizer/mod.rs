@@ -8,6 +8,7 @@
 
 mod adaptive;
 mod batch;
+mod delay_line;
 mod kernel;
 #[cfg(test)]
 mod literal;

@@ -44,6 +44,12 @@ impl Rule {
     }
 }
 
+/// ‖u‖ from ‖u‖². It is never 0, so that silence changes nothing.
+#[inline]
+pub(super) fn regressor_norm(energy: f32) -> f32 {
+    energy.max(1e-24).sqrt()
+}
+
 impl fmt::Display for Rule {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.pad(match self {

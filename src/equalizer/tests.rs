@@ -102,7 +102,7 @@ proptest! {
     fn any_shape_matches_the_literal_form(
         feedforward_taps in 1..70_usize,
         feedback_taps in prop_oneof![Just(0), 1..70_usize],
-        branches in 1..4_usize,
+        branches in prop_oneof![3 => 1..4_usize, 1 => 4..20_usize],
         pushes in prop_oneof![1..3_usize, 17..20_usize],
         feed_back_first: bool,
     ) {
@@ -162,6 +162,24 @@ fn the_pll_follows_a_frequency_offset_that_the_taps_cannot() {
         let phase_rad = equalizer.phase_rad(0);
         assert!((phase_rad - 60.0).abs() < 3.0, "{rule}: {phase_rad}");
     }
+}
+
+#[test]
+fn a_narrow_pll_follows_in_steps_of_several_symbols() {
+    let settings = Settings {
+        pll_bandwidth: 0.001,
+        ..Settings::default()
+    };
+    let branches = [(1.0, 0.001), (1.0, 0.0015)];
+    let (_, without_db) = track(&Settings::default(), &branches);
+    let (equalizer, with_db) = track(&settings, &branches);
+    assert!(with_db < without_db - 1.0, "{with_db}, {without_db}");
+    // The taps take a part of the turn before so narrow a loop has locked.
+    let phases_rad = [0, 1].map(|branch| equalizer.phase_rad(branch));
+    assert!(
+        2.0 < phases_rad[0] && phases_rad[0] < phases_rad[1],
+        "{phases_rad:?}"
+    );
 }
 
 #[test]
@@ -299,7 +317,7 @@ fn proportionate_steps_scale_each_taps_update_by_its_size() {
     equalizer.output();
     equalizer.update(Complex32::ONE);
     equalizer.output();
-    for (age, tap) in equalizer.taps().iter().enumerate() {
+    for (age, tap) in equalizer.feedforward_taps(0).iter().enumerate() {
         let step = 0.1 * (0.25 + 0.75 * age as f32 / 9.0);
         assert!((tap - taps[age] - step).norm() < 1e-5, "{age}");
     }

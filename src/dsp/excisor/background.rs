@@ -15,8 +15,8 @@ use std::f32::consts::LN_2;
 
 use num_complex::Complex32;
 
-use super::spectra::{Periodogram, median, medians, ranked};
-use crate::dsp::vector::sum_of;
+use super::spectra::{Periodogram, medians, ranked};
+use crate::dsp::vector::{median, sum_of};
 
 /// The samples in each span. A burst's training and header must outlast one.
 pub(super) const SPAN: usize = 1024;
@@ -71,7 +71,7 @@ impl BackgroundEstimator {
 
     pub(super) fn spans(&mut self, context: &[Complex32], spectrogram: &[Row]) -> Vec<Span> {
         let span = |(samples, rows): (&[Complex32], &[Row])| {
-            let level = medians(&mut rows[..SPAN / HOP - 1].to_vec()).map(|median| median / LN_2);
+            let level = medians(&rows[..SPAN / HOP - 1]).map(|median| median / LN_2);
             let peak = MAX_PEAK * median_in_band(&level);
             let mut spectra = None;
             let between_lines = std::array::from_fn(|bin| {

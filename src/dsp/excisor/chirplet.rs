@@ -19,7 +19,8 @@ use num_complex::Complex32;
 use super::BLOCK;
 use super::background::BINS;
 use super::floor::{BEHIND, Floor};
-use super::spectra::{greatest, hann};
+use super::spectra::hann;
+use crate::dsp::vector::greatest;
 use crate::dsp::vector::{self, vectorized};
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, phasor};
 

@@ -16,8 +16,9 @@ use num_complex::Complex32;
 
 use super::BLOCK;
 use super::background::{self, BINS, BackgroundEstimator, HOP, Row, SPAN};
-use super::spectra::{Periodogram, greatest, medians};
+use super::spectra::{Periodogram, medians};
 use crate::dsp::SAMPLES_PER_SYMBOL;
+use crate::dsp::vector::greatest;
 
 /// The context that a block is judged in: so many samples before its start, and from there on.
 pub(super) const BEHIND: usize = SPAN;
@@ -177,7 +178,7 @@ impl FloorEstimator {
             );
             std::array::from_fn(|start| rows[start][bin] * scale)
         };
-        let levels = medians(&mut self.swept.iter().map(along_diagonals).collect::<Vec<_>>());
+        let levels = medians(&self.swept.iter().map(along_diagonals).collect::<Vec<_>>());
         std::array::from_fn(|start| {
             let near = &levels[start.saturating_sub(2)..DIAGONALS.min(start + 3)];
             let own = near.iter().sum::<f32>() < MAX_CHIRP;

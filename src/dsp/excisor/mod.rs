@@ -20,7 +20,7 @@ mod tests;
 use num_complex::Complex32;
 
 use super::History;
-use super::vector::{self, LANES, vectorized};
+use super::vector::{self, with_simd};
 use chirplet::ChirpletExcisor;
 use floor::FloorEstimator;
 use sentinel::Sentinel;
@@ -82,7 +82,7 @@ impl Excision {
 
     /// Calls `emit` with each block that `input` completes, and the energy taken out of it.
     pub(crate) fn push(&mut self, input: &[Complex32], mut emit: impl FnMut(&[Complex32], f32)) {
-        self.input.sink().extend_from_slice(input);
+        self.input.sink().extend(input);
         self.steady.push(input, &mut self.notched);
         let mut spent = 0;
         for block in self.notched.as_chunks_mut::<BLOCK>().0 {
@@ -121,16 +121,15 @@ impl Excision {
     }
 }
 
-vectorized! {
+with_simd! {
     /// Σ |x − y|² over a block.
-    fn distance(x: &[Complex32], y: &[Complex32]) -> f32 {
-        let [x, y] = [x, y].map(bytemuck::cast_slice::<_, [f32; LANES]>);
-        let mut lanes = [0.0; LANES];
-        for (x, y) in x.iter().zip(y) {
-            for lane in 0..LANES {
-                lanes[lane] += (x[lane] - y[lane]).powi(2);
-            }
+    fn distance<S>(simd, x: &[Complex32], y: &[Complex32]) -> f32 {
+        let [x, y] = [x, y].map(|block| S::as_simd_f32s(bytemuck::cast_slice(block)).0);
+        let mut sums = [simd.splat_f32s(0.0); 2];
+        for (&x, &y) in x.iter().zip(y) {
+            let difference = simd.sub_f32s(x, y);
+            sums = [sums[1], simd.mul_add_e_f32s(difference, difference, sums[0])];
         }
-        vector::total(lanes)
+        simd.reduce_sum_f32s(simd.add_f32s(sums[0], sums[1]))
     }
 }

@@ -6,8 +6,8 @@
 use num_complex::Complex32;
 
 use super::BLOCK;
-use super::spectra::{Periodogram, greatest};
-use crate::dsp::vector::{sum_of, vectorized};
+use super::spectra::Periodogram;
+use crate::dsp::vector::{greatest, sum_of, vectorized};
 
 /// The level is measured in chunks of this many samples.
 const CHUNK: usize = 8;

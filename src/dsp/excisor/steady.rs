@@ -24,6 +24,10 @@ const PATIENCE: u8 = 5;
 /// In each of them it is [`TONE_RATIO`] above the median from [`FLANK`] to this many bins away, on
 /// both sides. Its notch may reach as far.
 const SURROUND: usize = 12;
+/// While no bin's average is over this, only one frame in so many is looked at. More saves work,
+/// and notches a new tone later.
+const CALM_RATIO: f32 = 0.5 * TONE_RATIO;
+const CALM_STRIDE: u32 = 3;
 
 /// Finds bins that stand out for several frames and subtracts them by overlap-add. Without tones,
 /// the output equals the input. It is aligned with the input, and lags it by up to one frame.
@@ -40,6 +44,8 @@ pub(crate) struct Excisor {
     overlap: Vec<Complex32>,
     /// The first frame starts half a frame before the stream, and yields nothing.
     started: bool,
+    /// The frames to pass before the next look.
+    idle: u32,
     /// The frames for which a line has stood in each bin, if the excisor is patient.
     ages: Option<[u8; FRAME]>,
 }
@@ -55,6 +61,7 @@ impl Excisor {
             average: [1.0; FRAME],
             overlap: Vec::new(),
             started: false,
+            idle: 0,
             ages: None,
         }
     }
@@ -69,21 +76,31 @@ impl Excisor {
 
     /// Appends to `output` every sample that `input` completes.
     pub(crate) fn push(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
-        self.input.extend_from_slice(input);
+        self.input.extend(input);
         let mut spent = 0;
         while let Some(frame) = self.input.get(spent..spent + FRAME) {
-            self.spectrum.copy_from_slice(frame);
-            vector::multiply(&mut self.spectrum, &self.window);
-            self.fft.forward(&mut self.spectrum);
-            let has_tones = keep_tones(&mut self.spectrum, &mut self.average, self.ages.as_mut());
+            let mut has_tones = false;
+            if self.idle > 0 {
+                self.idle -= 1;
+            } else {
+                self.spectrum.copy_from_slice(frame);
+                vector::multiply(&mut self.spectrum, &self.window);
+                self.fft.forward(&mut self.spectrum);
+                has_tones = keep_tones(&mut self.spectrum, &mut self.average, self.ages.as_mut());
+                if !has_tones && is_calm(&self.average) {
+                    self.idle = CALM_STRIDE - 1;
+                }
+            }
             let done = output.len();
-            output.extend_from_slice(if self.started { &frame[..HOP] } else { &[] });
+            if self.started {
+                output.extend(&frame[..HOP]);
+            }
             vector::add_scaled(&mut output[done..], -1.0, &self.overlap);
             self.overlap.clear();
             if has_tones {
                 self.fft.inverse(&mut self.spectrum);
                 vector::add_scaled(&mut output[done..], -1.0, &self.spectrum);
-                self.overlap.extend_from_slice(&self.spectrum[HOP..]);
+                self.overlap.extend(&self.spectrum[HOP..]);
             }
             self.started = true;
             spent += HOP;
@@ -127,6 +144,12 @@ vectorized! {
             *bin *= (1.0 - kept * kept).max(0.0) / FRAME as f32;
         }
         true
+    }
+}
+
+vectorized! {
+    fn is_calm(average: &[f32; FRAME]) -> bool {
+        vector::greatest(average) < CALM_RATIO
     }
 }
 

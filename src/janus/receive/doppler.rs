@@ -83,10 +83,7 @@ impl Track {
             step: (step - 1.0) * self.cycles_per_chip / CHIP as f64,
         };
         let source = baseband.get(first..end.ceil() as i64 + reach);
-        let (len, mut output) = (CHIP * chips.count(), [Vec::new()]);
-        interpolate(&source, position, turns, 1.0, len, &mut output);
-        let [output] = output;
-        output
+        interpolate(&source, position, turns, CHIP * chips.count())
     }
 
     /// Corrects the time scale by the frequency of these chips' arrival at a delay, and returns the

@@ -33,9 +33,8 @@ impl FrontEnd {
     }
 
     pub(super) fn push(&mut self, samples: &[f32], baseband: &mut History) {
-        self.blanker.push(samples, |chunk, _| {
-            self.downconverter.push(chunk, &mut self.mixed);
-        });
+        self.downconverter
+            .push(self.blanker.push(samples, drop), &mut self.mixed);
         self.excisor.push(&self.mixed, &mut self.excised);
         self.limiter.push(&self.excised, baseband.sink());
         self.mixed.clear();

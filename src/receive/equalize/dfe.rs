@@ -64,9 +64,9 @@ pub(crate) struct Dfe {
     pub(super) step: f32,
     /// How much of the imaginary part of a BPSK error the taps see.
     pub(super) quadrature_weight: f32,
-    /// All taps at the end of the last block, and their change during it.
-    pub(super) taps: Vec<Complex32>,
-    change: Vec<Complex32>,
+    /// The parts of all taps at the end of the last block, and their change during it.
+    pub(super) taps: Vec<f32>,
+    change: Vec<f32>,
 }
 
 impl Dfe {
@@ -101,8 +101,8 @@ impl Dfe {
         };
         let mut equalizer =
             Equalizer::new(&settings).expect("the largest size was checked at set-up");
-        let taps = [start.feedforward.concat(), start.feedback].concat();
-        equalizer.set_taps(&taps);
+        equalizer.set_taps(&[start.feedforward.concat(), start.feedback].concat());
+        let taps = equalizer.tap_parts();
         let first = symbols.wanted.start + scene.estimate.lead;
         Self {
             equalizer,
@@ -113,7 +113,7 @@ impl Dfe {
             mse: start.mse,
             step: START_STEP,
             quadrature_weight: QUADRATURE_WEIGHT,
-            change: vec![Complex32::ZERO; taps.len()],
+            change: vec![0.0; taps.len()],
             taps,
         }
     }
@@ -172,15 +172,16 @@ impl Dfe {
     /// Sets the steps for the next block. The taps' changes in successive blocks agree when the
     /// equalizer lags, and disagree when it chases noise.
     fn tune(&mut self, scene: &Scene<'_>) {
-        let taps = self.equalizer.taps();
+        let taps = self.equalizer.tap_parts();
         let change: Vec<_> = taps
             .iter()
             .zip(&self.taps)
             .map(|(new, old)| new - old)
             .collect();
-        let energy = (vector::energy(&change) * vector::energy(&self.change)).sqrt();
+        let energy =
+            (vector::dot(&change, &change) * vector::dot(&self.change, &self.change)).sqrt();
         if energy > 0.0 {
-            let agreement = vector::inner(&change, &self.change).re / energy;
+            let agreement = vector::dot(&change, &self.change) / energy;
             self.step *= (STEERING * (agreement - AIM)).exp();
             self.step = self.step.clamp(STEP_RANGE.0, STEP_RANGE.1);
         }
@@ -188,7 +189,7 @@ impl Dfe {
         self.equalizer.set_proportionate(PROPORTIONATE);
 
         let adapts = f32::from(scene.has(Stage::Adaptation));
-        let (rule, energy) = (self.settings.rule, self.taps.len() as f32);
+        let (rule, energy) = (self.settings.rule, self.settings.total_taps() as f32);
         let norm = if self.settings.normalized {
             energy.sqrt()
         } else {

@@ -57,8 +57,8 @@ impl Dfe {
         let training = wanted.start..symbols.first_data();
         self.quadrature_weight = QUADRATURE_WEIGHT;
         if regimen.cold_start {
-            self.taps.fill(Complex32::ZERO);
-            self.equalizer.set_taps(&self.taps);
+            self.taps.fill(0.0);
+            self.equalizer.set_taps(&[]);
             (self.mse, self.step) = (COLD_MSE, COLD_STEP);
         }
         (symbols.wanted, self.settings.pll_bandwidth) = (training, 0.0);

@@ -17,7 +17,8 @@ use num_complex::Complex32;
 
 use super::model::{MIN_NOISE, Response};
 use super::{shrinkage, whitening};
-use crate::dsp::{Fft, vector};
+use crate::dsp::Fft;
+use crate::dsp::vector::{self, vectorized};
 
 /// Taps either side of the outermost echoes, for the pulse's tails and for drift.
 pub(super) const MARGIN: usize = 6;
@@ -65,11 +66,21 @@ impl Probe {
         }
     }
 
-    fn filter(&mut self, input: &[Complex32], by: fn(&Self) -> &[Complex32]) -> &[Complex32] {
-        let mut bins = std::mem::take(&mut self.scratch);
-        self.fft.spectrum(input, &mut bins);
-        vector::multiply(&mut bins, by(self));
-        self.scratch = bins;
+    /// `x∗h`.
+    fn convolve(&mut self, taps: &[Complex32]) -> &[Complex32] {
+        self.fft.spectrum(taps, &mut self.scratch);
+        vector::multiply(&mut self.scratch, &self.spectrum);
+        self.fft.inverse(&mut self.scratch);
+        &self.scratch
+    }
+
+    /// `x⋆(w·z)`.
+    fn correlate(&mut self, residual: &[Complex32], weights: &[f32]) -> &[Complex32] {
+        self.scratch.resize(self.fft.len(), Complex32::ZERO);
+        vector::weigh(&mut self.scratch, residual, weights);
+        self.scratch[residual.len()..].fill(Complex32::ZERO);
+        self.fft.forward(&mut self.scratch);
+        vector::multiply(&mut self.scratch, &self.matched);
         self.fft.inverse(&mut self.scratch);
         &self.scratch
     }
@@ -124,34 +135,14 @@ impl TrainingFit {
     /// From the residual to new taps. `hydrophones` is the number being fitted.
     pub(super) fn update_taps(&mut self, probe: &mut Probe, hydrophones: usize) {
         let powers = self.weigh();
-        let excitation = sliding_sums(self.weights.iter().copied(), probe.len);
-        let spread = sliding_sums(
-            self.weights
-                .iter()
-                .zip(&powers)
-                .map(|(w, power)| w * w * power),
-            probe.len,
-        );
-        let steps: Vec<f32> = excitation
-            .iter()
-            .map(|sum| sum.max(f32::MIN_POSITIVE).recip())
-            .collect();
-        for ((variance, spread), step) in self.variances.iter_mut().zip(spread).zip(&steps) {
-            *variance = (spread * step * step).max(0.1 * step);
-        }
-        self.significance.fill(0.0);
-        let branches = self.looks.len() as f32;
+        let steps = steps_and_variances(&self.weights, &powers, probe.len, &mut self.variances);
         for ((look, taps), residual) in self.looks.iter_mut().zip(&self.taps).zip(&self.residuals) {
-            let weighted: Vec<_> = residual
-                .iter()
-                .zip(&self.weights)
-                .map(|(z, w)| z * w)
-                .collect();
-            let gradient = probe.filter(&weighted, |probe| &probe.matched);
-            for lag in 0..look.len() {
-                look[lag] = taps[lag] + gradient[lag] * steps[lag];
-                self.significance[lag] += look[lag].norm_sqr() / (branches * self.variances[lag]);
-            }
+            vector::weigh(look, probe.correlate(residual, &self.weights), &steps);
+            vector::add_scaled(look, 1.0, taps);
+        }
+        self.significance = mean_powers(&self.looks);
+        for (significance, variance) in self.significance.iter_mut().zip(&self.variances) {
+            *significance /= variance;
         }
 
         self.extent = shrinkage::extent(&self.significance, hydrophones);
@@ -159,63 +150,75 @@ impl TrainingFit {
             .extent
             .clone()
             .map_or(0..0, |extent| with_margin(extent, probe.lags));
-        let mut gains = vec![0.0; probe.lags];
-        gains[held.clone()].copy_from_slice(&shrinkage::wiener_gains(&self.significance[held]));
-        let damping = if self.overfit.iter().any(|&b| b > MILD_OVERFIT) {
+        let gains = shrinkage::wiener_gains(&self.significance[held.clone()]);
+        let damping = if vector::greatest(&self.overfit) > MILD_OVERFIT {
             DAMPING
         } else {
             1.0
         };
         for (taps, look) in self.taps.iter_mut().zip(&self.looks) {
-            taps.iter_mut()
-                .zip(look)
-                .zip(&gains)
-                .for_each(|((tap, look), gain)| *tap += (look * gain - *tap) * damping);
-        }
-        let own = |lag: usize| match gains.get(lag) {
-            Some(&gain) if gain > 0.0 => {
-                shrinkage::freedom(self.significance[lag], gain) * steps[lag]
+            vector::scale(taps, 1.0 - damping);
+            for (lag, gain) in held.clone().zip(&gains) {
+                taps[lag] += look[lag] * (gain * damping);
             }
-            _ => 0.0,
-        };
-        let mut freedom = 0.0;
-        for (n, (overfit, weight)) in self.overfit.iter_mut().zip(&self.weights).enumerate() {
-            freedom += own(n) - own(n.wrapping_sub(probe.len));
-            *overfit =
-                (weight * freedom * damping + (1.0 - damping) * *overfit).clamp(0.0, MAX_OVERFIT);
+        }
+        // A sample is fitted by the taps that bring a known symbol to it.
+        let (mut freedoms, mut sum) = (vec![0.0; self.weights.len()], 0.0);
+        for (lag, &gain) in held.clone().zip(&gains) {
+            sum += shrinkage::freedom(self.significance[lag], gain) * steps[lag];
+            freedoms[lag] = sum;
+        }
+        freedoms[held.end..].fill(sum);
+        let spent = freedoms[..freedoms.len() - probe.len].to_vec();
+        for (freedom, spent) in freedoms[probe.len..].iter_mut().zip(spent) {
+            *freedom -= spent;
+        }
+        for ((overfit, weight), freedom) in self.overfit.iter_mut().zip(&self.weights).zip(freedoms)
+        {
+            *overfit = (weight * freedom * damping + (1.0 - damping) * *overfit)
+                .clamp(0.0, MAX_OVERFIT)
+                .abs();
         }
     }
 
     /// From the taps to a new residual. Returns the regression of what is left on a steady turn of
     /// phase about the training's middle: radians a symbol times precision, and precision.
     pub(super) fn update_residual(&mut self, probe: &mut Probe) -> (f32, f32) {
-        let (middle, mut turned, mut precision) = (self.middle(), 0.0, 0.0);
+        let (len, middle) = (self.weights.len(), self.middle());
+        let times: Vec<f32> = (0..len as i32).map(|n| n as f32 - middle).collect();
+        let [mut turned, mut powers] = [(); 2].map(|()| vec![0.0; len]);
         for ((residual, received), taps) in self
             .residuals
             .iter_mut()
             .zip(&self.received)
             .zip(&self.taps)
         {
-            let echo = probe.filter(taps, |probe| &probe.spectrum);
-            for (n, z) in residual.iter_mut().enumerate() {
-                let (left, time) = (received[n] - echo[n], n as f32 - middle);
-                *z = left + *z * self.overfit[n];
-                turned += self.weights[n] * time * (left * echo[n].conj()).im;
-                precision += self.weights[n] * time * time * echo[n].norm_sqr();
-            }
+            subtract_echo(
+                residual,
+                received,
+                probe.convolve(taps),
+                &self.overfit,
+                &mut turned,
+                &mut powers,
+            );
         }
-        (turned, precision)
+        let levers: Vec<f32> = times
+            .iter()
+            .zip(&self.weights)
+            .map(|(time, weight)| time * weight)
+            .collect();
+        powers
+            .iter_mut()
+            .zip(times)
+            .for_each(|(power, time)| *power *= time);
+        (vector::dot(&levers, &turned), vector::dot(&levers, &powers))
     }
 
     /// Takes such a turn out of the samples.
     pub(super) fn derotate(&mut self, rad_per_symbol: f32) {
         let turns = f64::from(rad_per_symbol) / std::f64::consts::TAU;
-        let rotations = vector::rotations(
-            turns * f64::from(self.middle()),
-            -turns,
-            1.0,
-            self.weights.len(),
-        );
+        let rotations =
+            vector::rotations(turns * f64::from(self.middle()), -turns, self.weights.len());
         for (received, residual) in self.received.iter_mut().zip(&mut self.residuals) {
             vector::add_scaled(residual, -1.0, received);
             vector::multiply(received, &rotations);
@@ -259,15 +262,8 @@ impl TrainingFit {
 
     /// Measures the noise and sets the weights. Returns the residual's power at each sample.
     fn weigh(&mut self) -> Vec<f32> {
-        let mut powers = vec![0.0; self.weights.len()];
-        for residual in &self.residuals {
-            let scale = 1.0 / self.residuals.len() as f32;
-            powers
-                .iter_mut()
-                .zip(residual)
-                .for_each(|(power, z)| *power += scale * z.norm_sqr());
-        }
-        let mean = |run: &[f32]| run.iter().sum::<f32>() / run.len() as f32;
+        let powers = mean_powers(&self.residuals);
+        let mean = |run: &[f32]| vector::sum_of(run, |power| power) / run.len() as f32;
         let mut levels: Vec<f32> = powers[self.training.clone()]
             .chunks(LOCAL_SYMBOLS)
             .map(mean)
@@ -278,16 +274,7 @@ impl TrainingFit {
             .iter()
             .map(|level| (level / median).clamp(0.1, 10.0).ln());
         self.noise = median * (nepers.sum::<f32>() / levels.len() as f32).exp().max(1.0);
-        let local = sliding_sums(powers.iter().copied(), LOCAL_SYMBOLS);
-        for (n, (weight, power)) in self.weights.iter_mut().zip(&powers).enumerate() {
-            let local = local[n.saturating_sub(LOCAL_SYMBOLS / 2).min(local.len() - 1)]
-                / LOCAL_SYMBOLS as f32;
-            *weight = self
-                .noise
-                .max(local / LOCAL_KNEE)
-                .max(power / SAMPLE_KNEE)
-                .recip();
-        }
+        inverse_local_powers(&powers, self.noise, &mut self.weights);
         powers
     }
 }
@@ -296,21 +283,88 @@ pub(super) fn with_margin(lags: Range<usize>, limit: usize) -> Range<usize> {
     lags.start.saturating_sub(MARGIN)..(lags.end + MARGIN).min(limit)
 }
 
-/// The sum of each run of `len` values.
-fn sliding_sums(values: impl Iterator<Item = f32>, len: usize) -> Vec<f32> {
-    let mut sum = 0.0;
-    let totals: Vec<f64> = std::iter::once(0.0)
-        .chain(values)
-        .map(|value| {
-            sum += f64::from(value);
-            sum
-        })
-        .collect();
-    totals
+/// `1/Σw` for each lag, over the `len` samples that it meets. Sets the variances of `u`.
+fn steps_and_variances(
+    weights: &[f32],
+    powers: &[f32],
+    len: usize,
+    variances: &mut [f32],
+) -> Vec<f32> {
+    let spreads: Vec<f32> = weights
         .iter()
-        .zip(&totals[len..])
-        .map(|(before, after)| (after - before) as f32)
-        .collect()
+        .zip(powers)
+        .map(|(w, power)| w * w * power)
+        .collect();
+    let (mut steps, mut sums) = (vec![0.0; variances.len()], [0.0; 2]);
+    let terms = |n: usize| [f64::from(weights[n]), f64::from(spreads[n])];
+    for [weight, spread] in (0..len - 1).map(terms) {
+        sums = [sums[0] + weight, sums[1] + spread];
+    }
+    let mut leaving = [0.0; 2];
+    for (lag, (step, variance)) in steps.iter_mut().zip(&mut *variances).enumerate() {
+        let entering = terms(lag + len - 1);
+        sums = [0, 1].map(|i| sums[i] + (entering[i] - leaving[i]));
+        (*step, *variance, leaving) = (sums[0] as f32, sums[1] as f32, terms(lag));
+    }
+    for (step, variance) in steps.iter_mut().zip(variances) {
+        *step = step.max(f32::MIN_POSITIVE).recip();
+        *variance = (*variance * *step * *step).max(0.1 * *step);
+    }
+    steps
+}
+
+vectorized! {
+    /// The mean over the branches of each value's power.
+    fn mean_powers(branches: &[Vec<Complex32>]) -> Vec<f32> {
+        let (mut powers, scale) = (vec![0.0; branches[0].len()], 1.0 / branches.len() as f32);
+        for branch in branches {
+            for (power, value) in powers.iter_mut().zip(branch) {
+                *power += scale * value.norm_sqr();
+            }
+        }
+        powers
+    }
+}
+
+vectorized! {
+    /// `w`, from the residual's `powers`.
+    fn inverse_local_powers(powers: &[f32], noise: f32, weights: &mut [f32]) {
+        const HALF: usize = LOCAL_SYMBOLS / 2;
+        for (sum, run) in weights[HALF..].iter_mut().zip(powers.array_windows::<LOCAL_SYMBOLS>()) {
+            *sum = run.iter().sum();
+        }
+        let last = weights.len() - HALF;
+        let ends = (weights[HALF], weights[last]);
+        weights[..HALF].fill(ends.0);
+        weights[last..].fill(ends.1);
+        for (weight, power) in weights.iter_mut().zip(powers) {
+            let local = *weight * (1.0 / (LOCAL_SYMBOLS as f32 * LOCAL_KNEE));
+            *weight = noise.max(local).max(power * (1.0 / SAMPLE_KNEE)).recip();
+        }
+    }
+}
+
+vectorized! {
+    /// Makes the new `z`. Adds to `turned` the product of `y − x∗h` with the echo at right angles,
+    /// and to `powers` the echo's power.
+    fn subtract_echo(
+        residual: &mut [Complex32],
+        received: &[Complex32],
+        echo: &[Complex32],
+        overfit: &[f32],
+        turned: &mut [f32],
+        powers: &mut [f32],
+    ) {
+        let len = residual.len();
+        let (received, echo, overfit) = (&received[..len], &echo[..len], &overfit[..len]);
+        let (turned, powers) = (&mut turned[..len], &mut powers[..len]);
+        for n in 0..len {
+            let left = received[n] - echo[n];
+            residual[n] = left + residual[n] * overfit[n];
+            turned[n] += (left * echo[n].conj()).im;
+            powers[n] += echo[n].norm_sqr();
+        }
+    }
 }
 
 #[cfg(test)]

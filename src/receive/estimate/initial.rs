@@ -162,7 +162,6 @@ impl InitialEstimate {
             let around: Vec<_> = (0..16)
                 .map(|n| at((peak + n).wrapping_sub(9)).unwrap_or_default())
                 .collect();
-            let mut fine = [Vec::new()];
             let (position, still) = (
                 Ramp {
                     start: 6.0,
@@ -173,10 +172,10 @@ impl InitialEstimate {
                     step: 0.0,
                 },
             );
-            interpolate(&around, position, still, 1.0, steps.len(), &mut fine);
+            let fine = interpolate(&around, position, still, steps.len());
             powers
                 .iter_mut()
-                .zip(&fine[0])
+                .zip(&fine)
                 .for_each(|(power, tap)| *power += tap.norm_sqr());
         }
         let top = steps

@@ -139,13 +139,12 @@ impl Convolver {
         );
         let mean_square_time = (self.len as f32 / block).powi(2) / 12.0;
         if vector::energy(&response.slopes) * mean_square_time > NEGLIGIBLE_SLOPE * response.noise {
-            for ((output, change), n) in output
-                .iter_mut()
-                .zip(self.convolve(&response.slopes))
-                .zip(0i32..)
-            {
-                *output += change * ((n as f32 - middle) * (gain / block));
-            }
+            add_ramped(
+                output,
+                -middle * gain / block,
+                gain / block,
+                self.convolve(&response.slopes),
+            );
         }
     }
 
@@ -158,13 +157,23 @@ impl Convolver {
 
     /// `Σ r[n]·conj(x[n − l])` for each tap `l`.
     fn correlate(&mut self, residual: &[Complex32]) -> Vec<Complex32> {
-        let mut lags = vec![Complex32::ZERO; self.fft.len()];
+        let lags = &mut self.scratch;
+        lags.clear();
+        lags.resize(self.fft.len(), Complex32::ZERO);
         lags[self.taps..][..residual.len()].copy_from_slice(residual);
-        self.fft.forward(&mut lags);
-        vector::multiply_conjugate(&mut lags, &self.symbols);
-        self.fft.inverse(&mut lags);
-        lags.truncate(self.taps);
-        lags
+        self.fft.forward(lags);
+        vector::multiply_conjugate(lags, &self.symbols);
+        self.fft.inverse(lags);
+        lags[..self.taps].to_vec()
+    }
+}
+
+vectorized! {
+    /// x ← x + (start + n·step)·y.
+    fn add_ramped(x: &mut [Complex32], start: f32, step: f32, y: &[Complex32]) {
+        for ((x, y), n) in x.iter_mut().zip(y).zip(0i32..) {
+            *x += y * (start + n as f32 * step);
+        }
     }
 }
 
@@ -181,23 +190,26 @@ pub(crate) fn echoes(track: &[Vec<Response>], symbols: &[Complex32], block: usiz
     echoes
 }
 
-/// Weights a residual by the inverse of its local power, where that passes `knee` times the usual
-/// level. Returns the weights.
-pub(crate) fn limit_clicks(residual: &mut [Complex32], knee: f32) -> Vec<f32> {
-    let mut powers = vec![0.0; residual.len() + 2];
-    powers[1..]
-        .iter_mut()
-        .zip(&*residual)
-        .for_each(|(power, x)| *power = x.norm_sqr());
-    let knee = knee * vector::mean_below(&powers[1..=residual.len()], OUTLIER) + f32::MIN_POSITIVE;
-    let weight =
-        |[before, own, after]: &[f32; 3]| knee / (0.5 * own + 0.25 * (before + after)).max(knee);
-    let weights: Vec<f32> = powers.array_windows().map(weight).collect();
-    residual
-        .iter_mut()
-        .zip(&weights)
-        .for_each(|(x, weight)| *x *= weight);
-    weights
+vectorized! {
+    /// Weights a residual by the inverse of its local power, where that passes `knee` times the
+    /// usual level. Puts the weights in `weights`.
+    pub(crate) fn limit_clicks(residual: &mut [Complex32], knee: f32, weights: &mut Vec<f32>) {
+        let len = residual.len();
+        // The powers lie after the weights for the while.
+        weights.resize(2 * len + 2, 0.0);
+        let (own, powers) = weights.split_at_mut(len);
+        (powers[0], powers[len + 1]) = (0.0, 0.0);
+        for (power, x) in powers[1..].iter_mut().zip(&*residual) {
+            *power = x.norm_sqr();
+        }
+        let knee = knee * vector::mean_below(&powers[1..=len], OUTLIER) + f32::MIN_POSITIVE;
+        for ((x, weight), [before, own, after]) in residual.iter_mut().zip(own).zip(powers.array_windows()) {
+            let local = 0.5 * own + 0.25 * (before + after);
+            *weight = knee / if local > knee { local } else { knee };
+            *x *= *weight;
+        }
+        weights.truncate(len);
+    }
 }
 
 /// What one block says of the error in a branch's taps.
@@ -245,6 +257,10 @@ pub(super) struct Fitter {
     /// What they leave has the signal's spectrum, and so misleads the fit this many times as much
     /// as white noise of its power.
     colour: f32,
+    /// Scratch space: the prediction, the residual, and its weights.
+    echo: Vec<Complex32>,
+    residual: Vec<Complex32>,
+    weights: Vec<f32>,
 }
 
 impl Fitter {
@@ -256,6 +272,9 @@ impl Fitter {
             doubt: vec![0.0; taps],
             regressors: Regressors::new(symbols, decibels(ripple)),
             colour,
+            echo: vec![Complex32::ZERO; block],
+            residual: vec![Complex32::ZERO; block],
+            weights: Vec::new(),
         }
     }
 
@@ -277,9 +296,9 @@ impl Fitter {
                 .map_or([0.0; 2], |mean| [mean.norm_sqr(), symbols.variances[k]])
         };
         let end = start + self.convolver.block;
-        let [mut energy, mut doubt] = (start..end)
-            .map(at)
-            .fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
+        let held = start.min(symbols.means.len())..end.min(symbols.means.len());
+        let mut energy = vector::energy(&symbols.means[held.clone()]);
+        let mut doubt = vector::sum_of(&symbols.variances[held], |variance| variance);
         for tap in 0..self.doubt.len() {
             // A block of chirp is narrow in frequency, and would mislead the taps that it reaches.
             let is_white = start >= symbols.first + tap && !symbols.are_blind;
@@ -296,26 +315,25 @@ impl Fitter {
     /// Soft symbols lean towards the noise that they were decided on. Taking each tap's `doubt`
     /// off the gradient, and adding it to the noise, removes that bias, as in the EM algorithm.
     pub(super) fn fit(&mut self, response: &Response, block: &[Complex32]) -> Fit {
-        let mut echo = vec![Complex32::ZERO; block.len()];
-        self.convolver.add_echo(response, 1.0, &mut echo);
-        let mut limited = block.to_vec();
-        vector::add_scaled(&mut limited, -1.0, &echo);
-        let whole = vector::power(&limited);
-        limit_clicks(&mut limited, CLICK_KNEE);
-        let mut gradient = self.convolver.correlate(&limited);
-        let mut unexplained = 0.0;
-        for (((gradient, tap), doubt), &excitation) in gradient
-            .iter_mut()
-            .zip(&response.taps)
-            .zip(&self.doubt)
-            .zip(&self.excitation)
-        {
-            *gradient = (*gradient - tap * (doubt * f32::from(self.regressors.lean)))
-                * f32::from(excitation > 0.0);
-            unexplained += tap.norm_sqr() * doubt;
-        }
+        let (echo, limited) = (&mut self.echo, &mut self.residual);
+        echo.fill(Complex32::ZERO);
+        self.convolver.add_echo(response, 1.0, echo);
+        limited.copy_from_slice(block);
+        vector::add_scaled(limited, -1.0, echo);
+        let whole = vector::power(limited);
+        limit_clicks(limited, CLICK_KNEE, &mut self.weights);
+        let mut gradient = self.convolver.correlate(limited);
+        let bias = f32::from(self.regressors.lean);
+        let unexplained = unbias(
+            &mut gradient,
+            &response.taps,
+            &self.doubt,
+            &self.excitation,
+            bias,
+            &mut self.weights,
+        );
         let (power, unexplained) = (
-            vector::power(&limited).max(MIN_NOISE),
+            vector::power(limited).max(MIN_NOISE),
             unexplained / block.len() as f32,
         );
         let (residual, noise) = if self.regressors.lean {
@@ -328,12 +346,27 @@ impl Fitter {
         };
         Fit {
             gradient,
-            echo_energy: vector::energy(&echo),
-            quadrature: vector::inner(&limited, &echo).im,
+            echo_energy: vector::energy(echo),
+            quadrature: vector::inner(limited, echo).im,
             residual,
             clicks: whole / power,
             noise,
         }
+    }
+}
+
+vectorized! {
+    /// Takes `bias` times each tap's doubt off the gradient, and clears that where nothing excites
+    /// the tap. Returns the energy that the doubts leave unexplained.
+    fn unbias(gradient: &mut [Complex32], taps: &[Complex32], doubt: &[f32], excitation: &[f32], bias: f32, powers: &mut Vec<f32>) -> f32 {
+        let len = gradient.len();
+        powers.resize(len, 0.0);
+        let (taps, doubt, excitation, powers) = (&taps[..len], &doubt[..len], &excitation[..len], &mut powers[..len]);
+        for lag in 0..len {
+            gradient[lag] = (gradient[lag] - taps[lag] * (doubt[lag] * bias)) * f32::from(excitation[lag] > 0.0);
+            powers[lag] = taps[lag].norm_sqr();
+        }
+        vector::dot(powers, doubt)
     }
 }
 

@@ -11,7 +11,7 @@
 use num_complex::Complex32;
 
 use super::model::{Fit, Response};
-use crate::dsp::vector::{self, sum_of};
+use crate::dsp::vector::{self, sum_of, vectorized};
 
 /// A slope's first variance over its tap's power: this fraction of the noise, and at most the second.
 const START_SLOPE: (f32, f32) = (0.2, 0.005);
@@ -41,19 +41,18 @@ pub(super) struct Rotation {
     pub precision: f32,
 }
 
-#[derive(Clone, Copy)]
-struct TapState {
-    /// The covariance of the errors: tap with tap, tap with slope, and slope with slope.
-    covariance: [f32; 3],
-    /// The last one made.
-    correction: Complex32,
+/// The filters of one branch's taps.
+struct Filters {
+    /// The covariances of the errors: tap with tap, tap with slope, and slope with slope.
+    covariances: [Vec<f32>; 3],
+    /// Those made in the last block, and in the one before.
+    corrections: [Vec<Complex32>; 2],
 }
 
 pub(super) struct Tracker {
     /// Predicted for the next block.
     pub responses: Vec<Response>,
-    /// For each tap of each branch.
-    states: Vec<Vec<TapState>>,
+    filters: Vec<Filters>,
     fading: f32,
     persistence: f32,
 }
@@ -67,18 +66,23 @@ impl Tracker {
             .map(|response| response.noise)
             .fold(1.0, f32::min);
         let slope = (START_SLOPE.0 * noise).min(START_SLOPE.1) * pace * pace;
-        let states = responses
+        let filters = responses
             .iter()
             .zip(variances)
-            .map(|(response, variances)| {
-                let state = |(tap, &variance): (&Complex32, &f32)| TapState {
-                    covariance: [variance, 0.0, slope * tap.norm_sqr()],
-                    correction: Complex32::ZERO,
-                };
-                response.taps.iter().zip(variances).map(state).collect()
+            .map(|(response, variances)| Filters {
+                covariances: [
+                    variances.clone(),
+                    vec![0.0; variances.len()],
+                    response
+                        .taps
+                        .iter()
+                        .map(|tap| slope * tap.norm_sqr())
+                        .collect(),
+                ],
+                corrections: [(); 2].map(|()| vec![Complex32::ZERO; variances.len()]),
             });
         Self {
-            states: states.collect(),
+            filters: filters.collect(),
             responses,
             persistence: PERSISTENCE.powf(pace),
             fading: START_FADING * slope,
@@ -94,11 +98,7 @@ impl Tracker {
         }
         let radians = (turned / weight).clamp(-1.5, 1.5);
         for (response, fit) in self.responses.iter().zip(fits) {
-            for ((gradient, tap), energy) in
-                fit.gradient.iter_mut().zip(&response.taps).zip(excitation)
-            {
-                *gradient -= Complex32::new(0.0, radians * energy) * tap;
-            }
+            turn_back(&mut fit.gradient, &response.taps, excitation, radians);
         }
         // A phase has twice its SNR as precision, and a hydrophone's two branches count as one.
         Rotation {
@@ -110,28 +110,14 @@ impl Tracker {
     /// Takes in one block's fits.
     pub(super) fn correct(&mut self, fits: &[Fit], excitation: &[f32], block: usize) {
         let (mut agreement, mut total, mut restraint) = (0.0, f32::MIN_POSITIVE, 1f32);
-        for ((response, states), fit) in self.responses.iter_mut().zip(&mut self.states).zip(fits) {
-            let noise = fit.residual;
-            restraint = match_covariance(states, noise, block).min(restraint);
-            for (lag, state) in states.iter_mut().enumerate() {
-                let ([tap, cross, slope], energy) = (state.covariance, excitation[lag]);
-                // Doubtful symbols excite little, but their gradient is not small: bound the step.
-                let weight = 1.0 / (tap * energy + noise).max(tap * block as f32);
-                let correction = fit.gradient[lag] * (tap * weight);
-                response.taps[lag] += correction;
-                response.slopes[lag] += fit.gradient[lag] * (cross * weight);
-                let learned = energy * weight;
-                agreement += (correction * state.correction.conj()).re;
-                total += 0.5 * (correction.norm_sqr() + state.correction.norm_sqr());
-                *state = TapState {
-                    covariance: [
-                        tap - learned * tap * tap,
-                        cross - learned * tap * cross,
-                        slope - learned * cross * cross,
-                    ],
-                    correction,
-                };
-            }
+        for ((response, filters), fit) in self.responses.iter_mut().zip(&mut self.filters).zip(fits)
+        {
+            restraint =
+                match_covariance(&mut filters.covariances, fit.residual, block).min(restraint);
+            correct(response, filters, fit, excitation, block as f32);
+            let [last, before] = &filters.corrections;
+            agreement += vector::inner(last, before).re;
+            total += 0.5 * (vector::energy(last) + vector::energy(before));
             response.noise = fit.noise_after(response.noise, 0.5);
         }
         let steered = self.fading * (STEERING * agreement / total).exp();
@@ -140,25 +126,61 @@ impl Tracker {
 
     /// Moves on to the next block.
     pub(super) fn predict(&mut self) {
-        let persistence = self.persistence;
-        for (response, states) in self.responses.iter_mut().zip(&mut self.states) {
-            let diffuse = DIFFUSE * vector::power(&response.taps);
-            for ((tap, slope), state) in response
-                .taps
-                .iter_mut()
-                .zip(&mut response.slopes)
-                .zip(states)
-            {
-                let [own, cross, slopes] = state.covariance;
-                let fading = self.fading * (tap.norm_sqr() + diffuse);
-                state.covariance = [
-                    own + 2.0 * cross + slopes + WALK * fading,
-                    persistence * (cross + slopes),
-                    persistence * persistence * slopes + fading + TURNING * slope.norm_sqr(),
-                ];
-                *tap += *slope;
-                *slope *= persistence;
-            }
+        for (response, filters) in self.responses.iter_mut().zip(&mut self.filters) {
+            predict(
+                response,
+                &mut filters.covariances,
+                self.fading,
+                self.persistence,
+            );
+        }
+    }
+}
+
+vectorized! {
+    /// Takes out of the gradient what a rotation of all taps puts there.
+    fn turn_back(gradient: &mut [Complex32], taps: &[Complex32], excitation: &[f32], radians: f32) {
+        for ((gradient, tap), energy) in gradient.iter_mut().zip(taps).zip(excitation) {
+            *gradient -= Complex32::new(-tap.im, tap.re) * (radians * energy);
+        }
+    }
+}
+
+vectorized! {
+    fn correct(response: &mut Response, filters: &mut Filters, fit: &Fit, excitation: &[f32], block: f32) {
+        filters.corrections.reverse();
+        let (len, [own, cross, slopes]) = (excitation.len(), &mut filters.covariances);
+        let (own, cross, slopes) = (&mut own[..len], &mut cross[..len], &mut slopes[..len]);
+        let (gradient, corrections) = (&fit.gradient[..len], &mut filters.corrections[0][..len]);
+        let changes = &mut response.slopes[..len];
+        for lag in 0..len {
+            let (tap, both, energy) = (own[lag], cross[lag], excitation[lag]);
+            // Doubtful symbols excite little, but their gradient is not small: bound the step.
+            let weight = 1.0 / (tap * energy + fit.residual).max(tap * block);
+            corrections[lag] = gradient[lag] * (tap * weight);
+            changes[lag] += gradient[lag] * (both * weight);
+            let learned = energy * weight;
+            own[lag] -= learned * tap * tap;
+            cross[lag] -= learned * tap * both;
+            slopes[lag] -= learned * both * both;
+        }
+        vector::add_scaled(&mut response.taps, 1.0, corrections);
+    }
+}
+
+vectorized! {
+    fn predict(response: &mut Response, covariances: &mut [Vec<f32>; 3], fading: f32, persistence: f32) {
+        let (len, [own, cross, slopes]) = (response.taps.len(), covariances);
+        let (own, cross, slopes) = (&mut own[..len], &mut cross[..len], &mut slopes[..len]);
+        let diffuse = DIFFUSE * vector::power(&response.taps);
+        let (taps, changes) = (&mut response.taps[..len], &mut response.slopes[..len]);
+        for lag in 0..len {
+            let fading = fading * (taps[lag].norm_sqr() + diffuse);
+            own[lag] += 2.0 * cross[lag] + slopes[lag] + WALK * fading;
+            cross[lag] = persistence * (cross[lag] + slopes[lag]);
+            slopes[lag] = persistence * persistence * slopes[lag] + fading + TURNING * changes[lag].norm_sqr();
+            taps[lag] += changes[lag];
+            changes[lag] *= persistence;
         }
     }
 }
@@ -166,18 +188,16 @@ impl Tracker {
 /// The taps' errors are a part of the residual, so their variances cannot add up to more. Each tap
 /// is corrected as if it were alone, and such gains together would overshoot. Scales the
 /// covariances until they cannot, and returns the factor.
-fn match_covariance(states: &mut [TapState], noise: f32, block: usize) -> f32 {
-    let gain = |state: TapState, noise: f32| {
-        state.covariance[0] / (state.covariance[0] * block as f32 + noise)
-    };
+fn match_covariance(covariances: &mut [Vec<f32>; 3], noise: f32, block: usize) -> f32 {
+    let gain = |variance: f32, noise: f32| variance / (variance * block as f32 + noise);
     let mut factor = 1.0;
-    while sum_of(states, |state| gain(state, noise / factor)) > MAX_TOTAL_GAIN {
+    while sum_of(&covariances[0], |variance| gain(variance, noise / factor)) > MAX_TOTAL_GAIN {
         factor *= 0.7;
     }
     if factor < 1.0 {
-        states
-            .iter_mut()
-            .for_each(|state| state.covariance = state.covariance.map(|entry| entry * factor));
+        for covariance in covariances {
+            covariance.iter_mut().for_each(|entry| *entry *= factor);
+        }
     }
     factor
 }

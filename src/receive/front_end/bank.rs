@@ -11,6 +11,8 @@ use crate::error::{SettingsError, require};
 use crate::receive::rates::Rates;
 
 const MAX_HYDROPHONES: usize = 64;
+/// Channels are taken apart this many frames at a time, which stay in the nearest cache meanwhile.
+const TILE_FRAMES: usize = 64;
 
 /// The channels to use, each once: all of them if none is `wanted`.
 pub(crate) fn selected_channels(
@@ -41,8 +43,8 @@ pub(crate) struct Bank {
     rates: Rates,
     /// The start of a frame that the last block cut in two.
     partial_frame: Vec<f32>,
-    /// One channel of the block at hand.
-    channel: Vec<f32>,
+    /// Each selected channel of the block at hand.
+    deinterleaved: Vec<Vec<f32>>,
     frames: u64,
     end: Option<i64>,
 }
@@ -61,7 +63,7 @@ impl Bank {
             channels,
             rates,
             partial_frame: Vec::new(),
-            channel: Vec::new(),
+            deinterleaved: vec![Vec::new(); selected.len()],
             frames: 0,
             end: None,
         }
@@ -96,15 +98,17 @@ impl Bank {
 
     fn push_frames(&mut self, frames: &[f32]) {
         self.frames += (frames.len() / self.channels) as u64;
-        for (front_end, &channel) in self.front_ends.iter_mut().zip(&self.selected) {
-            if self.channels == 1 {
-                front_end.push(frames);
-            } else {
-                let frames = frames.chunks_exact(self.channels);
-                self.channel.clear();
-                self.channel.extend(frames.map(|frame| frame[channel]));
-                front_end.push(&self.channel);
+        if self.channels == 1 {
+            return self.front_ends[0].push(frames);
+        }
+        for tile in frames.chunks(TILE_FRAMES * self.channels) {
+            for (own, &channel) in self.deinterleaved.iter_mut().zip(&self.selected) {
+                own.extend(tile.chunks_exact(self.channels).map(|frame| frame[channel]));
             }
+        }
+        for (front_end, own) in self.front_ends.iter_mut().zip(&mut self.deinterleaved) {
+            front_end.push(own);
+            own.clear();
         }
     }
 

@@ -9,6 +9,9 @@ use crate::dsp::{Blanker, Downconverter, Excision, History, Limiter, Pulse, Tall
 use crate::receive::rates::Rates;
 use crate::receive::stage::Stage;
 
+/// The passband is taken this many samples at a time, which keeps it in the nearest cache.
+const PIECE: usize = 2048;
+
 /// Impulse blanker, then mixer and matched filter, then excision, then click limiter.
 #[derive(Clone)]
 pub(crate) struct FrontEnd {
@@ -59,17 +62,17 @@ impl FrontEnd {
     }
 
     pub(crate) fn push(&mut self, samples: &[f32]) {
-        if self.without.contains(&Stage::Blanker) {
-            self.downconverter.push(samples, &mut self.mixed);
-        } else {
-            self.blanker.push(samples, |chunk, tally| {
-                self.downconverter.push(chunk, &mut self.mixed);
-                self.tallies.push_back(tally);
-            });
+        for mut piece in samples.chunks(PIECE) {
+            if !self.without.contains(&Stage::Blanker) {
+                piece = self
+                    .blanker
+                    .push(piece, |tally| self.tallies.push_back(tally));
+            }
+            self.downconverter.push(piece, &mut self.mixed);
         }
         match &mut self.excision {
             Some(excision) => excision.push(&self.mixed, |block, energy| {
-                self.excised.extend_from_slice(block);
+                self.excised.extend(block);
                 self.excised_energies.push_back(energy);
             }),
             None => self.excised.extend(&self.mixed),

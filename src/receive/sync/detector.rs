@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::vector::{sum_of, vectorized};
+use crate::dsp::vector::{self, vectorized, with_simd};
 use crate::dsp::{Correlator, SAMPLES_PER_SYMBOL};
 use crate::receive::front_end::Input;
 use crate::waveform::Preamble;
@@ -107,11 +107,10 @@ impl Detector {
             lags.start..lags.end + self.template_len as i64 - 1,
         );
         self.correlator.correlate(&samples, &mut self.correlation);
-        self.strength.clear();
         self.strength.resize(self.correlation.len(), 0.0);
         normalize(
             &self.correlation,
-            &samples,
+            &group_energies(&samples),
             self.template_len,
             &mut self.strength,
         );
@@ -131,20 +130,35 @@ vectorized! {
     }
 }
 
-vectorized! {
-    fn normalize(correlation: &[Complex32], samples: &[Complex32], template_len: usize, strength: &mut [f32]) {
-        // Lags share an energy in groups. It is that of all the samples that any of them covers, so
-        // that the edge of a loud sound is never measured against the quiet before it.
-        let mut energies = Vec::with_capacity(samples.len() / GROUP + 1);
-        for group in samples.chunks(GROUP) {
-            energies.push(sum_of(bytemuck::cast_slice(group), |part: f32| part * part));
+with_simd! {
+    /// The energy of the samples before each group of them, and of all.
+    fn group_energies<S>(simd, samples: &[Complex32]) -> Vec<f64> {
+        let (groups, rest) = samples.as_chunks::<GROUP>();
+        let (mut energies, mut total) = (Vec::with_capacity(groups.len() + 2), 0.0);
+        for group in groups {
+            energies.push(total);
+            let mut sum = simd.splat_f32s(0.0);
+            for &parts in S::as_simd_f32s(bytemuck::cast_slice(group)).0 {
+                sum = simd.mul_add_e_f32s(parts, parts, sum);
+            }
+            total += f64::from(simd.reduce_sum_f32s(sum));
         }
+        energies.push(total);
+        energies.extend((!rest.is_empty()).then(|| total + f64::from(vector::energy(rest))));
+        energies
+    }
+}
+
+vectorized! {
+    /// Lags share an energy in groups. It is that of all the samples that any of them covers, so
+    /// that the edge of a loud sound is never measured against the quiet before it.
+    fn normalize(correlation: &[Complex32], energies: &[f64], template_len: usize, strength: &mut [f32]) {
+        let (groups, symbols) = (energies.len() - 1, (template_len / SAMPLES_PER_SYMBOL) as f32);
         // The FFT's rounding error follows the loudest part of the block, even where it is silent.
-        let floor = 1e-9 * energies.iter().sum::<f32>() + f32::MIN_POSITIVE;
+        let floor = 1e-9 * energies[groups] as f32 + f32::MIN_POSITIVE;
         for (first, (strength, correlation)) in strength.chunks_mut(GROUP).zip(correlation.chunks(GROUP)).enumerate() {
-            let covered = &energies[first..energies.len().min(first + template_len.div_ceil(GROUP) + 1)];
-            let symbols = (template_len / SAMPLES_PER_SYMBOL) as f32;
-            let scale = (covered.len() * GROUP) as f32 / symbols / (sum_of(covered, |energy| energy) + floor);
+            let end = groups.min(first + template_len.div_ceil(GROUP) + 1);
+            let scale = ((end - first) * GROUP) as f32 / (symbols * ((energies[end] - energies[first]) as f32 + floor));
             for (strength, correlation) in strength.iter_mut().zip(correlation) {
                 *strength = scale * correlation.norm_sqr();
             }

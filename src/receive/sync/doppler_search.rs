@@ -7,6 +7,8 @@
 
 use std::ops::Range;
 
+use num_complex::Complex32;
+
 use super::detector::Detector;
 use super::resampler::Alignment;
 use crate::dsp::{INTERPOLATION_REACH, Ramp, SAMPLES_PER_SYMBOL, interpolate, vector};
@@ -31,7 +33,7 @@ const CONFIRMATION_PER_ARRIVAL: f32 = 2.6;
 /// correlation has longer tails than noise's.
 const BEYOND_DOUBT: f32 = 1.8;
 /// The trigger may come this many lags after the strongest of a group of weak arrivals.
-const LOOK_BACK: i64 = 256;
+const LOOK_BACK: i64 = 240;
 /// A mixer's error is searched this far, but no further than a fraction of the symbol rate.
 const MAX_OFFSET_HZ: f64 = 55.0;
 const MAX_OFFSET_TURNS: f64 = 0.06;
@@ -42,6 +44,9 @@ const SURE_CHIRP: f32 = 18.0;
 const OFFSET_GAIN: (f32, f32) = (8.0, 0.03);
 /// The steps of time scale in that search: the training slides by half a symbol over one.
 const TIME_SCALE_STEP: f64 = 0.001;
+/// A rough score reads the training in runs over which it slides by this many symbols. More saves
+/// work, and loses more of the correlation.
+const ROUGH_SLIDE: f64 = 0.4;
 
 /// A confirmed burst.
 #[derive(Clone, Copy, Debug)]
@@ -60,6 +65,14 @@ struct Arrival {
     strength: f32,
 }
 
+/// What follows an arrival's chirp, as a symbol-rate stream for each sampling phase.
+struct Streams {
+    /// The position of the first sample.
+    start: i64,
+    phases: [Vec<Complex32>; SAMPLES_PER_SYMBOL],
+    power: f32,
+}
+
 /// Changes of time scale, less 1: the one that would shift the carrier as it is, and the symbols'.
 /// Motion makes them equal.
 #[derive(Clone, Copy)]
@@ -73,6 +86,7 @@ pub(crate) struct DopplerSearch<'a> {
     input: Input<'a>,
     /// Strongest first.
     arrivals: Vec<Arrival>,
+    streams: Vec<Streams>,
     /// From one hypothesis's `carrier` to the next.
     step: f64,
 }
@@ -98,10 +112,24 @@ impl<'a> DopplerSearch<'a> {
         lags: Range<i64>,
     ) -> Self {
         let training_samples = SAMPLES_PER_SYMBOL * setup.preamble.training().len();
+        let arrivals = strongest_arrivals(detector, input, lags);
+        let streams = arrivals.iter().map(|arrival| {
+            let lag = arrival.lag as i64;
+            // No hypothesis moves the training ahead by half of the chirp.
+            let span = lag + CHIRP_SYMBOLS as i64..lag + Self::reach(setup);
+            let samples = input.baseband(arrival.hydrophone, span.clone());
+            let symbols = samples.as_chunks::<SAMPLES_PER_SYMBOL>().0;
+            Streams {
+                start: span.start,
+                phases: std::array::from_fn(|n| symbols.iter().map(|phases| phases[n]).collect()),
+                power: vector::power(&samples) + f32::MIN_POSITIVE,
+            }
+        });
         Self {
             setup,
             input,
-            arrivals: strongest_arrivals(detector, input, lags),
+            streams: streams.collect(),
+            arrivals,
             step: HYPOTHESIS_TURNS / (setup.rates.turns_per_sample() * training_samples as f64),
         }
     }
@@ -166,13 +194,36 @@ impl<'a> DopplerSearch<'a> {
                 .map(|arrival| self.training_strength(arrival, line(at)))
                 .sum()
         };
-        let scores = grid(reach, step).map(|at| (at, score(at)));
-        let (coarse, best) = scores
+        let scores = grid(reach, step).map(|at| (at, self.rough_score(line(at))));
+        let (coarse, _) = scores
             .max_by(|a, b| a.1.total_cmp(&b.1))
             .unwrap_or_default();
-        let fine =
-            coarse + step * vector::vertex([score(coarse - step), best, score(coarse + step)]);
-        (line(fine), score(fine).max(best))
+        let around = [coarse - step, coarse, coarse + step].map(score);
+        let fine = coarse + step * vector::vertex(around);
+        (line(fine), score(fine).max(around[1]))
+    }
+
+    /// In proportion to the score, but from the nearest samples, with no interpolation. It is up to a decibel low, which
+    /// is good enough to find the peak.
+    fn rough_score(&self, hypothesis: Hypothesis) -> f32 {
+        let (training, rates) = (self.setup.preamble.training(), self.setup.rates);
+        let turns = hypothesis.carrier * rates.carrier_hz / rates.baud;
+        let mut template = vector::rotations(0.0, -turns, training.len());
+        vector::multiply(&mut template, training);
+        let runs = (training.len() as f64 * hypothesis.symbols.abs() / ROUGH_SLIDE) as usize + 1;
+        let len = training.len().div_ceil(runs.next_power_of_two());
+        let strength = |(arrival, streams): (&Arrival, &Streams)| {
+            let alignment = self.alignment(arrival, hypothesis);
+            let correlate = |(run, first): (&[Complex32], usize)| {
+                let middle = alignment.position_of((first + len / 2) as f64) - streams.start as f64;
+                let at = ((middle + 0.5) as usize).saturating_sub(SAMPLES_PER_SYMBOL * (len / 2));
+                let stream = &streams.phases[at % SAMPLES_PER_SYMBOL];
+                vector::inner(stream.get(at / SAMPLES_PER_SYMBOL..).unwrap_or(&[]), run)
+            };
+            let runs = template.chunks(len).zip((CHIRP_SYMBOLS..).step_by(len));
+            runs.map(correlate).sum::<Complex32>().norm_sqr() / streams.power
+        };
+        self.arrivals.iter().zip(&self.streams).map(strength).sum()
     }
 
     /// A shifted carrier moves the chirp's peak, as if time were scaled about the chirp's pole.
@@ -199,25 +250,21 @@ impl<'a> DopplerSearch<'a> {
             [CHIRP_SYMBOLS, PREAMBLE_SYMBOLS].map(|k| alignment.position_of(k as f64));
         let margin = INTERPOLATION_REACH as i64 + 1;
         let span = start as i64 - margin..end as i64 + margin;
+        let len = SAMPLES_PER_SYMBOL * training.len();
         let position = Ramp {
             start: start - span.start as f64,
-            step: (end - start) / training.len() as f64,
+            step: (end - start) / len as f64,
         };
         let turns = Ramp {
             start: 0.0,
-            step: hypothesis.carrier * rates.carrier_hz / rates.baud,
+            step: hypothesis.carrier * rates.turns_per_sample(),
         };
-        let mut symbols = [Vec::new()];
-        interpolate(
-            &self.input.baseband(arrival.hydrophone, span),
-            position,
-            turns,
-            1.0,
-            training.len(),
-            &mut symbols,
-        );
-        vector::inner(&symbols[0], training).norm_sqr()
-            / (vector::energy(&symbols[0]) + f32::MIN_POSITIVE)
+        let source = self.input.baseband(arrival.hydrophone, span);
+        let samples = interpolate(&source, position, turns, len);
+        let phases = samples.as_chunks::<SAMPLES_PER_SYMBOL>().0;
+        let symbols: Vec<_> = phases.iter().map(|phases| phases[0]).collect();
+        vector::inner(&symbols, training).norm_sqr()
+            / (vector::energy(&symbols) + f32::MIN_POSITIVE)
     }
 }
 

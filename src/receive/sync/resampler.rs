@@ -8,7 +8,9 @@ use num_complex::Complex32;
 
 use super::doppler_tracker::DopplerTracker;
 use super::repairs::Repairs;
-use crate::dsp::{History, INTERPOLATION_REACH, Ramp, SAMPLES_PER_SYMBOL, interpolate, vector};
+use crate::dsp::{
+    History, INTERPOLATION_REACH, Interpolator, Ramp, SAMPLES_PER_SYMBOL, interpolate, vector,
+};
 use crate::receive::front_end::Input;
 use crate::receive::rates::Rates;
 
@@ -98,6 +100,7 @@ impl Resampler {
         let mut branches: Branches = (0..SAMPLES_PER_SYMBOL * self.hydrophones.len())
             .map(|_| Vec::with_capacity(len))
             .collect();
+        let mut samples = [[Complex32::ZERO; SAMPLES_PER_SYMBOL]; SEGMENT];
         for Segment {
             times,
             position,
@@ -107,17 +110,26 @@ impl Resampler {
             let len = (times.end - times.start) as usize;
             let end = position.start + position.step * len as f64;
             let span = position.start as i64 - MARGIN..end as i64 + MARGIN;
-            let position = Ramp {
-                start: position.start - span.start as f64,
-                ..position
-            };
+            let interpolator = Interpolator::new(
+                Ramp {
+                    start: position.start - span.start as f64,
+                    step: position.step / SAMPLES,
+                },
+                Ramp {
+                    start: turns.start,
+                    step: turns.step / SAMPLES,
+                },
+            );
             for (hydrophone, phases) in self
                 .hydrophones
                 .iter()
                 .zip(branches.chunks_mut(SAMPLES_PER_SYMBOL))
             {
                 let source = input.baseband(hydrophone.index, span.clone());
-                interpolate(&source, position, turns, hydrophone.gain, len, phases);
+                interpolator.read(&source, hydrophone.gain, samples[..len].as_flattened_mut());
+                for (phase, branch) in (0..SAMPLES_PER_SYMBOL).zip(phases) {
+                    branch.extend(samples[..len].iter().map(|phases| phases[phase]));
+                }
             }
         }
         for (branch, samples) in branches.iter_mut().enumerate() {
@@ -157,8 +169,7 @@ impl Resampler {
                 .min(position.start + position.step * (times.end - times.start) as f64 + 0.5);
             let count = (end.ceil() as i64 - first).max(0) as usize;
             let late = (first as f64 - position.start) / position.step;
-            let mut echo = [Vec::new()];
-            interpolate(
+            let echo = interpolate(
                 &source,
                 Ramp {
                     start: MARGIN as f64 + SAMPLES * (times.start as f64 + late),
@@ -168,12 +179,14 @@ impl Resampler {
                     start: -turns.start - turns.step * late,
                     step: -turns.step / position.step,
                 },
-                1.0 / self.hydrophones[hydrophone].gain,
                 count,
-                &mut echo,
             );
             let (skipped, held) = baseband.held_mut(first..first + count as i64);
-            vector::add_scaled(held, -1.0, &echo[0][skipped..]);
+            vector::add_scaled(
+                held,
+                -1.0 / self.hydrophones[hydrophone].gain,
+                &echo[skipped..],
+            );
         }
     }
 

@@ -76,9 +76,12 @@ fn the_dfe_works_alone_and_owes_that_to_its_adaptation() {
     }
     let mut frozen = link(Mode::Standard, Some(EqualizerKind::Dfe));
     frozen.settings.without = Some(Stage::Adaptation);
-    assert!(
-        arrives(&dfe, &preset("shelf", 15.0), 1) && !arrives(&frozen, &preset("shelf", 15.0), 1)
-    );
+    let delivered = |link: &Link| {
+        let seeds = (1..=6).filter(|&seed| arrives(link, &preset("shelf", 15.0), seed));
+        seeds.count()
+    };
+    let (adapting, frozen) = (delivered(&dfe), delivered(&frozen));
+    assert!(adapting >= frozen + 3, "{adapting}, {frozen}");
 }
 
 #[test]

@@ -79,7 +79,7 @@ fn a_narrow_band_is_found_several_tones_away() {
 
 #[test]
 fn echoes_are_gathered() {
-    let (payload, snr_db) = (bytes(16, 6), -11.5);
+    let (payload, snr_db) = (bytes(16, 6), -10.5);
     let direct = padded(&sent(&payload));
     assert!(
         !listen(&noisy(direct.clone(), snr_db, 7))

@@ -54,7 +54,11 @@ pub(super) fn suppress(
         let scale = own / (total * rays.iter().map(|ray| ray.1).sum::<f32>() + f32::MIN_POSITIVE);
         let weights: Vec<f32> = branch
             .chunks_mut(block)
-            .flat_map(|run| limit_clicks(run, knee))
+            .flat_map(|run| {
+                let mut weights = Vec::new();
+                limit_clicks(run, knee, &mut weights);
+                weights
+            })
             .collect();
         for (n, weight) in weights
             .into_iter()

@@ -19,6 +19,7 @@ mod simulate;
 mod study;
 mod time_range;
 mod tx;
+mod wav_output;
 
 use std::io;
 use std::process::ExitCode;

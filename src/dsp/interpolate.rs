@@ -17,7 +17,7 @@ const FRACTION_BITS: u32 = 32;
 /// The outputs in the widest vector.
 const MAX_LANES: usize = 8;
 /// Outputs share a kernel if the step is this near to 1. The error is then below −44 dB.
-const MAX_SKEW: f64 = 0.06;
+const MAX_SKEW: f64 = 0.006;
 /// Up to here they lie within one phase of it, and need no correction.
 const NEGLIGIBLE_SKEW: f64 = 1.0 / (PHASES * MAX_LANES) as f64;
 
@@ -190,7 +190,7 @@ mod tests {
             start: 0.1,
             step: 0.01,
         };
-        for step in [1.0002, 1.003, 0.985, 1.2, 0.25] {
+        for step in [1.0002, 1.003, 0.9941, 0.985, 1.2, 0.25] {
             for frequency in [0.0, 0.1, -0.25, 0.3] {
                 let tone: Vec<_> = (0..400).map(|n| phasor(frequency * f64::from(n))).collect();
                 let read = interpolate(&tone, Ramp { start: 10.2, step }, turns, 300);

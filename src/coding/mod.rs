@@ -9,7 +9,7 @@ mod word;
 
 pub(crate) use decoder::Decoder;
 pub(crate) use ldpc::{CIRCULANT, Code};
-pub(crate) use modulation::{MAX_SYMBOL_BITS, Modulation, SoftSymbol};
+pub(crate) use modulation::{Modulation, SoftSymbol};
 pub(crate) use sequence::Sequence;
 pub(crate) use soft_bit::{mean_sign, sign_of};
 pub(crate) use word::WordCode;

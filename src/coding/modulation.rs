@@ -10,9 +10,7 @@ use num_complex::Complex32;
 
 use super::soft_bit::{mean_sign, sign_of};
 
-/// The most bits in a symbol.
-pub(crate) const MAX_SYMBOL_BITS: usize = 8;
-const MAX_AXIS_BITS: usize = MAX_SYMBOL_BITS / 2;
+const MAX_AXIS_BITS: usize = 4;
 /// Priors are held to this, so that what the symbol adds to them is not lost in rounding.
 const MAX_PRIOR: f32 = 12.0;
 /// An amplitude this far below the likeliest, in nepers, counts as that far.
@@ -90,6 +88,7 @@ impl Modulation {
     }
 
     /// The symbol of the first [`bits`](Self::bits) bits: the real axis's, then the other's.
+    #[inline]
     pub(crate) fn symbol(self, bits: &[bool]) -> Complex32 {
         if self.is_real() {
             return sign_of(bits[0]).into();
@@ -105,8 +104,9 @@ impl Modulation {
     }
 
     /// Takes `z`, which is a symbol plus noise of `variance` (for BPSK, in the real part), and adds
-    /// to `llrs` what it says of each bit, apart from that bit's own prior.
-    #[inline]
+    /// to `llrs` what it says of each bit, apart from that bit's own prior. What
+    /// they hold already counts as a prior too.
+    #[inline(always)]
     pub(crate) fn demap(
         self,
         z: Complex32,
@@ -115,9 +115,8 @@ impl Modulation {
         llrs: &mut [f32],
     ) -> SoftSymbol {
         if self.is_real() {
-            let llr = 2.0 * z.re / variance;
-            llrs[0] += llr;
-            let mean = mean_sign(llr + priors[0]);
+            llrs[0] += z.re * (2.0 / variance);
+            let mean = mean_sign(llrs[0] + priors[0]);
             return SoftSymbol {
                 mean: mean.into(),
                 variance: 1.0 - mean * mean,
@@ -140,16 +139,18 @@ impl Modulation {
 }
 
 /// The mean and variance of one axis's amplitude.
-#[inline]
 fn demap_axis(z: f32, precision: f32, priors: &[f32], llrs: &mut [f32]) -> (f32, f32) {
     if let [prior] = priors {
-        let llr = 2.0 * z * precision;
-        llrs[0] += llr;
-        let mean = mean_sign(llr + prior);
+        llrs[0] += 2.0 * z * precision;
+        let mean = mean_sign(llrs[0] + prior);
         return (mean, 1.0 - mean * mean);
     }
     let (bits, amplitudes) = (priors.len(), &AMPLITUDES[priors.len() - 1]);
-    let prior = |bit: usize| priors[bit].clamp(-MAX_PRIOR, MAX_PRIOR);
+    let mut known = [0.0; MAX_AXIS_BITS];
+    for ((known, prior), llr) in known.iter_mut().zip(priors).zip(&*llrs) {
+        *known = (prior + llr).clamp(-MAX_PRIOR, MAX_PRIOR);
+    }
+    let prior = |bit: usize| known[bit];
     let is_one = |value: usize, bit: usize| value >> (bits - 1 - bit) & 1 == 1;
     let mut metrics = [f32::MIN; 1 << MAX_AXIS_BITS];
     for (value, (metric, amplitude)) in metrics.iter_mut().zip(amplitudes).enumerate() {
@@ -238,7 +239,7 @@ mod tests {
                     .map(|point| point.0)
                     .sum()
             };
-            let mut llrs = [0.0; MAX_SYMBOL_BITS];
+            let mut llrs = [0.0; 2 * MAX_AXIS_BITS];
             let soft = modulation.demap(z, variance, &priors, &mut llrs);
             for bit in 0..modulation.bits() {
                 let literal = (sum(&|label| !label[bit]) / sum(&|label| label[bit])).ln();

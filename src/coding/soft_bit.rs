@@ -2,7 +2,8 @@
 
 /// +1 for bit 0 and −1 for bit 1.
 pub(crate) fn sign_of(bit: bool) -> f32 {
-    if bit { -1.0 } else { 1.0 }
+    // A branch on random bits would be mispredicted half the time.
+    1.0 - 2.0 * f32::from(bit)
 }
 
 /// The mean of a bit's sign, tanh(llr/2), as a Padé approximant that is within 0.002 of it.

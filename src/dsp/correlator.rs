@@ -1,5 +1,6 @@
 //! Correlation against a fixed template, by overlap-save.
 
+use aligned_vec::{AVec, avec};
 use num_complex::Complex32;
 
 use super::{Fft, vector};
@@ -9,22 +10,22 @@ use super::{Fft, vector};
 pub(crate) struct Correlator {
     fft: Fft,
     template_len: usize,
-    template_spectrum: Vec<Complex32>,
-    buffer: Vec<Complex32>,
+    template_spectrum: AVec<Complex32>,
+    buffer: AVec<Complex32>,
 }
 
 impl Correlator {
     pub(crate) fn new(template: &[Complex32]) -> Self {
         let mut fft = Fft::at_least((2 * template.len()).next_power_of_two());
-        let mut template_spectrum = Vec::new();
-        fft.spectrum(template, &mut template_spectrum);
+        let mut template_spectrum = avec![Complex32::ZERO; fft.len()];
+        fft.transform(template, &mut template_spectrum);
         let scale = 1.0 / fft.len() as f32;
         template_spectrum.iter_mut().for_each(|bin| *bin *= scale);
         Self {
             fft,
             template_len: template.len(),
+            buffer: template_spectrum.clone(),
             template_spectrum,
-            buffer: Vec::new(),
         }
     }
 
@@ -38,8 +39,7 @@ impl Correlator {
         output.clear();
         let lags = (samples.len() + 1).saturating_sub(self.template_len);
         for first in (0..lags).step_by(self.hop()) {
-            let end = samples.len().min(first + self.fft.len());
-            self.fft.spectrum(&samples[first..end], &mut self.buffer);
+            self.fft.transform(&samples[first..], &mut self.buffer);
             vector::multiply_conjugate(&mut self.buffer, &self.template_spectrum);
             self.fft.inverse(&mut self.buffer);
             output.extend(&self.buffer[..self.hop().min(lags - first)]);

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
+use aligned_vec::{AVec, avec};
 use num_complex::Complex32;
 use rustfft::FftPlanner;
 
@@ -13,7 +14,7 @@ static PLANNER: LazyLock<Mutex<FftPlanner<f32>>> = LazyLock::new(|| Mutex::new(F
 pub(crate) struct Fft {
     forward: Arc<dyn rustfft::Fft<f32>>,
     inverse: Arc<dyn rustfft::Fft<f32>>,
-    scratch: Vec<Complex32>,
+    scratch: AVec<Complex32>,
 }
 
 impl Fft {
@@ -26,11 +27,12 @@ impl Fft {
         let (forward, inverse) = (planner.plan_fft_forward(len), planner.plan_fft_inverse(len));
         let scratch_len = forward
             .get_inplace_scratch_len()
+            .max(forward.get_immutable_scratch_len())
             .max(inverse.get_inplace_scratch_len());
         Self {
             forward,
             inverse,
-            scratch: vec![Complex32::ZERO; scratch_len],
+            scratch: avec![Complex32::ZERO; scratch_len],
         }
     }
 
@@ -40,9 +42,22 @@ impl Fft {
 
     /// Puts the spectrum of `samples`, padded with zeros, in `spectrum`.
     pub(crate) fn spectrum(&mut self, samples: &[Complex32], spectrum: &mut Vec<Complex32>) {
-        spectrum.clear();
-        spectrum.extend(samples);
         spectrum.resize(self.len(), Complex32::ZERO);
+        self.transform(samples, spectrum);
+    }
+
+    /// The same, into a slice of the FFT's size.
+    pub(crate) fn transform(&mut self, samples: &[Complex32], spectrum: &mut [Complex32]) {
+        if let Some(samples) = samples.get(..spectrum.len()) {
+            return (self.forward).process_immutable_with_scratch(
+                samples,
+                spectrum,
+                &mut self.scratch,
+            );
+        }
+        let (head, padding) = spectrum.split_at_mut(samples.len());
+        head.copy_from_slice(samples);
+        padding.fill(Complex32::ZERO);
         self.forward(spectrum);
     }
 

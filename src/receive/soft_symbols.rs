@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::coding::{MAX_SYMBOL_BITS, Modulation, SoftSymbol};
+use crate::coding::{Modulation, SoftSymbol};
 use crate::waveform::Slot;
 
 /// The fraction of the decoder's last opinion that is kept beside its new one. Less converges in fewer
@@ -107,7 +107,7 @@ impl SoftSymbols {
     }
 
     /// Adds the evidence on symbol `k`, and returns the soft decision.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn observe(&mut self, k: usize, output: Output) -> SoftSymbol {
         let output = if self.is_erased(k) || !(output.z.l1_norm() + output.variance).is_finite() {
             Output::NOTHING
@@ -123,14 +123,10 @@ impl SoftSymbols {
         };
         let bits = first_bit as usize..first_bit as usize + self.modulation.bits();
         // A spread bit's earlier symbols are a prior to this one, and profit from it in turn.
-        let mut priors = [0.0; MAX_SYMBOL_BITS];
-        for (prior, bit) in priors.iter_mut().zip(bits.clone()) {
-            *prior = self.priors[bit] + self.llrs[bit];
-        }
         let soft = self.modulation.demap(
             sign * output.z,
             output.variance,
-            &priors,
+            &self.priors[bits.clone()],
             &mut self.llrs[bits],
         );
         for same in (0..=k).rev() {

@@ -27,14 +27,14 @@ const SURROUND: usize = 12;
 /// While no bin's average is over this, only one frame in so many is looked at. More saves work,
 /// and notches a new tone later.
 const CALM_RATIO: f32 = 0.5 * TONE_RATIO;
-const CALM_STRIDE: u32 = 3;
+const CALM_STRIDE: u32 = 4;
 
 /// Finds bins that stand out for several frames and subtracts them by overlap-add. Without tones,
 /// the output equals the input. It is aligned with the input, and lags it by up to one frame.
 #[derive(Clone)]
 pub(crate) struct Excisor {
     fft: Fft,
-    window: Vec<Complex32>,
+    window: Vec<f32>,
     /// The input from the start of the next frame.
     input: Vec<Complex32>,
     spectrum: Vec<Complex32>,
@@ -52,7 +52,7 @@ pub(crate) struct Excisor {
 
 impl Excisor {
     pub(crate) fn new() -> Self {
-        let hann = |n: usize| Complex32::from((PI * n as f32 / FRAME as f32).sin().powi(2));
+        let hann = |n: usize| (PI * n as f32 / FRAME as f32).sin().powi(2);
         Self {
             fft: Fft::at_least(FRAME),
             window: (0..FRAME).map(hann).collect(),
@@ -83,8 +83,7 @@ impl Excisor {
             if self.idle > 0 {
                 self.idle -= 1;
             } else {
-                self.spectrum.copy_from_slice(frame);
-                vector::multiply(&mut self.spectrum, &self.window);
+                vector::weigh(&mut self.spectrum, frame, &self.window);
                 self.fft.forward(&mut self.spectrum);
                 has_tones = keep_tones(&mut self.spectrum, &mut self.average, self.ages.as_mut());
                 if !has_tones && is_calm(&self.average) {

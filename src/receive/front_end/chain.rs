@@ -19,9 +19,8 @@ pub(crate) struct FrontEnd {
     downconverter: Downconverter,
     excision: Option<Excision>,
     limiter: Limiter,
-    /// The output of the downconverter, and of the excisor.
+    /// The output of the downconverter.
     mixed: Vec<Complex32>,
-    excised: Vec<Complex32>,
     baseband: History,
     /// What the blanker found in each chunk from `first_tally` on.
     tallies: VecDeque<Tally>,
@@ -51,7 +50,6 @@ impl FrontEnd {
             excision: (!without.contains(&Stage::Excisor)).then(|| Excision::new(chirp)),
             limiter: Limiter::new(),
             mixed: Vec::new(),
-            excised: Vec::new(),
             baseband: History::default(),
             tallies: VecDeque::new(),
             first_tally: 0,
@@ -70,19 +68,20 @@ impl FrontEnd {
             }
             self.downconverter.push(piece, &mut self.mixed);
         }
+        let mut limit = |block: &[Complex32]| {
+            if self.without.contains(&Stage::Limiter) {
+                self.baseband.sink().extend(block);
+            } else {
+                self.limiter.push(block, self.baseband.sink());
+            }
+        };
         match &mut self.excision {
             Some(excision) => excision.push(&self.mixed, |block, energy| {
-                self.excised.extend(block);
+                limit(block);
                 self.excised_energies.push_back(energy);
             }),
-            None => self.excised.extend(&self.mixed),
+            None => limit(&self.mixed),
         }
-        if self.without.contains(&Stage::Limiter) {
-            self.baseband.sink().extend(&self.excised);
-        } else {
-            self.limiter.push(&self.excised, self.baseband.sink());
-        }
-        self.excised.clear();
         self.mixed.clear();
     }
 

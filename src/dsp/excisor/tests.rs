@@ -170,6 +170,36 @@ fn interferers_are_brought_far_below_the_burst() {
     }
 }
 
+/// With `--nocapture` it prints the table of `docs/interference.md`.
+#[test]
+fn the_error_hardly_grows_with_the_interferers_level() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(5);
+    let three = sum(
+        &sum(&whistle(-4.8, 0.7), &whistle(-4.8, -1.5)),
+        &whistle(-4.8, 1.1),
+    );
+    for (name, interference, most_db) in [
+        ("whistle", whistle(0.0, 1.2), -6.0),
+        ("fast whistle", whistle(0.0, 6.0), -3.0),
+        ("three whistles", three, 6.0),
+        ("10 ms pings", pings(0.0, 0.01, 0.2, 0.0), -9.0),
+        ("300 ms pings", pings(0.0, 0.3, 0.6, 0.0), -6.0),
+        ("20 ms sweeps", pings(0.0, 0.02, 0.2, 3600.0), -8.0),
+        ("sweeps like the chirp", pings(0.0, 0.1, 0.3, 3600.0), -3.0),
+    ] {
+        let errors_db = [0.0, 12.0, 30.0, 45.0].map(|level_db| {
+            let clean = heard(&reverberant(1.0, 20.0, rng), 20.0, rng);
+            let mut input = clean.clone();
+            vector::add_scaled(&mut input, 10f32.powf(level_db / 20.0), &interference);
+            let (mut errors, _) = excise(&input, 1000);
+            vector::add_scaled(&mut errors, -1.0, &clean);
+            decibels(vector::power(&errors[BURST]))
+        });
+        println!("{name}: {errors_db:.0?} dB");
+        assert!(errors_db.iter().all(|&error_db| error_db < most_db));
+    }
+}
+
 #[test]
 fn the_size_of_the_pieces_changes_nothing() {
     let clean = heard(&[Complex32::ONE], 20.0, &mut ChaCha8Rng::seed_from_u64(3));

@@ -117,7 +117,7 @@ impl Reception {
         let input = input.until(self.needs(setup));
         match self.part {
             Part::Preamble => {
-                self.estimate = Some(InitialEstimate::new(
+                self.estimate = Some(InitialEstimate::retimed(
                     setup.rates,
                     input,
                     self.training(setup),

@@ -6,6 +6,7 @@ mod initial;
 mod model;
 mod scene;
 mod shrinkage;
+mod slide;
 mod smoother;
 mod tracker;
 mod whitening;

@@ -113,6 +113,14 @@ fn the_gain_may_step_or_ramp_by_30_db_either_way() {
     }
 }
 
+/// As by a mixer that is so many hertz off.
+fn shifted(samples: &[f32], hertz: f64) -> Vec<f32> {
+    let turn =
+        |n: usize| Complex32::cis((TAU * (hertz * n as f64 / f64::from(RATE)).fract()) as f32);
+    let analytic = filtered(samples, |_| 1.0).into_iter().enumerate();
+    analytic.map(|(n, x)| (x * turn(n)).re).collect()
+}
+
 #[test]
 fn the_carrier_may_shift_with_no_change_of_time_scale() {
     for (seed, (kind, name, hertz)) in (0..).zip([
@@ -121,15 +129,18 @@ fn the_carrier_may_shift_with_no_change_of_time_scale() {
         (MODES[2], "tank", 12.0),
         (MODES[1], "cable", 3.0),
     ]) {
-        let analytic = filtered(&link(kind).heard(&preset(name, 25.0), seed), |_| 1.0);
-        let turn =
-            |n: usize| Complex32::cis((TAU * (hertz * n as f64 / f64::from(RATE)).fract()) as f32);
-        let shifted: Vec<f32> = analytic
-            .iter()
-            .enumerate()
-            .map(|(n, x)| (x * turn(n)).re)
-            .collect();
-        assert_arrives(&shifted, kind.1, seed);
+        let heard = link(kind).heard(&preset(name, 25.0), seed);
+        assert_arrives(&shifted(&heard, hertz), kind.1, seed);
+    }
+}
+
+#[test]
+fn a_shifted_carrier_is_not_taken_for_motion_in_multipath() {
+    for seed in 0..20 {
+        let heard = link(MODES[0]).heard(&preset("harbour", 20.0), seed);
+        let hertz = [45.0, -35.0, 15.0, -50.0][seed as usize % 4];
+        let doppler_mps = assert_arrives(&shifted(&heard, hertz), MODES[0].1, seed).doppler_mps;
+        assert!(doppler_mps.abs() < 0.15, "seed {seed}: {doppler_mps} m/s");
     }
 }
 

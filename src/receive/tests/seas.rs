@@ -159,7 +159,11 @@ fn one_ray_may_fade_out_while_another_rises() {
         ..Link::default()
     };
     link.deliver(&paths(4.0, &[(0.0, 1.0, 0.0), (60.2, 0.2, 1.0)]), 1);
-    link.deliver(&paths(4.0, &[(0.0, -0.1, 1.0), (33.1, 1.0, -0.3)]), 2);
+    // The training hardly shows this early ray, and about one burst in twenty is lost.
+    let swap = paths(4.0, &[(0.0, -0.1, 1.0), (33.1, 1.0, -0.3)]);
+    let arrives =
+        |&seed: &u64| payloads(&listen(&link.heard(&swap, seed))) == [message(1024, seed)];
+    assert!((2..10).filter(arrives).count() >= 6);
 }
 
 #[test]

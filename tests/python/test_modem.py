@@ -81,7 +81,7 @@ def test_a_failed_burst_has_no_payload_and_says_why():
 def test_a_burst_without_a_header_still_has_its_trainings_response():
     (burst,) = undertone.receive(undertone.transmit(DATA)[:11_000], 48_000)
     assert (burst.mode, burst.payload, burst.failure) == (None, None, "header")
-    assert burst.response.shape == (len(burst.time_s), 1, len(burst.delay_s))
+    assert burst.response.shape == (len(burst.tracks.time_s), 1, len(burst.delay_s))
     assert abs(burst.response).max() > 0
 
 

@@ -25,7 +25,7 @@ def plot(burst: undertone.Burst) -> None:
     channel.set(title="Response", xlabel="Delay (ms)", ylabel="Time (s)")
 
     constellation.plot(burst.symbols.real, burst.symbols.imag, ".", markersize=2, alpha=0.5)
-    constellation.set(title="Constellation: QPSK data, BPSK training and pilots", xlabel="In phase", ylabel="Quadrature", aspect="equal")
+    constellation.set(title="Constellation\nQPSK data, BPSK training and pilots", xlabel="In phase", ylabel="Quadrature", aspect="equal")
 
 
 def main() -> None:

@@ -32,7 +32,8 @@ const CONFIRMATION_PER_ARRIVAL: f32 = 2.6;
 /// A score this many times the threshold is beyond chance even in another burst's symbols, whose
 /// correlation has longer tails than noise's.
 const BEYOND_DOUBT: f32 = 1.8;
-/// The trigger may come this many lags after the strongest of a group of weak arrivals.
+/// The trigger may come this many lags after the strongest of a group of weak arrivals. In the
+/// default band, more would take a second transform of each hydrophone.
 const LOOK_BACK: i64 = 240;
 /// A mixer's error is searched this far, but no further than a fraction of the symbol rate.
 const MAX_OFFSET_HZ: f64 = 55.0;
@@ -203,8 +204,8 @@ impl<'a> DopplerSearch<'a> {
         (line(fine), score(fine).max(around[1]))
     }
 
-    /// In proportion to the score, but from the nearest samples, with no interpolation. It is up to a decibel low, which
-    /// is good enough to find the peak.
+    /// In proportion to the score, but from the nearest samples, with no interpolation. It is up to
+    /// a decibel low, which is good enough to find the peak.
     fn rough_score(&self, hypothesis: Hypothesis) -> f32 {
         let (training, rates) = (self.setup.preamble.training(), self.setup.rates);
         let turns = hypothesis.carrier * rates.carrier_hz / rates.baud;

@@ -15,7 +15,7 @@ demo: build-packages
 
 test: build-packages $(VENV)/ready
 	@sh .ci/install-packages $(TEST_PACKAGES)
-	cargo test
+	cargo test --workspace
 	@$(MAKE) --no-print-directory test-python
 
 # The tests run on an installed wheel, and set it beside the command.
@@ -28,11 +28,11 @@ test-python: build-packages $(VENV)/ready
 
 lint: build-packages $(VENV)/ready
 	cargo fmt --check
-	PYO3_PYTHON=$(VENV)/bin/python cargo clippy --all-targets --features python -- -D warnings
+	PYO3_PYTHON=$(VENV)/bin/python cargo clippy --workspace --all-targets --features python -- -D warnings
 	PYO3_PYTHON=$(VENV)/bin/python cargo clippy --no-default-features --features python -- -D warnings
 	cargo clippy --no-default-features -- -D warnings
 	cargo check
-	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps
+	RUSTDOCFLAGS="-D warnings" cargo doc --workspace --no-deps
 	$(VENV)/bin/ruff check --no-cache .
 	$(MYPY) --strict python/undertone
 	MYPYPATH=python $(MYPY) --ignore-missing-imports --disallow-untyped-defs --scripts-are-modules $(PYTHON_SCRIPTS)

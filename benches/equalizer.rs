@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use undertone::equalizer::{Constellation, Equalizer, Rule, Settings};
 
-#[path = "../src/equalizer/literal.rs"]
+#[path = "../crates/phy/src/equalizer/literal.rs"]
 mod literal;
 
 /// Symbols in one iteration. `peers/compare` turns times into rates with the same number.

@@ -1,14 +1,6 @@
 //! Speed of the receiver's stages, and of whole bursts. An element is one input sample at 48 kHz,
 //! so 48 Melem/s is a thousand times real time.
 
-// The stages are private to the library, so their source is compiled in here.
-#[allow(dead_code, unused_imports)]
-#[path = "../src/coding/mod.rs"]
-mod coding;
-#[allow(dead_code, unused_imports)]
-#[path = "../src/dsp/mod.rs"]
-mod dsp;
-
 use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
@@ -16,6 +8,7 @@ use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use undertone::channel::Channel;
 use undertone::{Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
+use undertone_phy::{coding, dsp};
 
 const RATE: u32 = 48_000;
 const PULSE: dsp::Pulse = dsp::Pulse::RootRaisedCosine(0.25);

@@ -19,41 +19,37 @@
 //! A [`Reassembler`] joins the packets of a long message, [`channel`] simulates the water in
 //! between, and [`equalizer`] is the modem's equalizer, for use on any samples.
 
-mod analyze;
-#[cfg(feature = "audio")]
-mod audio;
-mod band_search;
-pub mod channel;
-mod channel_files;
+#![warn(missing_docs)]
+
 mod cli;
-mod coding;
-mod dsp;
-pub mod equalizer;
-mod error;
-mod janus;
-mod link;
-mod message;
 mod options;
-mod output;
 #[cfg(feature = "python")]
 mod python;
-mod receive;
-mod recording;
-mod report;
-mod response_file;
-#[cfg(test)]
-mod seeded;
-mod study;
-mod text;
-mod transmit;
-mod waveform;
 
 #[doc(hidden)]
 pub use cli::run_command_line;
-pub use error::SettingsError;
-pub use message::{Message, Reassembler};
-pub use receive::{
+pub use undertone_phy::error::SettingsError;
+pub use undertone_phy::message::{Message, Reassembler};
+pub use undertone_phy::receive::{
     Burst, EqualizerKind, EqualizerOverrides, Failure, Limit, Quality, Receiver, ReceiverSettings,
 };
-pub use transmit::{Transmitter, TransmitterSettings};
-pub use waveform::{Band, MAX_BURST_BYTES, MAX_MESSAGE_BYTES, Mode, Packet};
+pub use undertone_phy::transmit::{Transmitter, TransmitterSettings};
+pub use undertone_phy::waveform::{Band, MAX_BURST_BYTES, MAX_MESSAGE_BYTES, Mode, Packet};
+
+#[doc(inline)]
+pub use undertone_phy::equalizer;
+
+/// Simulated channels: the sea, a tank, a room or a cable, with motion and noise.
+///
+/// ```
+/// use undertone::channel::Channel;
+///
+/// let tone: Vec<f32> = (0..4800).map(|n| (1.5 * n as f32).sin()).collect();
+/// let channel = Channel::preset("array")?.with_snr_db(10.0);
+/// let heard = channel.apply(&tone, 48_000, 1)?;
+/// assert!(heard.len() > channel.hydrophones() * tone.len());
+/// # Ok::<(), undertone::SettingsError>(())
+/// ```
+pub mod channel {
+    pub use undertone_sim::channel::Channel;
+}

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 
 use super::outcome::Outcome;
-use crate::channel::Channel;
-use crate::channel_files::write_unclipped;
-use crate::message::Reassembler;
-use crate::output::{BurstLine, LineFormat, escaped, printable};
-use crate::receive::{Burst, Receiver, ReceiverSettings};
-use crate::recording::{Depth, Recording, WavSpec};
-use crate::transmit::{Transmitter, TransmitterSettings};
+use undertone_io::channel_files::write_unclipped;
+use undertone_io::recording::{Depth, Recording, WavSpec};
+use undertone_lab::output::{BurstLine, LineFormat, escaped, printable};
+use undertone_phy::message::Reassembler;
+use undertone_phy::receive::{Burst, Receiver, ReceiverSettings};
+use undertone_phy::transmit::{Transmitter, TransmitterSettings};
+use undertone_sim::channel::Channel;
 
 const SAMPLE_RATE_HZ: u32 = 48_000;
 /// The noise before and after the bursts.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::ensure;
 use walkdir::{DirEntry, WalkDir};
 
-use crate::output::printable;
+use undertone_lab::output::printable;
 
 /// A file's name in a message.
 pub(super) fn display_name(path: impl AsRef<Path>) -> String {

@@ -1,7 +1,7 @@
 //! The flags with which `rx` and `listen` report JANUS too.
 
-use crate::error::SettingsError;
-use crate::janus::Band;
+use undertone_phy::error::SettingsError;
+use undertone_phy::janus::Band;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "JANUS")]

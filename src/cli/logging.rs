@@ -6,7 +6,7 @@ use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, format::Writer};
 use tracing_subscriber::registry::LookupSpan;
 
-use crate::output::printable;
+use undertone_lab::output::printable;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Logging")]

@@ -9,10 +9,10 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 use super::outcome::Outcome;
-use crate::message::{Message, Reassembler};
-use crate::output::escaped;
-use crate::receive::Burst;
-use crate::recording::ensure_writable;
+use undertone_io::recording::ensure_writable;
+use undertone_lab::output::escaped;
+use undertone_phy::message::{Message, Reassembler};
+use undertone_phy::receive::Burst;
 
 /// The gaps that one warning lists.
 const GAPS_PER_LINE: usize = 8;

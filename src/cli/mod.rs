@@ -26,8 +26,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::output::printable;
 use outcome::Outcome;
+use undertone_lab::output::printable;
 
 /// A software-defined underwater acoustic modem
 #[derive(Parser)]

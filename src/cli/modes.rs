@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::outcome::Outcome;
 use crate::options::LinkOptions;
-use crate::waveform::{Layout, Mode};
+use undertone_phy::waveform::{Layout, Mode};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

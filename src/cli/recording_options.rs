@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use anyhow::{anyhow, ensure};
 
-use crate::recording::{Encoding, Format, Hints, ReadError, Recording};
+use undertone_io::recording::{Encoding, Format, Hints, ReadError, Recording};
 
 #[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "Arrays and raw PCM")]

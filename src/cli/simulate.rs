@@ -7,10 +7,12 @@ use anyhow::ensure;
 
 use super::outcome::Outcome;
 use super::recording_options::RecordingOptions;
-use crate::channel::{Channel, MAX_SAMPLES, Sound, Truth, preset_names};
-use crate::channel_files::{files_of, read_sound, write_unclipped};
 use crate::options::ChannelChanges;
-use crate::recording::{Depth, Hints, Recording, WavSpec, ensure_not_input, ensure_writable};
+use undertone_io::channel_files::{files_of, read_sound, write_unclipped};
+use undertone_io::recording::{
+    Depth, Hints, Recording, WavSpec, ensure_not_input, ensure_writable,
+};
+use undertone_sim::channel::{Channel, MAX_SAMPLES, Sound, Truth, preset_names};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

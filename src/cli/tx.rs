@@ -3,7 +3,7 @@
 use super::outcome::Outcome;
 use super::wav_output::WavOutput;
 use crate::options::{MessageOptions, TransmissionOptions};
-use crate::recording::ensure_not_input;
+use undertone_io::recording::ensure_not_input;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
-use crate::recording::{Depth, WavSpec, WavWriter};
+use undertone_io::recording::{Depth, WavSpec, WavWriter};
 
 #[derive(clap::Args)]
 pub(super) struct WavOutput {

@@ -8,12 +8,12 @@ use num_complex::Complex32;
 use super::equalizer::{HEADING, ModulationChoice, OverrideOptions};
 use super::profile::Profile;
 use super::receiver::EqualizerChoice;
-use crate::analyze::Settings;
-use crate::coding::Modulation;
-use crate::dsp::Pulse;
-use crate::equalizer::Rule;
-use crate::receive::equalize::Regimen;
-use crate::receive::{EqualizerKind, ReceiverSettings, Stage};
+use undertone_lab::analyze::Settings;
+use undertone_phy::coding::Modulation;
+use undertone_phy::dsp::Pulse;
+use undertone_phy::equalizer::Rule;
+use undertone_phy::receive::equalize::Regimen;
+use undertone_phy::receive::{EqualizerKind, ReceiverSettings, Stage};
 
 /// A wider loop follows more acceleration, and adds phase noise.
 const PLL_BANDWIDTH_HZ: f64 = 12.0;
@@ -110,7 +110,7 @@ impl AnalysisOptions {
             );
         }
         let default = ReceiverSettings::default();
-        let receiver = ReceiverSettings {
+        let receiver = undertone_phy::update!(ReceiverSettings {
             channels: (self.channels.iter())
                 .map(|&channel| usize::from(channel) - 1)
                 .collect(),
@@ -120,8 +120,8 @@ impl AnalysisOptions {
             equalizer_kind: self.equalizer.kind(),
             equalizer: self.equalizer.overrides.with_rule(None),
             detail,
-            ..default
-        };
+            ..default.clone()
+        });
         let left_out = [
             self.no_blanking.then_some(Stage::Blanker),
             self.no_blanking.then_some(Stage::Limiter),

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 
-use crate::channel::{Channel, Drawn, NoiseKind, SoundFile};
-use crate::channel_files::{load_channel, read_files_with};
-use crate::recording::Hints;
+use undertone_io::channel_files::{load_channel, read_files_with};
+use undertone_io::recording::Hints;
+use undertone_sim::channel::{Channel, Drawn, NoiseKind, SoundFile};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Changes to the channel")]

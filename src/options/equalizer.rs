@@ -1,7 +1,7 @@
 //! The flags that override an equalizer's own choices.
 
-use crate::equalizer::Rule;
-use crate::receive::EqualizerOverrides;
+use undertone_phy::equalizer::Rule;
+use undertone_phy::receive::EqualizerOverrides;
 
 /// The help's heading over these flags, and over the command's own flags for its equalizer.
 pub(crate) const HEADING: &str = "Equalizer (chosen from the channel unless set)";
@@ -39,7 +39,7 @@ pub(crate) struct OverrideOptions {
 
 impl OverrideOptions {
     pub(crate) fn with_rule(&self, rule: Option<Rule>) -> EqualizerOverrides {
-        EqualizerOverrides {
+        undertone_phy::update!(EqualizerOverrides {
             rule,
             normalized: Some(!self.plain),
             a: self.a,
@@ -47,6 +47,7 @@ impl OverrideOptions {
             feedback_step: self.fb_step,
             feedforward_taps: self.ff_taps,
             feedback_taps: self.fb_taps,
-        }
+            ..Default::default()
+        })
     }
 }

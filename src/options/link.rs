@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::profile::Profile;
-use crate::waveform::{Band, Mode};
+use undertone_phy::waveform::{Band, Mode};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Link")]

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use anyhow::{bail, ensure};
 
-use crate::text;
-use crate::waveform::Mode;
+use undertone_io::text;
+use undertone_phy::waveform::Mode;
 
 const SHIPPED: [(&str, &str); 4] = [
     ("cable", include_str!("../../assets/profiles/cable.toml")),

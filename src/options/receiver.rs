@@ -2,8 +2,8 @@
 
 use super::equalizer::{HEADING, OverrideOptions};
 use super::link::Link;
-use crate::equalizer::Rule;
-use crate::receive::{EqualizerKind, ReceiverSettings};
+use undertone_phy::equalizer::Rule;
+use undertone_phy::receive::{EqualizerKind, ReceiverSettings};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum EqualizerChoice {
@@ -53,7 +53,7 @@ pub(crate) struct ReceiverOptions {
 impl ReceiverOptions {
     pub(crate) fn settings(&self, link: &Link) -> anyhow::Result<ReceiverSettings> {
         let default = ReceiverSettings::default();
-        let settings = ReceiverSettings {
+        let settings = undertone_phy::update!(ReceiverSettings {
             band: link.band,
             channels: self
                 .channels
@@ -71,8 +71,8 @@ impl ReceiverOptions {
             max_passes: self.passes,
             equalizer: self.overrides.with_rule(self.rule),
             equalizer_kind: self.equalizer.kind(),
-            ..default
-        };
+            ..default.clone()
+        });
         settings.check()?;
         Ok(settings)
     }

@@ -4,9 +4,9 @@ use anyhow::ensure;
 
 use super::link::LinkOptions;
 use super::transmitter::TransmitterOptions;
-use crate::error::SettingsError;
-use crate::transmit::Transmitter;
-use crate::waveform::Mode;
+use undertone_phy::error::SettingsError;
+use undertone_phy::transmit::Transmitter;
+use undertone_phy::waveform::Mode;
 
 const MAX_GAP_S: f64 = 3600.0;
 

@@ -8,8 +8,8 @@ use anyhow::Context;
 use clap::ValueEnum;
 
 use super::link::Link;
-use crate::transmit::TransmitterSettings;
-use crate::waveform::{MAX_MESSAGE_BYTES, Mode};
+use undertone_phy::transmit::TransmitterSettings;
+use undertone_phy::waveform::{MAX_MESSAGE_BYTES, Mode};
 
 /// What to send. A command adds its other sources to the group `message`.
 #[derive(clap::Args)]
@@ -75,11 +75,11 @@ impl<M: ModeFlag> TransmitterOptions<M> {
 
     pub(crate) fn settings(&self, link: &Link) -> TransmitterSettings {
         let mode = self.fixed_mode(link).unwrap_or_default();
-        TransmitterSettings {
+        undertone_phy::update!(TransmitterSettings {
             mode,
             burst_bytes: self.burst_bytes.unwrap_or(mode.burst_bytes()),
             ..self.drive.settings(link)
-        }
+        })
     }
 }
 
@@ -98,11 +98,11 @@ pub(crate) struct DriveOptions {
 impl DriveOptions {
     pub(crate) fn settings(&self, link: &Link) -> TransmitterSettings {
         let default = TransmitterSettings::default();
-        TransmitterSettings {
+        undertone_phy::update!(TransmitterSettings {
             band: link.band,
             level_db: self.level.or(link.level_db).unwrap_or(default.level_db),
-            ..default
-        }
+            ..default.clone()
+        })
     }
 
     pub(crate) fn lead_in_s(&self, link: &Link) -> f64 {

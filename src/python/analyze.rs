@@ -9,12 +9,12 @@ use pyo3::types::PyIterator;
 use super::arrays::{Array, copies, shaped, vector};
 use super::call::{detached, detached_with_warnings, warn};
 use super::keywords::{Keywords, parse};
-use crate::analyze::{Analyzer, Equalized, Settings, Transmission, symbols_of_array};
 use crate::options::AnalysisOptions;
-use crate::output::analysis;
-use crate::receive::Detail;
-use crate::recording::Values;
-use crate::response_file;
+use undertone_io::recording::Values;
+use undertone_io::response_file;
+use undertone_lab::analyze::{Analyzer, Equalized, Settings, Transmission, symbols_of_array};
+use undertone_lab::output::analysis;
+use undertone_phy::receive::Detail;
 
 /// The response, and its axes of time and delay.
 type Response<'py> = (Array<'py, Complex32>, Array<'py, f64>, Array<'py, f64>);

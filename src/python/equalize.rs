@@ -7,8 +7,8 @@ use pyo3::types::PyIterator;
 use super::arrays::{Array, joined, shaped, vector};
 use super::call::{detached, warn};
 use super::keywords::{Keywords, parse};
-use crate::equalizer::{self, Complex32, Constellation, Framing, Rule, Settings};
 use crate::options::{ModulationChoice, OverrideOptions};
+use undertone_phy::equalizer::{self, Complex32, Constellation, Framing, Rule, Settings};
 
 /// The most samples over all hydrophones, which are held in memory: 1 GiB.
 const MAX_SAMPLES: usize = 1 << 27;
@@ -34,7 +34,7 @@ struct Options {
 impl Options {
     fn settings(&self, branches: usize) -> Settings {
         let (set, default) = (self.overrides.with_rule(self.rule), Settings::default());
-        Settings {
+        undertone_phy::update!(Settings {
             rule: set.rule.unwrap_or(default.rule),
             normalized: set.normalized.unwrap_or(default.normalized),
             a: set.a.unwrap_or(default.a),
@@ -45,18 +45,20 @@ impl Options {
             branches,
             forgetting: self.forgetting,
             pll_bandwidth: self.pll_bandwidth,
-        }
+            ..Default::default()
+        })
     }
 
     fn framing(&self) -> Framing {
-        Framing {
+        undertone_phy::update!(Framing {
             samples_per_symbol: self.samples_per_symbol,
             anticausal_taps: self.anticausal_taps,
             constellation: match self.modulation {
                 ModulationChoice::Bpsk => Constellation::Bpsk,
                 ModulationChoice::Qpsk => Constellation::Qpsk,
             },
-        }
+            ..Default::default()
+        })
     }
 }
 

@@ -7,10 +7,10 @@ use super::call::detached;
 use super::keywords::{Keywords, parse};
 use super::stream::{Decoder, Record, Stream};
 use super::transmit::Signal;
-use crate::janus::{Heard, Receiver, Transmitter};
 use crate::options::janus::{BandOptions, PacketOptions, ReceiverOptions};
-use crate::output::LineFormat;
-use crate::output::janus::PacketLine;
+use undertone_lab::output::LineFormat;
+use undertone_lab::output::janus::PacketLine;
+use undertone_phy::janus::{Heard, Receiver, Transmitter};
 
 #[derive(clap::Args)]
 struct Options {

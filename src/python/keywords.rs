@@ -9,7 +9,7 @@ use clap::error::{ContextKind, ErrorKind};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::text::{excerpt, nearest};
+use undertone_io::text::{excerpt, nearest};
 
 /// Flags whose keyword is not their name with `_` for `-`.
 const RENAMED: [(&str, &str); 4] = [

@@ -31,5 +31,5 @@ mod native {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
-    const MAX_BITS: usize = crate::analyze::MAX_BITS;
+    const MAX_BITS: usize = undertone_lab::analyze::MAX_BITS;
 }

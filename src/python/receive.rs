@@ -7,13 +7,13 @@ use super::arrays::copies;
 use super::call::detached;
 use super::keywords::{Keywords, parse};
 use super::stream::{Decoder, Record, Stream};
-use crate::band_search::BandSearch;
-use crate::message::{Message, Reassembler};
 use crate::options::{LinkOptions, ReceiverOptions};
-use crate::output::{BurstLine, LineFormat};
-use crate::receive::{Burst, Receiver, ReceiverSettings};
-use crate::response_file;
-use crate::waveform::{Kind, Packet};
+use undertone_io::response_file;
+use undertone_lab::output::{BurstLine, LineFormat};
+use undertone_phy::band_search::BandSearch;
+use undertone_phy::message::{Message, Reassembler};
+use undertone_phy::receive::{Burst, Receiver, ReceiverSettings};
+use undertone_phy::waveform::{Kind, Packet};
 
 #[derive(clap::Args)]
 struct Options {
@@ -112,14 +112,13 @@ type Joined = (Vec<u8>, bool, Vec<(usize, usize)>);
 
 #[pyfunction]
 pub(super) fn reassemble(py: Python<'_>, pieces: Vec<Piece>) -> Vec<Joined> {
-    let packet = |(payload, message_id, offset, message_len)| Packet {
-        payload,
-        offset,
-        message_len,
-        message_id,
-        source: 0,
-        destination: 0,
-        kind: Kind::DATA,
+    let packet = |(payload, message_id, offset, message_len)| {
+        undertone_phy::update!(Packet {
+            payload,
+            offset,
+            message_len,
+            ..Packet::whole(Kind::DATA, message_id, &[])
+        })
     };
     let joined = |message: &Message| {
         let gaps = message.gaps().map(|gap| (gap.start, gap.end)).collect();

@@ -9,10 +9,10 @@ use pyo3::types::PyIterator;
 use super::arrays::{Array, joined, shaped};
 use super::call::{detached, detached_with_warnings};
 use super::keywords::{Keywords, parse};
-use crate::channel::MAX_SAMPLES;
-use crate::channel_files::turn_down;
 use crate::options::ChannelChanges;
-use crate::recording::Hints;
+use undertone_io::channel_files::turn_down;
+use undertone_io::recording::Hints;
+use undertone_sim::channel::MAX_SAMPLES;
 
 #[derive(clap::Args)]
 struct Options {

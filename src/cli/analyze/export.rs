@@ -7,9 +7,9 @@ use std::path::Path;
 use anyhow::Context;
 use num_complex::Complex32;
 
-use crate::analyze::Transmission;
-use crate::output::analysis::rule_name;
-use crate::recording::{ensure_not_input, ensure_writable, write_npy};
+use undertone_io::recording::{ensure_not_input, ensure_writable, write_npy};
+use undertone_lab::analyze::Transmission;
+use undertone_lab::output::analysis::rule_name;
 
 /// The response is thinned to this many steps of time.
 const MAX_STEPS: usize = 256;

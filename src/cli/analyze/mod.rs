@@ -9,13 +9,14 @@ use anyhow::Context;
 
 use super::outcome::Outcome;
 use super::recording_options::RecordingOptions;
-use crate::analyze::{Analyzer, Settings, Transmission, load_symbols};
 use crate::options::AnalysisOptions;
-use crate::output::{analysis, printable};
-use crate::recording::ensure_not_input;
-use crate::report::{Report, Spectrogram, Watch};
-use crate::waveform::Band;
 use export::{Exporter, Format};
+use undertone_io::diagnosis::Watch;
+use undertone_io::recording::ensure_not_input;
+use undertone_lab::analyze::{Analyzer, Settings, Transmission, load_symbols};
+use undertone_lab::output::{analysis, printable};
+use undertone_lab::report::{Report, Spectrogram};
+use undertone_phy::waveform::Band;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

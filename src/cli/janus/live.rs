@@ -5,16 +5,16 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::output::{Output, PrintOptions};
-use crate::audio::{Input, Reading, open_input};
 use crate::cli::live::device_options::{DeviceOptions, InputOptions, OutputOptions, open_output};
 use crate::cli::live::values::seconds;
 use crate::cli::outcome::Outcome;
 use crate::cli::signals::on_stop_request;
-use crate::janus::{Band, Heard, Receiver, Transmitter};
-use crate::link::live::{Notice, Player, Stop};
 use crate::options::Link;
 use crate::options::janus::{BandOptions, PacketOptions, ReceiverOptions};
-use crate::output::janus::PacketLine;
+use undertone_io::audio::{Input, Reading, open_input};
+use undertone_io::live::{Notice, Player, Stop};
+use undertone_lab::output::janus::PacketLine;
+use undertone_phy::janus::{Band, Heard, Receiver, Transmitter};
 
 /// A packet is made whole before it is played: up to 46 minutes at 48 kHz.
 const MAX_PACKET_SAMPLES: u64 = 1 << 27;

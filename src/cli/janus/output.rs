@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 
 use crate::cli::outcome::Outcome;
-use crate::output::LineFormat;
-use crate::output::janus::{PacketLine, csv_header};
-use crate::recording::{ensure_not_input, ensure_writable};
+use undertone_io::recording::{ensure_not_input, ensure_writable};
+use undertone_lab::output::LineFormat;
+use undertone_lab::output::janus::{PacketLine, csv_header};
 
 #[derive(clap::Args)]
 pub(super) struct PrintOptions {

@@ -10,11 +10,11 @@ use super::output::{Output, PrintOptions};
 use crate::cli::inputs::{display_name, find};
 use crate::cli::outcome::Outcome;
 use crate::cli::recording_options::RecordingOptions;
-use crate::janus::{Heard, Receiver, ReceiverSettings};
 use crate::options::janus::ReceiverOptions;
-use crate::output::LineFormat;
-use crate::output::janus::PacketLine;
-use crate::recording::Recording;
+use undertone_io::recording::Recording;
+use undertone_lab::output::LineFormat;
+use undertone_lab::output::janus::PacketLine;
+use undertone_phy::janus::{Heard, Receiver, ReceiverSettings};
 
 #[derive(clap::Args)]
 #[group(skip)]

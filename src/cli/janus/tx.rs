@@ -2,10 +2,10 @@
 
 use crate::cli::outcome::Outcome;
 use crate::cli::wav_output::WavOutput;
-use crate::janus::Transmitter;
 use crate::options::janus::{BandOptions, PacketOptions};
-use crate::output::hex;
-use crate::recording::ensure_not_input;
+use undertone_io::recording::ensure_not_input;
+use undertone_lab::output::hex;
+use undertone_phy::janus::Transmitter;
 
 #[derive(clap::Args)]
 #[group(skip)]

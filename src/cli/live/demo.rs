@@ -7,16 +7,16 @@ use std::thread;
 use anyhow::anyhow;
 
 use super::transfer;
-use crate::audio::{Request, open_both};
-use crate::channel::Channel;
 use crate::cli::outcome::Outcome;
-use crate::link::live::{Event, Listener, ListenerOptions, Station, Stop};
-use crate::link::protocol::{Inbox, Responder, Rig, Route, Transfer, TransferSettings};
-use crate::link::water::{Medium, Pace, WaterSettings, serve};
-use crate::message::Message;
-use crate::receive::ReceiverSettings;
-use crate::transmit::TransmitterSettings;
-use crate::waveform::Band;
+use undertone_io::audio::{Request, open_both};
+use undertone_io::live::{Event, Listener, ListenerOptions, Station, Stop};
+use undertone_io::water::{Medium, Pace, WaterSettings, serve};
+use undertone_link::protocol::{Inbox, Responder, Rig, Route, Transfer, TransferSettings};
+use undertone_phy::message::Message;
+use undertone_phy::receive::ReceiverSettings;
+use undertone_phy::transmit::TransmitterSettings;
+use undertone_phy::waveform::Band;
+use undertone_sim::channel::Channel;
 
 const ROUTE: Route = Route {
     source: 1,
@@ -87,10 +87,10 @@ fn join(device: &str) -> anyhow::Result<Station> {
         ..Request::default()
     };
     let (input, playback) = open_both(&request, &request)?;
-    let receiving = ReceiverSettings {
+    let receiving = undertone_phy::update!(ReceiverSettings {
         combine_repeats: true,
         ..ReceiverSettings::default()
-    };
+    });
     let listener = Listener::start(input, &receiving, ListenerOptions::default())?;
     Ok(Station::new(
         listener,

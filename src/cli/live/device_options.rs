@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 
 use anyhow::ensure;
 
-use crate::audio::{Input, Output, Playback, Request, open_both, open_input};
 use crate::options::Link;
-use crate::receive::{Receiver, ReceiverSettings};
+use undertone_io::audio::{Input, Output, Playback, Request, open_both, open_input};
+use undertone_phy::receive::{Receiver, ReceiverSettings};
 
 /// The longest keeps callbacks well inside the time after which a device counts as lost.
 const BUFFER_MS: RangeInclusive<f64> = 1.0..=500.0;

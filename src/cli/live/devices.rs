@@ -4,9 +4,9 @@ use std::io::{self, Write};
 
 use anyhow::ensure;
 
-use crate::audio::{Capability, DeviceInfo, list_devices};
 use crate::cli::outcome::Outcome;
-use crate::output::printable;
+use undertone_io::audio::{Capability, DeviceInfo, list_devices};
+use undertone_lab::output::printable;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {

@@ -18,11 +18,11 @@ use super::values::seconds;
 use crate::cli::janus_options::JanusOptions;
 use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
-use crate::janus::Lookout;
-use crate::link::live::{Event, Listener, ListenerOptions, Recorder, Station};
-use crate::link::protocol::{Inbox, Responder};
 use crate::options::{DriveOptions, LinkOptions, ReceiverOptions};
-use crate::recording::ensure_not_input;
+use undertone_io::live::{Event, Listener, ListenerOptions, Recorder, Station};
+use undertone_io::recording::ensure_not_input;
+use undertone_link::protocol::{Inbox, Responder};
+use undertone_phy::janus::Lookout;
 
 #[derive(clap::Args)]
 #[command(mut_arg("address", |flag| flag.help("This station's address, 1 to 255: acknowledge messages, answer pings, and ignore what is for others")))]

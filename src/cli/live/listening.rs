@@ -2,10 +2,10 @@
 
 use super::reception;
 use super::sink::Sink;
-use crate::link::live::{Event, Heard, Listener, Station};
-use crate::link::protocol::{EVERYONE, NoRange, Responder};
-use crate::output::LineFormat;
-use crate::waveform::Kind;
+use undertone_io::live::{Event, Heard, Listener, Station};
+use undertone_lab::output::LineFormat;
+use undertone_link::protocol::{EVERYONE, NoRange, Responder};
+use undertone_phy::waveform::Kind;
 
 /// After the last burst or message that was asked for, the station stays until no question has
 /// come for so long, in symbols, in case its acknowledgement was lost.

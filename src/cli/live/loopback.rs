@@ -11,13 +11,13 @@ use super::signals::stop_on_signal;
 use super::station::StationOptions;
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
 use super::values::seconds;
-use crate::audio::DeviceLost;
 use crate::cli::outcome::Outcome;
-use crate::link::live::{Event, Heard, Played, RigCheck, Station, Stop};
-use crate::link::{rate_text, test_number};
-use crate::output::{LineFormat, rounded};
-use crate::receive::{Limit, Quality};
-use crate::waveform::Mode;
+use undertone_io::audio::DeviceLost;
+use undertone_io::live::{Event, Heard, Played, RigCheck, Station, Stop};
+use undertone_lab::output::{LineFormat, rounded};
+use undertone_link::test_pattern::{rate_text, test_number};
+use undertone_phy::receive::{Limit, Quality};
+use undertone_phy::waveform::Mode;
 
 /// How long to listen for missing bursts after the last has left the card: 3 km of water.
 const LATE_BURST_S: f64 = 2.0;

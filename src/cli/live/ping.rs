@@ -9,10 +9,10 @@ use super::signals::stop_on_signal;
 use super::station::{AddressOptions, StationOptions};
 use super::values::{ModeOrAuto, address, seconds};
 use crate::cli::outcome::Outcome;
-use crate::link::live::{Event, Station};
-use crate::link::protocol::{Access, Fix, NoRange, Ping, Route};
-use crate::output::rounded;
-use crate::waveform::Mode;
+use undertone_io::live::{Event, Station};
+use undertone_lab::output::rounded;
+use undertone_link::protocol::{Access, Fix, NoRange, Ping, Route};
+use undertone_phy::waveform::Mode;
 
 #[derive(clap::Args)]
 #[command(

@@ -6,11 +6,11 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use crate::link::TestTally;
-use crate::link::live::{Faults, Heard, HeardJanus, Notice};
-use crate::output::janus::PacketLine;
-use crate::output::{BurstLine, LineFormat};
-use crate::receive::Burst;
+use undertone_io::live::{Faults, Heard, HeardJanus, Notice};
+use undertone_lab::output::janus::PacketLine;
+use undertone_lab::output::{BurstLine, LineFormat};
+use undertone_link::test_pattern::TestTally;
+use undertone_phy::receive::Burst;
 
 /// The time of day in UTC.
 pub(super) fn clock(at: Instant) -> Option<DateTime> {

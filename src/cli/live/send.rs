@@ -9,11 +9,11 @@ use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
 use super::transfer;
 use super::values::{ModeOrAuto, address, seconds};
 use crate::cli::outcome::Outcome;
-use crate::link::live::Player;
-use crate::link::protocol::{EVERYONE, Route, Transfer, TransferSettings};
 use crate::options::{Link, MessageOptions};
-use crate::transmit::Transmitter;
-use crate::waveform::{Kind, Packet};
+use undertone_io::live::Player;
+use undertone_link::protocol::{EVERYONE, Route, Transfer, TransferSettings};
+use undertone_phy::transmit::Transmitter;
+use undertone_phy::waveform::{Kind, Packet};
 
 #[derive(clap::Args)]
 #[command(

@@ -6,10 +6,10 @@ use super::reception::{self, Counts};
 use super::signals::stop_on_signal;
 use super::station::{AddressOptions, StationOptions};
 use crate::cli::outcome::Outcome;
-use crate::link::host::{Endpoint, Micromodem, ModemSettings, Tnc};
-use crate::link::live::Event;
-use crate::link::protocol::Responder;
-use crate::output::LineFormat;
+use undertone_io::host::{Endpoint, Micromodem, ModemSettings, Tnc};
+use undertone_io::live::Event;
+use undertone_lab::output::LineFormat;
+use undertone_link::protocol::Responder;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {

@@ -1,7 +1,7 @@
 //! The live commands' request to stop.
 
 use crate::cli::signals::on_stop_request;
-use crate::link::live::Stop;
+use undertone_io::live::Stop;
 
 /// Turns the first signal into a request to stop. A later one ends the process.
 pub(super) fn stop_on_signal() -> anyhow::Result<Stop> {

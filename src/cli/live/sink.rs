@@ -5,10 +5,10 @@ use std::path::Path;
 
 use super::reception::{self, Counts};
 use crate::cli::message_output::MessageOutput;
-use crate::link::live::{Heard, HeardJanus};
-use crate::message::Message;
-use crate::output::LineFormat;
-use crate::receive::Burst;
+use undertone_io::live::{Heard, HeardJanus};
+use undertone_lab::output::LineFormat;
+use undertone_phy::message::Message;
+use undertone_phy::receive::Burst;
 
 pub(super) struct Sink {
     pub counts: Counts,

@@ -2,11 +2,11 @@
 
 use super::device_options::{DeviceOptions, InputOptions, OutputOptions, open_duplex};
 use super::values::{address, milliseconds};
-use crate::link::live::{Listener, ListenerOptions, Station, Stop};
-use crate::link::protocol::{EVERYONE, Rig};
 use crate::options::{Link, LinkOptions, ModeFlag, ReceiverOptions, TransmitterOptions};
-use crate::receive::ReceiverSettings;
-use crate::waveform::Mode;
+use undertone_io::live::{Listener, ListenerOptions, Station, Stop};
+use undertone_link::protocol::{EVERYONE, Rig};
+use undertone_phy::receive::ReceiverSettings;
+use undertone_phy::waveform::Mode;
 
 #[derive(clap::Args)]
 pub(super) struct StationOptions<M: ModeFlag = Mode> {

@@ -2,11 +2,11 @@
 
 use clap::builder::RangedU64ValueParser;
 
-use crate::audio::DeviceLost;
-use crate::link::live::{Piece, Player};
-use crate::link::{MIN_TEST_BYTES, test_packet};
-use crate::transmit::{Transmitter, TransmitterSettings};
-use crate::waveform::MAX_BURST_BYTES;
+use undertone_io::audio::DeviceLost;
+use undertone_io::live::{Piece, Player};
+use undertone_link::test_pattern::{MIN_TEST_BYTES, test_packet};
+use undertone_phy::transmit::{Transmitter, TransmitterSettings};
+use undertone_phy::waveform::MAX_BURST_BYTES;
 
 /// Long enough for a tank's echoes to die, and for the eye to tell bursts apart on the monitor.
 pub(super) const DEFAULT_GAP_S: f64 = 0.25;

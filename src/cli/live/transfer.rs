@@ -4,9 +4,9 @@ use std::io::{self, Write};
 
 use super::reception;
 use crate::cli::outcome::Outcome;
-use crate::link::live::{Event, Station};
-use crate::link::protocol::{Progress, Transfer};
-use crate::output::rounded;
+use undertone_io::live::{Event, Station};
+use undertone_lab::output::rounded;
+use undertone_link::protocol::{Progress, Transfer};
 
 /// The gaps that the last words list.
 const LISTED_GAPS: usize = 10;

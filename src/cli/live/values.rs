@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use crate::waveform::Mode;
+use undertone_phy::waveform::Mode;
 
 /// Parses a time of zero or more seconds.
 pub(in crate::cli) fn seconds(text: &str) -> Result<f64, &'static str> {

@@ -7,10 +7,10 @@ use anyhow::Context;
 
 use super::signals::stop_on_signal;
 use super::values::seconds;
-use crate::channel_files::{load_channel, read_files};
 use crate::cli::outcome::Outcome;
-use crate::link::water::{Medium, Pace, WaterSettings, serve};
 use crate::options::LinkOptions;
+use undertone_io::channel_files::{load_channel, read_files};
+use undertone_io::water::{Medium, Pace, WaterSettings, serve};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {

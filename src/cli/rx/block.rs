@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::recording::{ReadError, Recording};
+use undertone_io::recording::{ReadError, Recording};
 
 #[derive(Clone)]
 pub(super) struct Block {

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use jiff::civil::DateTime;
 use tempfile::TempPath;
 
-use crate::janus::Heard;
-use crate::receive::Burst;
-use crate::report::{Overview, Plots};
-use crate::waveform::Band;
+use undertone_lab::report::{Overview, Plots};
+use undertone_phy::janus::Heard;
+use undertone_phy::receive::Burst;
+use undertone_phy::waveform::Band;
 
 /// The cause that is given for a panic.
 pub(super) const BUG: &str = "it met a bug in undertone; please report it";

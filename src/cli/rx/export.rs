@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use tempfile::TempPath;
 
-use crate::recording::ensure_writable;
+use undertone_io::recording::ensure_writable;
 
 /// Writes a burst's file under a temporary name, so that it need not wait for its turn in memory.
 pub(super) fn draft(folder: &Path, bytes: &[u8]) -> io::Result<TempPath> {

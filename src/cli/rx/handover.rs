@@ -8,8 +8,8 @@ use super::event::{BUG, Event, Found};
 use super::ordered::Outbox;
 use super::segment::Yield;
 use super::shared::Shared;
-use crate::report::Watch;
-use crate::waveform::Packet;
+use undertone_io::diagnosis::Watch;
+use undertone_phy::waveform::Packet;
 
 /// Two receivers time one burst alike to within this, and no two bursts of one sender are as close.
 const SAME_BURST_SYMBOLS: f64 = 200.0;

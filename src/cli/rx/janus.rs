@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::block::Block;
 use super::event::{Event, FoundJanus};
 use super::shared::Shared;
-use crate::janus::{Heard, Lookout};
+use undertone_phy::janus::{Heard, Lookout};
 
 /// Packets join the bursts at multiples of this many frames, so that the size of a pipe's blocks
 /// does not change their order.

@@ -14,8 +14,8 @@ use super::plan::Plan;
 use super::stream::Stream;
 use super::tuning::Tuning;
 use crate::cli::inputs::display_name;
-use crate::output::rounded;
-use crate::recording::Recording;
+use undertone_io::recording::Recording;
+use undertone_lab::output::rounded;
 
 /// The samples that are read from a file at a time: few enough to stay in the cache.
 const BLOCK_SAMPLES: usize = 1 << 15;

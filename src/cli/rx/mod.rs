@@ -33,14 +33,14 @@ use super::time_range::TimeRange;
 use super::{inputs, signals};
 use crate::cli::message_output::MessageOutput;
 use crate::options::{LinkOptions, ReceiverOptions};
-use crate::output::LineFormat;
-use crate::receive::{Receiver, ReceiverSettings};
-use crate::recording::ensure_not_input;
-use crate::report::Report;
 use export::Exports;
 use plan::Plan;
 use progress::Progress;
 use results::{Lines, Results};
+use undertone_io::recording::ensure_not_input;
+use undertone_lab::output::LineFormat;
+use undertone_lab::report::Report;
+use undertone_phy::receive::{Receiver, ReceiverSettings};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use super::progress::Meter;
 use crate::cli::recording_options::RecordingOptions;
 use crate::cli::time_range::TimeRange;
-use crate::receive::ReceiverSettings;
+use undertone_phy::receive::ReceiverSettings;
 
 pub(super) struct Plan {
     pub settings: ReceiverSettings,
@@ -16,7 +16,7 @@ pub(super) struct Plan {
     /// Whether each recording is searched for its band, in place of that of the settings.
     pub finds_band: bool,
     /// The band of `--janus`.
-    pub janus: Option<crate::janus::Band>,
+    pub janus: Option<undertone_phy::janus::Band>,
     pub has_report: bool,
     /// The folder of `--export`.
     pub export: Option<PathBuf>,

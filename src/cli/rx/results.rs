@@ -9,10 +9,12 @@ use super::export::Exports;
 use super::table;
 use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
-use crate::link::TestTally;
-use crate::output::janus::PacketLine;
-use crate::output::{BAND_FIELDS, BurstLine, GUESS_FIELD, LineFormat, TEST_FIELDS, csv_header};
-use crate::report::Report;
+use undertone_lab::output::janus::PacketLine;
+use undertone_lab::output::{
+    BAND_FIELDS, BurstLine, GUESS_FIELD, LineFormat, TEST_FIELDS, csv_header,
+};
+use undertone_lab::report::Report;
+use undertone_link::test_pattern::TestTally;
 
 /// The bad files that the closing error names. Each has had an error of its own.
 const NAMED_BAD_FILES: usize = 10;
@@ -251,8 +253,8 @@ impl Lines {
 #[cfg(all(test, feature = "audio"))]
 mod tests {
     use super::*;
-    use crate::link::test_packet;
     use crate::{Receiver, Transmitter};
+    use undertone_link::test_pattern::test_packet;
 
     #[test]
     fn a_test_burst_gets_its_number_and_true_error_rates() {

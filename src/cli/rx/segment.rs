@@ -14,9 +14,10 @@ use super::event::{Event, Found};
 use super::export;
 use super::janus::KeptAudio;
 use super::shared::{Shared, Span};
-use crate::receive::{Burst, Receiver};
-use crate::report::{Plots, Watch};
-use crate::response_file;
+use undertone_io::diagnosis::Watch;
+use undertone_io::response_file;
+use undertone_lab::report::Plots;
+use undertone_phy::receive::{Burst, Receiver};
 
 /// Past its end, a segment looks this often whether it is over: at fixed places, so that the size
 /// of a pipe's blocks changes nothing.

@@ -8,8 +8,8 @@ use std::sync::atomic::AtomicBool;
 
 use super::plan::Plan;
 use super::timeline::Timeline;
-use crate::receive::ReceiverSettings;
-use crate::report::Watch;
+use undertone_io::diagnosis::Watch;
+use undertone_phy::receive::ReceiverSettings;
 
 /// Longer segments repeat less work; shorter ones share it out more evenly, and a pipe in less
 /// memory.

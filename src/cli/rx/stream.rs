@@ -18,9 +18,9 @@ use super::shared::Shared;
 use super::timeline::JoinedFile;
 use super::tuning::Tuning;
 use super::worker::Worker;
-use crate::receive::{self, ReceiverSettings};
-use crate::recording::Recording;
-use crate::report::Spectrogram;
+use undertone_io::recording::Recording;
+use undertone_lab::report::Spectrogram;
+use undertone_phy::receive::{self, ReceiverSettings};
 
 /// Recorders stamp files to the second, so a smaller jump between joined files means nothing.
 const CLOCK_TOLERANCE_S: f64 = 2.0;
@@ -56,10 +56,10 @@ impl Stream {
         outbox: &Outbox<Event>,
     ) -> anyhow::Result<Self> {
         let (sample_rate_hz, channels) = (first.sample_rate_hz, first.channels);
-        let settings = ReceiverSettings {
+        let settings = undertone_phy::update!(ReceiverSettings {
             band: tuning.band,
             ..plan.settings.clone()
-        };
+        });
         (tuning.band.check_sample_rate(sample_rate_hz.into()))
             .map_err(|error| anyhow!("{error}. If the band is not known, try --band auto"))?;
         receive::Receiver::new(&settings, sample_rate_hz, channels)?;

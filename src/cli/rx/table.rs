@@ -2,8 +2,9 @@
 
 use super::event::{Found, FoundJanus};
 use crate::cli::inputs::display_name;
-use crate::output::{clock_text, content, escaped, hex, rounded};
-use crate::report::{Entry, limit_name};
+use undertone_io::diagnosis::limit_name;
+use undertone_lab::output::{clock_text, content, escaped, hex, rounded};
+use undertone_lab::report::Entry;
 
 const HEADINGS: [&str; 14] = [
     "File",

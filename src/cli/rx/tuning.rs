@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::block::Block;
 use super::plan::Plan;
-use crate::band_search::{BandSearch, MAX_LAG_S};
-use crate::recording::Recording;
-use crate::waveform::Band;
+use undertone_io::recording::Recording;
+use undertone_phy::band_search::{BandSearch, MAX_LAG_S};
+use undertone_phy::waveform::Band;
 
 /// The band to receive in, and what the search took out of a pipe.
 pub(super) struct Tuning {

@@ -7,7 +7,7 @@ use crossbeam_channel::{Sender, unbounded};
 
 use super::segment::{Feed, Segment, Yield};
 use super::shared::{Shared, Span};
-use crate::receive::Receiver;
+use undertone_phy::receive::Receiver;
 
 pub(super) enum Worker {
     Here(Box<Segment>),

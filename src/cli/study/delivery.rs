@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use anyhow::Context;
 
 use super::output::{TableArgs, progress_bar};
-use crate::channel_files::{load_channel, read_files};
 use crate::options::EqualizerChoice;
-use crate::study::Table;
-use crate::study::ceiling::Ceiling;
-use crate::study::delivery::{Condition, Trials, ablations};
-use crate::waveform::Mode;
 use crate::{ReceiverSettings, channel::Channel};
+use undertone_io::channel_files::{load_channel, read_files};
+use undertone_lab::study::Table;
+use undertone_lab::study::ceiling::Ceiling;
+use undertone_lab::study::delivery::{Condition, Trials, ablations};
+use undertone_phy::waveform::Mode;
 
 const CHANNELS: &str =
     "cable,cable-impulsive,tank,room,shelf,shelf-impulsive,harbour,harbour-shrimp,moving,array";
@@ -128,10 +128,12 @@ pub(super) fn delivery(args: &Args, seed: u64) -> anyhow::Result<Table> {
                 ..usual
             };
             let trials = Trials::new(&condition, args.trials.bursts, seed)?;
-            row.push(cell(trials.threshold_db(&ReceiverSettings {
-                equalizer_kind: args.equalizer.kind(),
-                ..Default::default()
-            })?));
+            row.push(cell(trials.threshold_db(&undertone_phy::update!(
+                ReceiverSettings {
+                    equalizer_kind: args.equalizer.kind(),
+                    ..Default::default()
+                }
+            ))?));
             progress.inc(1);
         }
         table.push(row);

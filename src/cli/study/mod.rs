@@ -5,8 +5,8 @@ mod output;
 mod paper;
 
 use super::outcome::Outcome;
-use crate::study;
 use output::TableArgs;
+use undertone_lab::study;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

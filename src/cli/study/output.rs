@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::study::Table;
+use undertone_lab::study::Table;
 
 /// The flags of a study whose result is one table.
 #[derive(clap::Args)]

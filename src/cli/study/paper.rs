@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use anyhow::ensure;
 
 use super::output::{prepare_folder, progress_bar};
-use crate::channel::{Channel, NoiseKind};
-use crate::channel_files::load_channel;
-use crate::equalizer::{Rule, Settings};
-use crate::study::paper::{self, Parameters};
+use undertone_io::channel_files::load_channel;
+use undertone_lab::study::paper::{self, Parameters};
+use undertone_phy::equalizer::{Rule, Settings};
+use undertone_sim::channel::{Channel, NoiseKind};
 
 /// Repeats and runs.
 const FULL: (usize, u64) = (10_000, 10);
@@ -162,14 +162,14 @@ impl Args {
         ber_snrs_db.sort_by(f32::total_cmp);
         Ok(Parameters {
             rules: self.rules.clone(),
-            equalizer: Settings {
+            equalizer: undertone_phy::update!(Settings {
                 a: self.a,
                 feedforward_step: self.ff_step,
                 feedback_step: self.fb_step,
                 feedforward_taps: self.ff_taps,
                 feedback_taps: self.fb_taps,
                 ..Settings::default()
-            },
+            }),
             anticausal_taps: self.anticausal_taps.unwrap_or(self.ff_taps / 2),
             repeats: self.repeats.unwrap_or(repeats),
             runs: self.runs.unwrap_or(runs),

@@ -1,7 +1,7 @@
 //! The flags on which both ends must agree.
 
-use crate::error::SettingsError;
-use crate::janus::Band;
+use undertone_phy::error::SettingsError;
+use undertone_phy::janus::Band;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Band")]

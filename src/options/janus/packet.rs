@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 
-use crate::janus::{
+use undertone_phy::janus::{
     Application, Band, Baseline, Fields, MAX_CARGO_BYTES, Packet, Schedule, TransmitterSettings,
 };
 

@@ -3,8 +3,8 @@
 use std::num::NonZeroU16;
 
 use super::band::BandOptions;
-use crate::error::SettingsError;
-use crate::janus::ReceiverSettings;
+use undertone_phy::error::SettingsError;
+use undertone_phy::janus::ReceiverSettings;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Receiver")]

@@ -3,7 +3,7 @@
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, Paragraph};
 
-use crate::link::live::Level;
+use undertone_io::live::Level;
 
 /// The level of an empty bar.
 const FLOOR_DB: f32 = -72.0;

@@ -17,7 +17,7 @@ use tracing::subscriber::NoSubscriber;
 pub(super) use self::view::Monitor;
 use super::listening::Listening;
 use super::reception;
-use crate::link::live::{Event, Stop};
+use undertone_io::live::{Event, Stop};
 
 const FRAME_INTERVAL: Duration = Duration::from_millis(100);
 

@@ -3,8 +3,8 @@
 use ratatui::prelude::*;
 use ratatui::widgets::{Axis, Block, Chart, Dataset, GraphType};
 
-use crate::dsp::decibels;
-use crate::receive::Detail;
+use undertone_phy::dsp::decibels;
+use undertone_phy::receive::Detail;
 
 /// The impulse response is shown down to this far under its peak.
 const RESPONSE_FLOOR_DB: f64 = -40.0;

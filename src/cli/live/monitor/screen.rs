@@ -7,10 +7,10 @@ use ratatui::widgets::{Block, Paragraph};
 use super::plots;
 use super::view::{Monitor, State};
 use crate::cli::live::reception::{self, Counts};
-use crate::link::live::Event;
-use crate::link::{rate_text, test_number};
-use crate::output::{LineFormat, content};
-use crate::receive::Detail;
+use undertone_io::live::Event;
+use undertone_lab::output::{LineFormat, content};
+use undertone_link::test_pattern::{rate_text, test_number};
+use undertone_phy::receive::Detail;
 
 const LIST_HEADING: &str = " time s   SNR   out    m/s  echo ms  mode       content";
 
@@ -120,16 +120,16 @@ mod tests {
     use ratatui::backend::TestBackend;
 
     use super::*;
-    use crate::audio::Format;
-    use crate::link::live::{Heard, Meter};
     use crate::{Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
+    use undertone_io::audio::Format;
+    use undertone_io::live::{Heard, Meter};
 
     /// A monitor that has seen one burst, and clipping on the last channel.
     fn monitor(channels: usize, payload: &[u8]) -> Monitor {
-        let settings = ReceiverSettings {
+        let settings = undertone_phy::update!(ReceiverSettings {
             detail: true,
             ..ReceiverSettings::default()
-        };
+        });
         let format = Format {
             rate_hz: 48_000,
             channels,

@@ -4,12 +4,12 @@ use ratatui::prelude::*;
 use ratatui::widgets::{Block, Chart};
 
 use super::plots::{axis, curve};
-use crate::audio::Format;
-use crate::dsp::decibels;
-use crate::link::live::Meter;
-use crate::receive::ReceiverSettings;
-use crate::report::Periodogram;
-use crate::waveform::Band;
+use undertone_io::audio::Format;
+use undertone_io::diagnosis::Periodogram;
+use undertone_io::live::Meter;
+use undertone_phy::dsp::decibels;
+use undertone_phy::receive::ReceiverSettings;
+use undertone_phy::waveform::Band;
 
 /// Bins in one point of the plot.
 const BINS_PER_POINT: usize = 4;

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use super::levels::Levels;
 use super::spectrum::Spectrum;
-use crate::audio::Format;
-use crate::link::live::{Event, Faults, Listener};
-use crate::output::printable;
-use crate::receive::{Detail, ReceiverSettings};
+use undertone_io::audio::Format;
+use undertone_io::live::{Event, Faults, Listener};
+use undertone_lab::output::printable;
+use undertone_phy::receive::{Detail, ReceiverSettings};
 
 /// The bursts and notices that are kept, to be printed when the screen closes.
 const MAX_HISTORY: usize = 10_000;

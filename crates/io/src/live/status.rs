@@ -1,0 +1,40 @@
+//! What can be seen of a receiver as it runs.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::event::Faults;
+use super::meter::Meter;
+
+#[derive(Debug)]
+pub struct Status {
+    /// The audio accounted for so far.
+    pub time_s: f64,
+    /// Whether a burst is arriving, or may be, in audio not yet looked at.
+    pub channel_busy: bool,
+    /// The time since which all the audio has been free of bursts.
+    pub quiet_since_s: f64,
+    pub device_away: bool,
+    pub faults: Faults,
+    pub meter: Meter,
+}
+
+#[derive(Clone, Debug)]
+pub struct Shared(Arc<Mutex<Status>>);
+
+impl Shared {
+    pub(super) fn new(channels: usize) -> Self {
+        Self(Arc::new(Mutex::new(Status {
+            time_s: 0.0,
+            channel_busy: false,
+            quiet_since_s: 0.0,
+            device_away: false,
+            faults: Faults::default(),
+            meter: Meter::new(channels),
+        })))
+    }
+
+    /// Hold the guard briefly: the receiver thread waits for it.
+    pub fn status(&self) -> MutexGuard<'_, Status> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,28 @@
+//! Recordings: reading them as recorders, NumPy and MATLAB leave them, and writing WAV.
+
+mod array;
+mod clock;
+mod encoding;
+mod error;
+mod flac;
+mod flac_stream;
+mod format;
+mod header;
+mod input;
+mod interruptible;
+mod numbers;
+mod overwrite;
+mod pcm;
+mod reader;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+pub use array::{NpzReader, NpzWriter, Values, write_npy};
+pub use encoding::Encoding;
+pub use error::ReadError;
+pub use format::Format;
+pub use numbers::read_numbers;
+pub use overwrite::{ensure_not_input, ensure_writable};
+pub use reader::{Hints, Recording};
+pub use writer::{Depth, WavSpec, WavWriter};

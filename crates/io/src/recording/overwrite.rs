@@ -1,0 +1,61 @@
+//! Checks on an output's name, made before any work is done.
+
+use std::fs::File;
+use std::path::Path;
+
+use anyhow::{Context, ensure};
+use same_file::Handle;
+
+/// Fails if `output` is one of `inputs` under any name or link. An input `-` is whichever file
+/// stdin comes from.
+pub fn ensure_not_input(
+    output: &Path,
+    inputs: impl IntoIterator<Item = impl AsRef<Path>>,
+) -> anyhow::Result<()> {
+    // Only regular files are opened: opening a named pipe would wait for its other end.
+    let handle = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok())?;
+    let Some(target) = handle(output).filter(|_| output != "-") else {
+        return Ok(());
+    };
+    for input in inputs {
+        let input = input.as_ref();
+        let source = if input == "-" {
+            Handle::stdin().ok()
+        } else {
+            handle(input)
+        };
+        ensure!(
+            source.as_ref() != Some(&target),
+            "{} is an input, and writing to it would destroy it: choose another output",
+            output.display()
+        );
+    }
+    Ok(())
+}
+
+/// Fails if `output` could not be written, without creating or changing it.
+pub fn ensure_writable(output: &Path) -> anyhow::Result<()> {
+    let name = output.display();
+    let ends_in_separator = name.to_string().ends_with(std::path::is_separator);
+    ensure!(
+        !output.is_dir() && !ends_in_separator,
+        "{name} is a folder: name a file in it"
+    );
+    let trial = if output.is_file() {
+        File::options().write(true).open(output)
+    } else if output.exists() {
+        return Ok(());
+    } else {
+        let folder = output.parent().filter(|folder| *folder != "");
+        let folder = folder.unwrap_or(".".as_ref());
+        ensure!(
+            folder.is_dir(),
+            "cannot write {name}: there is no folder {}",
+            folder.display()
+        );
+        tempfile::tempfile_in(folder)
+    };
+    trial
+        .map(drop)
+        .with_context(|| format!("cannot write {name}"))
+}

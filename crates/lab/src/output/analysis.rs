@@ -1,0 +1,213 @@
+//! A transmission as text, as JSON, and in the report.
+
+use serde::Serialize;
+
+use super::escape::inert_json;
+use super::format::rounded;
+use crate::analyze::{BestMatch, Equalized, Settings, Transmission};
+use crate::report::{Entry, Plots};
+use undertone_phy::receive::{EqualizerKind, Limit};
+
+/// The first rule's figures stand at the top level too.
+#[derive(Serialize)]
+struct Object<'a> {
+    file: Option<&'a str>,
+    time_s: f64,
+    #[serde(flatten)]
+    first: &'a Figures,
+    duration_s: f64,
+    cut_short: bool,
+    snr_in_db: f64,
+    doppler_mps: f64,
+    carrier_shift_hz: f64,
+    time_scale_ppm: f64,
+    delay_spread_ms: f64,
+    impulse_share: f64,
+    clipped_share: f64,
+    mirrored: bool,
+    rules: &'a [Figures],
+}
+
+#[derive(Serialize)]
+struct Figures {
+    rule: String,
+    equalizer: EqualizerKind,
+    bits_compared: usize,
+    bit_errors: usize,
+    mse_db: f64,
+    snr_out_db: f64,
+    limited_by: Limit,
+    diverged: bool,
+    ff_taps: usize,
+    fb_taps: usize,
+    decisions: Option<String>,
+}
+
+pub fn json(
+    file: Option<&str>,
+    transmission: &Transmission,
+    settings: &Settings,
+) -> serde_json::Result<String> {
+    let figures = |result: &Equalized| Figures {
+        rule: rule_name(result),
+        equalizer: result.quality.equalizer,
+        bits_compared: result.bits_compared,
+        bit_errors: result.bit_errors,
+        mse_db: rounded(result.quality.mse_db, 2),
+        snr_out_db: rounded(result.quality.snr_out_db, 2),
+        limited_by: result.quality.limited_by,
+        diverged: result.diverged,
+        ff_taps: result.feedforward_taps[0].len(),
+        fb_taps: result.feedback_taps.len(),
+        decisions: decisions(result, settings),
+    };
+    let rules: Vec<Figures> = transmission.results.iter().map(figures).collect();
+    let channel = transmission.channel();
+    let object = serde_json::to_string(&Object {
+        file,
+        time_s: rounded(channel.time_s, 6),
+        first: &rules[0],
+        duration_s: rounded(channel.duration_s, 6),
+        cut_short: transmission.cut_short,
+        snr_in_db: rounded(channel.quality.snr_in_db, 2),
+        doppler_mps: rounded(channel.quality.doppler_mps, 4),
+        carrier_shift_hz: rounded(channel.carrier_shift_hz, 3),
+        time_scale_ppm: rounded(1e6 * (1.0 / channel.time_scale - 1.0), 0),
+        delay_spread_ms: rounded(channel.quality.delay_spread_ms, 3),
+        impulse_share: rounded(channel.quality.impulse_share, 5),
+        clipped_share: rounded(channel.quality.clipped_share, 5),
+        mirrored: transmission.is_mirrored,
+        rules: &rules,
+    })?;
+    Ok(inert_json(&object))
+}
+
+/// A line for the transmission, and under it one for each rule.
+pub fn text(transmission: &Transmission, settings: &Settings) -> String {
+    let channel = transmission.channel();
+    let mut lines = vec![format!(
+        "{:.3} s  SNR {:.1} dB  {:+.2} m/s  spread {:.1} ms  limited by {}{}",
+        channel.time_s,
+        channel.quality.snr_in_db,
+        rounded(channel.quality.doppler_mps, 2),
+        channel.quality.delay_spread_ms,
+        limit_name(channel),
+        if transmission.cut_short {
+            "  cut short by the end of the recording"
+        } else {
+            ""
+        }
+    )];
+    for result in &transmission.results {
+        lines.push(format!(
+            "  {:5}  MSE {:5.1} dB  out {:4.1} dB  {} taps  {}",
+            decider(result),
+            result.quality.mse_db,
+            result.quality.snr_out_db,
+            taps(result),
+            verdict(result)
+        ));
+        lines.extend(decisions(result, settings).map(|bits| format!("  {bits}")));
+    }
+    lines.join("\n")
+}
+
+/// Why there is no transmission, and what to try.
+pub fn nothing_found(best: Option<BestMatch>) -> String {
+    match best {
+        Some(best) => format!(
+            "no transmission found: the training at best explains {:.1} % of the signal, at {:.3} s, \
+             and {:.1} % is needed; check --carrier, --baud, --modulation and the bits, raise --max-speed, or \
+             give a longer --training",
+            100.0 * best.fraction,
+            best.time_s,
+            100.0 * best.needed
+        ),
+        None => "no transmission found".into(),
+    }
+}
+
+/// One for each rule. Only the first has points in the trends.
+pub fn entries(transmission: &Transmission) -> impl Iterator<Item = Entry> {
+    let channel = transmission.channel();
+    transmission
+        .results
+        .iter()
+        .enumerate()
+        .map(move |(index, result)| Entry {
+            time_s: channel.time_s,
+            duration_s: channel.duration_s,
+            ok: result.is_locked,
+            snr_in_db: (index == 0).then_some(channel.quality.snr_in_db),
+            snr_out_db: (index == 0).then_some(result.quality.snr_out_db),
+            doppler_mps: (index == 0).then_some(channel.quality.doppler_mps),
+            cells: vec![
+                ("Time (s)", format!("{:.3}", channel.time_s)),
+                ("Rule", decider(result)),
+                ("SNR in (dB)", format!("{:.1}", channel.quality.snr_in_db)),
+                ("SNR out (dB)", format!("{:.1}", result.quality.snr_out_db)),
+                ("MSE (dB)", format!("{:.1}", result.quality.mse_db)),
+                (
+                    "Doppler (m/s)",
+                    format!("{:.2}", rounded(channel.quality.doppler_mps, 2)),
+                ),
+                (
+                    "Spread (ms)",
+                    format!("{:.1}", channel.quality.delay_spread_ms),
+                ),
+                ("Limited by", limit_name(result)),
+                ("Taps", taps(result)),
+                ("Result", verdict(result)),
+            ],
+            plots: result.detail.as_ref().map(Plots::of),
+        })
+}
+
+/// As `--rule` spells it.
+pub fn rule_name(result: &Equalized) -> String {
+    result.rule.to_string().to_lowercase()
+}
+
+/// The equalizer that had the last word: a DFE goes by its rule.
+fn decider(result: &Equalized) -> String {
+    match result.quality.equalizer {
+        EqualizerKind::Dfe => result.rule.to_string(),
+        other => other.to_string(),
+    }
+}
+
+fn limit_name(result: &Equalized) -> String {
+    format!("{:?}", result.quality.limited_by).to_lowercase()
+}
+
+fn taps(result: &Equalized) -> String {
+    format!(
+        "{}+{}",
+        result.feedforward_taps[0].len(),
+        result.feedback_taps.len()
+    )
+}
+
+fn verdict(result: &Equalized) -> String {
+    let count = match (result.bit_errors, result.bits_compared) {
+        (_, 0) => "no bits to compare".into(),
+        (1, compared) => format!("1 error in {compared} bits"),
+        (errors, compared) => format!("{errors} errors in {compared} bits"),
+    };
+    if result.diverged {
+        count + "; diverged: lower --ff-step and --fb-step"
+    } else if result.is_locked {
+        count
+    } else {
+        count + "; the equalizer lost the signal"
+    }
+}
+
+/// The bits after the training, if some of them are not known.
+fn decisions(result: &Equalized, settings: &Settings) -> Option<String> {
+    let after_training = result.symbols.iter().skip(settings.training);
+    let per_symbol = settings.modulation.bits();
+    let axes = after_training.flat_map(|z| [z.re, z.im].into_iter().take(per_symbol));
+    let bits = axes.map(|part| if part < 0.0 { '0' } else { '1' });
+    (settings.length > settings.known.len()).then(|| bits.collect())
+}

@@ -1,0 +1,31 @@
+//! The forms of a line, and of the times and figures in it.
+
+use jiff::civil::DateTime;
+
+/// How bursts are printed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineFormat {
+    Text,
+    Json,
+    Csv,
+}
+
+impl LineFormat {
+    pub fn json_if(json: bool) -> Self {
+        if json { Self::Json } else { Self::Text }
+    }
+}
+
+/// ISO 8601 to the millisecond, without a time zone.
+pub fn clock_text(clock: DateTime) -> String {
+    format!(
+        "{:.3}",
+        clock.round(jiff::Unit::Millisecond).unwrap_or(clock)
+    )
+}
+
+/// A figure to so many decimals, and never −0.
+pub fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
+    let scale = 10_f64.powi(decimals);
+    (value.into() * scale).round() / scale + 0.0
+}

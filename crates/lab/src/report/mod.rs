@@ -1,0 +1,10 @@
+//! The HTML report of a run.
+
+mod image;
+mod page;
+mod plots;
+mod spectrogram;
+
+pub use page::{Entry, Report};
+pub use plots::Plots;
+pub use spectrogram::{Overview, Spectrogram};

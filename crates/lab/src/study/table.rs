@@ -1,0 +1,54 @@
+//! A study's result, for a terminal or a spreadsheet.
+
+use std::fmt;
+use std::path::Path;
+
+use anyhow::Context;
+
+/// Named columns of text. It prints aligned, and saves as CSV.
+#[derive(Clone, Debug)]
+pub struct Table {
+    /// The header, then the rows.
+    lines: Vec<Vec<String>>,
+}
+
+impl Table {
+    pub fn new(header: impl IntoIterator<Item = impl ToString>) -> Self {
+        let mut table = Self { lines: Vec::new() };
+        table.push(header);
+        table
+    }
+
+    pub fn push(&mut self, row: impl IntoIterator<Item = impl ToString>) {
+        let cells = row.into_iter().map(|cell| cell.to_string());
+        self.lines.push(cells.collect());
+    }
+
+    pub fn save_csv(&self, path: &Path) -> anyhow::Result<()> {
+        let save = || -> anyhow::Result<()> {
+            let mut writer = csv::Writer::from_path(path)?;
+            for line in &self.lines {
+                writer.write_record(line)?;
+            }
+            Ok(writer.flush()?)
+        };
+        save().with_context(|| format!("cannot write {}", path.display()))
+    }
+}
+
+impl fmt::Display for Table {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let width = |column: usize| {
+            let cells = self.lines.iter().filter_map(|line| line.get(column));
+            cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
+        };
+        for line in &self.lines {
+            let cells = line.iter().enumerate();
+            let cells: Vec<_> = cells
+                .map(|(i, cell)| format!("{cell:>0$}", width(i)))
+                .collect();
+            writeln!(out, "{}", cells.join("  "))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! JANUS beside undertone's own receiver: to report both kinds, or only to explain an empty result.
+
+use super::{Band, Heard, Receiver, ReceiverSettings};
+use crate::error::SettingsError;
+
+/// For advice alone, so many hydrophones are enough, and one of them may be dead.
+const ADVICE_HYDROPHONES: usize = 2;
+
+/// Is given the same samples as the other receiver.
+pub struct Lookout {
+    /// `None` once there is nothing more to find out.
+    receiver: Option<Receiver>,
+    reports: bool,
+    has_heard: bool,
+}
+
+impl Lookout {
+    /// With a band, it reports the packets there. With none it reports nothing and never fails:
+    /// it watches the standard band, if the samples hold that, until it has advice to give.
+    pub fn new(
+        reported: Option<Band>,
+        own: &crate::receive::ReceiverSettings,
+        sample_rate_hz: u32,
+        channels: usize,
+    ) -> Result<Self, SettingsError> {
+        let mut settings = ReceiverSettings {
+            band: reported.unwrap_or_default(),
+            channels: own.channels.clone(),
+            max_speed_mps: own.max_speed_mps,
+            sound_speed_mps: own.sound_speed_mps,
+        };
+        let receiver = if reported.is_some() {
+            Some(Receiver::new(&settings, sample_rate_hz, channels)?)
+        } else {
+            settings.channels = settings.selected(channels).unwrap_or_default();
+            settings.channels.truncate(ADVICE_HYDROPHONES);
+            Receiver::new(&settings, sample_rate_hz, channels).ok()
+        };
+        Ok(Self {
+            receiver,
+            reports: reported.is_some(),
+            has_heard: false,
+        })
+    }
+
+    /// Takes whole interleaved frames.
+    pub fn push(&mut self, samples: &[f32]) -> Vec<Heard> {
+        self.run(|receiver| receiver.push(samples))
+    }
+
+    /// Accounts for frames that were lost.
+    pub fn skip(&mut self, frames: u64) -> Vec<Heard> {
+        self.run(|receiver| receiver.skip(frames))
+    }
+
+    /// Ends the stream.
+    pub fn finish(&mut self) -> Vec<Heard> {
+        self.run(Receiver::finish)
+    }
+
+    /// Whether a packet that will be reported is arriving.
+    pub fn is_busy(&self) -> bool {
+        self.reports && self.receiver.as_ref().is_some_and(Receiver::is_busy)
+    }
+
+    /// The other receiver has delivered a burst, so no advice is needed and none is worked for.
+    pub fn stand_down(&mut self) {
+        self.receiver.take_if(|_| !self.reports);
+    }
+
+    /// What to tell a user who got nothing, if JANUS was there and went unreported.
+    pub fn advice(&self) -> Option<&'static str> {
+        (self.has_heard && !self.reports)
+            .then_some("there are JANUS packets here: add --janus, or use `undertone janus`")
+    }
+
+    fn run(&mut self, step: impl FnOnce(&mut Receiver) -> Vec<Heard>) -> Vec<Heard> {
+        let heard = self.receiver.as_mut().map(step).unwrap_or_default();
+        self.has_heard |= !heard.is_empty();
+        if self.has_heard {
+            self.stand_down();
+        }
+        if self.reports { heard } else { Vec::new() }
+    }
+}

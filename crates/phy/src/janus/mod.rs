@@ -1,0 +1,23 @@
+//! JANUS (STANAG 4748), the open standard that other makers' modems speak.
+//!
+//! It sends one tone at a time, hopping over 13 pairs of tones. Which tone of the pair sounds is
+//! one coded bit, a *chip*. A preamble is followed by a 64-bit baseline packet and an optional cargo.
+
+mod band;
+mod baseline;
+mod chips;
+mod code;
+mod lookout;
+mod packet;
+mod receive;
+mod schedule;
+mod transmit;
+mod viterbi;
+
+pub use band::Band;
+pub use baseline::{Application, Baseline, Fields};
+pub use lookout::Lookout;
+pub use packet::{Cargo, MAX_CARGO_BYTES, Packet};
+pub use receive::{Heard, Receiver, ReceiverSettings};
+pub use schedule::Schedule;
+pub use transmit::{Transmitter, TransmitterSettings};

@@ -1,0 +1,267 @@
+//! The adaptive decision-feedback equalizer: one decision and one update for each symbol.
+//!
+//! Its input is the resampled baseband, at two samples a symbol, with a PLL for each hydrophone
+//! (Stojanovic, Catipovic and Proakis, 1994). It trains on the known symbols and is then directed
+//! by its own soft decisions. The update is the normalized LCLMA of Kari, Sayin and Kozat,
+//!
+//! ```text
+//! w ← w + μ·g∘conj(u)·a·e / (‖u‖·(‖u‖ + a·|e|))
+//! ```
+//!
+//! where `g` gives larger taps a larger step (Benesty and Gay, 2002), so that a sparse channel's
+//! few rays are followed as fast as if the taps between them were not there.
+
+use num_complex::Complex32;
+
+use super::dfe_start::{Length, Start};
+use super::interface::Equalize;
+use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
+use crate::equalizer::{self, Equalizer, Rule};
+use crate::receive::burst::Failure;
+use crate::receive::estimate::Scene;
+use crate::receive::settings::EqualizerOverrides;
+use crate::receive::soft_symbols::{Output, SoftSymbols};
+use crate::receive::stage::Stage;
+use crate::receive::sync::Resampler;
+
+/// The step at first, and at least and most. More follows a faster channel, and adds half of itself
+/// to the error.
+const START_STEP: f32 = 0.1;
+const STEP_RANGE: (f32, f32) = (0.01, 0.8);
+/// It is steered at this rate, until successive changes of the taps correlate by the aim.
+const STEERING: f32 = 0.5;
+const AIM: f32 = -0.1;
+/// The fraction of the step that goes by the taps' size. More suits sparse channels.
+const PROPORTIONATE: f32 = 0.9;
+/// Errors beyond this many times their running level move the taps little further. Lower bears
+/// impulses better, and learns more slowly.
+const KNEE: f32 = 2.0;
+/// The weight of BPSK's error at right angles to it. More holds the phase through fades, and less
+/// leaves the taps freer.
+const QUADRATURE_WEIGHT: f32 = 0.07;
+/// The PLLs' bandwidth over the symbol rate. Wider follows rougher motion, with more jitter.
+const PLL_BANDWIDTH: f32 = 0.001;
+/// How far the Doppler tracker trusts the PLLs' phase, in 1/rad². It must stay much slower than
+/// they are, or the two would chase each other.
+const DOPPLER_PRECISION: f64 = 0.15;
+/// The weight of one symbol in the running error, in which it counts for no more than so many
+/// times that error.
+const MEMORY: f32 = 1.0 / 256.0;
+const MAX_INNOVATION: f32 = 20.0;
+/// An output this large means that the taps have run away.
+const DIVERGED: f32 = 1e3;
+
+pub struct Dfe {
+    pub(super) equalizer: Equalizer,
+    pub(super) settings: equalizer::Settings,
+    overrides: EqualizerOverrides,
+    pub(super) resampler: Resampler,
+    /// The newest sample is this many symbols after a symbol's first tap.
+    lookahead: i64,
+    /// The running mean squared error.
+    pub(super) mse: f32,
+    /// The fraction of an error of the usual size that one update corrects.
+    pub(super) step: f32,
+    /// How much of the imaginary part of a BPSK error the taps see.
+    pub(super) quadrature_weight: f32,
+    /// The parts of all taps at the end of the last block, and their change during it.
+    pub(super) taps: Vec<f32>,
+    change: Vec<f32>,
+}
+
+impl Dfe {
+    pub fn new(scene: &Scene<'_>, symbols: &SoftSymbols, overrides: &EqualizerOverrides) -> Self {
+        let hydrophones = scene.estimate.hydrophones.len();
+        let limits = overrides.tap_limits(hydrophones);
+        let feedforward = Length {
+            given: overrides.feedforward_taps,
+            limit: limits.0,
+        };
+        let feedback = Length {
+            given: overrides.feedback_taps,
+            limit: limits.1,
+        };
+        let start = Start::new(
+            &scene.estimate.responses,
+            symbols.modulation.is_real(),
+            feedforward,
+            feedback,
+        );
+        let settings = equalizer::Settings {
+            pll_bandwidth: PLL_BANDWIDTH,
+            ..overrides.settings(
+                hydrophones,
+                start.feedforward[0].len(),
+                start.feedback.len(),
+            )
+        };
+        let mut equalizer =
+            Equalizer::new(&settings).expect("the largest size was checked at set-up");
+        equalizer.set_taps(&[start.feedforward.concat(), start.feedback].concat());
+        let taps = equalizer.tap_parts();
+        let first = symbols.wanted.start + scene.estimate.lead;
+        Self {
+            equalizer,
+            settings,
+            overrides: overrides.clone(),
+            resampler: scene.resampler(first..first + scene.rates.block()),
+            lookahead: start.lookahead,
+            mse: start.mse,
+            step: START_STEP,
+            quadrature_weight: QUADRATURE_WEIGHT,
+            change: vec![0.0; taps.len()],
+            taps,
+        }
+    }
+
+    /// Shifts in the samples of one time.
+    #[inline]
+    fn push(&mut self, branches: &[Vec<Complex32>], n: usize, inputs: &mut [Complex32]) {
+        for phase in 0..SAMPLES_PER_SYMBOL {
+            for (input, own) in inputs
+                .iter_mut()
+                .zip(branches.chunks_exact(SAMPLES_PER_SYMBOL))
+            {
+                *input = own[phase][n];
+            }
+            self.equalizer.push(inputs);
+        }
+    }
+
+    /// Decides symbol `k`, and adapts to the decision.
+    #[inline]
+    fn decide(&mut self, symbols: &mut SoftSymbols, k: usize) -> Result<(), Failure> {
+        let output = self.equalizer.output();
+        if !(0.0..DIVERGED).contains(&output.l1_norm()) {
+            return Err(Failure::Diverged);
+        }
+        // An output with least mean squared error falls short of the symbol by that error.
+        let unbias = 1.0 / (1.0 - self.mse);
+        let decision = symbols
+            .observe(
+                k,
+                Output {
+                    z: output * unbias,
+                    variance: self.mse * unbias,
+                },
+            )
+            .mean;
+        if !symbols.is_erased(k) {
+            let squared = symbols
+                .squared_error(k, output)
+                .min(MAX_INNOVATION * self.mse);
+            self.mse = (self.mse + MEMORY * symbols.error_weight(k) * (squared - self.mse))
+                .clamp(1e-6, 0.95);
+            // For BPSK, the taps' freedom goes mostly to the real part, which is decided on.
+            let error = decision - output;
+            self.equalizer.update_taps(if symbols.modulation.is_real() {
+                Complex32::new(error.re, self.quadrature_weight * error.im)
+            } else {
+                error
+            });
+            self.equalizer.update_phases(error);
+        }
+        self.equalizer.feed_back(decision);
+        Ok(())
+    }
+
+    /// Sets the steps for the next block. The taps' changes in successive blocks agree when the
+    /// equalizer lags, and disagree when it chases noise.
+    fn tune(&mut self, scene: &Scene<'_>) {
+        let taps = self.equalizer.tap_parts();
+        let change: Vec<_> = taps
+            .iter()
+            .zip(&self.taps)
+            .map(|(new, old)| new - old)
+            .collect();
+        let energy =
+            (vector::dot(&change, &change) * vector::dot(&self.change, &self.change)).sqrt();
+        if energy > 0.0 {
+            let agreement = vector::dot(&change, &self.change) / energy;
+            self.step *= (STEERING * (agreement - AIM)).exp();
+            self.step = self.step.clamp(STEP_RANGE.0, STEP_RANGE.1);
+        }
+        (self.taps, self.change) = (taps, change);
+        self.equalizer.set_proportionate(PROPORTIONATE);
+
+        let adapts = f32::from(scene.has(Stage::Adaptation));
+        let (rule, energy) = (self.settings.rule, self.settings.total_taps() as f32);
+        let norm = if self.settings.normalized {
+            energy.sqrt()
+        } else {
+            1.0
+        };
+        // LCLMS is LMS above its knee, so that lies as far below the usual error.
+        let rms = self.mse.sqrt();
+        let a = self.overrides.a.unwrap_or(if rule == Rule::Lclms {
+            (KNEE * norm / rms).powi(2)
+        } else {
+            norm / (KNEE * rms)
+        });
+        let mu = adapts * self.step * norm * rule.divisor(a, self.mse, norm) / energy;
+        self.equalizer.set_a(a);
+        self.equalizer.set_steps(
+            self.overrides.feedforward_step.unwrap_or(mu),
+            self.overrides.feedback_step.unwrap_or(mu),
+        );
+        self.equalizer
+            .set_pll_bandwidth(adapts * self.settings.pll_bandwidth);
+    }
+
+    /// The phase that the PLLs have in common.
+    fn phase_rad(&self) -> f64 {
+        (0..self.settings.branches)
+            .map(|branch| self.equalizer.phase_rad(branch))
+            .sum::<f64>()
+            / self.settings.branches as f64
+    }
+}
+
+impl Equalize for Dfe {
+    fn pass(&mut self, scene: &Scene<'_>, symbols: &mut SoftSymbols) -> Result<(), Failure> {
+        let (wanted, block) = (symbols.wanted.clone(), scene.rates.block());
+        let mut inputs = vec![Complex32::ZERO; self.settings.branches];
+        let first = wanted.start as i64 + self.lookahead;
+        let depth = self.settings.feedforward_taps.div_ceil(SAMPLES_PER_SYMBOL);
+        let past = self
+            .resampler
+            .read(scene.input, first - depth as i64..first);
+        (0..depth).for_each(|n| self.push(&past, n, &mut inputs));
+        symbols.means[..wanted.start]
+            .iter()
+            .for_each(|&known| self.equalizer.feed_back(known));
+
+        // The delay at which the middle of each block's strongest arrival was read.
+        let middle =
+            |index: usize| (wanted.start + index * block + scene.estimate.lead + block / 2) as f64;
+        let mut read_at = Vec::new();
+        for (index, start) in wanted.clone().step_by(block).enumerate() {
+            let times = start as i64 + self.lookahead..(start + block) as i64 + self.lookahead;
+            let branches = self.resampler.read(scene.input, times.clone());
+            while read_at.len() <= index || middle(read_at.len()) < times.end as f64 {
+                read_at.push(self.resampler.doppler.delay(middle(read_at.len())));
+            }
+            self.tune(scene);
+            for (n, k) in (start..wanted.end.min(start + block)).enumerate() {
+                self.push(&branches, n, &mut inputs);
+                self.decide(symbols, k)?;
+            }
+            // The Doppler tracker takes over what the PLLs found, and so also recovers the timing.
+            if scene.has(Stage::DopplerTracking) {
+                let phase_rad = self.phase_rad();
+                let doppler = &mut self.resampler.doppler;
+                let stale_rad = doppler.phase_rad(read_at[index] - doppler.delay(middle(index)));
+                doppler.measure(phase_rad + stale_rad, DOPPLER_PRECISION);
+            }
+        }
+        Ok(())
+    }
+
+    fn iterates(&self) -> bool {
+        false
+    }
+
+    fn resampler(&self) -> &Resampler {
+        &self.resampler
+    }
+}

@@ -1,0 +1,134 @@
+//! The Doppler and channel trackers together, learning from each block's symbols in turn.
+
+use super::model::{Fitter, Response, Track};
+use super::scene::Scene;
+use super::tracker::{Rotation, Tracker};
+use crate::dsp::vector;
+use crate::receive::soft_symbols::SoftSymbols;
+use crate::receive::stage::Stage;
+use crate::receive::sync::{Branches, Resampler};
+
+/// A block with less than this fraction of the power that the taps predict is a gap in the input.
+const GAP: f32 = 0.05;
+
+/// In a channel that is taken as still, both trackers are slowed by this factor.
+const STILL: f32 = 0.05;
+
+fn agility(scene: &Scene<'_>) -> f32 {
+    if scene.repairs.is_still { STILL } else { 1.0 }
+}
+
+pub struct Follower {
+    pub resampler: Resampler,
+    /// The channel in each block so far, as estimated at its end.
+    pub track: Track,
+    /// For each block that was learned from, its residual with the clicks over that without.
+    pub clicks: Vec<f32>,
+    tracker: Tracker,
+    fitter: Fitter,
+    /// The symbols from one update to the next.
+    pub block: usize,
+}
+
+impl Follower {
+    /// It starts with the first whole block of wanted symbols.
+    pub fn new(scene: &Scene<'_>, symbols: &SoftSymbols) -> Self {
+        // QAM comes with the SNR for shorter blocks, and cannot bear the lag of long ones.
+        let halved = symbols.modulation.bits() > 2;
+        let (estimate, block) = (&scene.estimate, scene.rates.block() >> u32::from(halved));
+        let skipped = symbols.wanted.start / block;
+        Self {
+            resampler: scene.resampler(skipped * block..(skipped + 1) * block),
+            track: vec![estimate.responses.clone(); skipped],
+            tracker: Tracker::new(
+                estimate.responses.clone(),
+                &estimate.variances,
+                block as f32 / scene.rates.block() as f32 * agility(scene),
+            ),
+            clicks: Vec::new(),
+            fitter: Fitter::new(&estimate.responses, block, symbols),
+            block,
+        }
+    }
+
+    /// The first symbol of the next block.
+    pub fn next(&self) -> usize {
+        self.track.len() * self.block
+    }
+
+    /// The channel that is predicted for that block.
+    pub fn responses(&self) -> &[Response] {
+        &self.tracker.responses
+    }
+
+    /// Learns from the next block.
+    pub fn learn(&mut self, scene: &Scene<'_>, symbols: &SoftSymbols) {
+        let times = self.next() as i64..(self.next() + self.block) as i64;
+        let branches = self.resampler.read(scene.input, times.clone());
+        let heard: f32 = branches.iter().map(|branch| vector::power(branch)).sum();
+        let expected: f32 = self
+            .responses()
+            .iter()
+            .map(|response| vector::energy(&response.taps))
+            .sum();
+        self.fitter.load(symbols, self.next());
+        let mut rotation = (0.0, 0.0);
+        if heard >= GAP * expected && !scene.repairs.erases(times) {
+            let mut fits: Vec<_> = (self.tracker.responses.iter().zip(&branches))
+                .map(|(response, branch)| self.fitter.fit(response, branch))
+                .collect();
+            self.clicks.push(fits[0].clicks);
+            // The initial estimate was fitted to the training, so what it leaves there flatters it.
+            if (self.next() as f64) < 2.0 * scene.estimate.alignment.symbol {
+                for (fit, initial) in fits.iter_mut().zip(&scene.estimate.responses) {
+                    fit.raise_to(initial.noise);
+                }
+            }
+            if scene.has(Stage::DopplerTracking) {
+                let mut common = self
+                    .tracker
+                    .extract_rotation(&mut fits, &self.fitter.excitation);
+                if self.fitter.is_blind() {
+                    common = pilots_rotation(
+                        symbols,
+                        self.next()..symbols.wanted.end.min(self.next() + self.block),
+                    );
+                }
+                rotation = (
+                    common.radians.into(),
+                    (common.precision * agility(scene)).into(),
+                );
+            }
+            if scene.has(Stage::ChannelTracking) {
+                self.tracker
+                    .correct(&fits, &self.fitter.excitation, self.block);
+            }
+        }
+        self.resampler.doppler.measure(rotation.0, rotation.1);
+        self.track.push(self.tracker.responses.clone());
+        self.tracker.predict();
+    }
+
+    /// Ends the tracking: smooths the Doppler, and holds the last channel until the echoes of the
+    /// wanted symbols are over. Returns the whole burst, resampled along that Doppler.
+    pub fn finish(&mut self, scene: &Scene<'_>, symbols: &SoftSymbols) -> Branches {
+        let blocks = (symbols.wanted.end + scene.estimate.taps()).div_ceil(self.block);
+        self.track.resize(blocks, self.tracker.responses.clone());
+        self.resampler.doppler.smooth();
+        self.resampler.read(scene.input, 0..self.next() as i64)
+    }
+}
+
+/// The turn that the equalizer's outputs show on the pilots among some symbols.
+fn pilots_rotation(symbols: &SoftSymbols, among: std::ops::Range<usize>) -> Rotation {
+    let (mut turned, mut precision) = (0.0, f32::MIN_POSITIVE);
+    for (k, pilot) in symbols.pilots(among) {
+        let (output, weight) = (symbols.outputs[k], 2.0 / symbols.outputs[k].variance);
+        turned += weight * (output.z * pilot.conj()).im;
+        precision += weight;
+    }
+    Rotation {
+        radians: (turned / precision).clamp(-1.0, 1.0),
+        precision,
+    }
+}

@@ -1,0 +1,274 @@
+//! Bursts out of basebands: the search for preambles, and the bursts under way.
+//!
+//! The search goes on while bursts arrive, so one that is cut short hides nothing, and two may
+//! overlap. Of all the steps that could come next, the one that needs the least input is taken, so
+//! the size of the pushed blocks changes nothing.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::burst::{Burst, Failure};
+use super::front_end::{Bank, Input};
+use super::metrics::QUIET_SAMPLES;
+use super::reception::{Memory, Outcome, Reception};
+use super::setup::Setup;
+use super::sync::{Detector, DopplerSearch};
+use crate::dsp::SAMPLES_PER_SYMBOL;
+use crate::waveform::{PREAMBLE_SYMBOLS, Packet};
+
+/// After a false trigger the search goes back this many lags, for a peak cut in two.
+const OVERLAP: i64 = 8;
+/// A burst that failed without a header is taken to ring on for this long.
+const HEADERLESS_S: f64 = 0.3;
+/// A burst has stopped if all that is heard under a later one is this fraction of its power.
+const STOPPED: f32 = 0.1;
+const PREAMBLE_SAMPLES: i64 = (SAMPLES_PER_SYMBOL * PREAMBLE_SYMBOLS) as i64;
+/// Bursts under way or lately reported are kept up to this number, which bounds the work that a
+/// stream of preambles can cause.
+const MAX_BURSTS: usize = 16;
+
+struct UnderWay {
+    reception: Reception,
+    /// Once it is over. It then waits for the bursts that bear on its report.
+    burst: Option<Burst>,
+}
+
+/// A burst that was reported.
+struct Past {
+    span: Range<i64>,
+    packet: Result<Packet, Failure>,
+}
+
+pub(super) struct Finder {
+    detector: Detector,
+    /// The lags among which the detector fired, until they have been examined.
+    trigger: Option<Range<i64>>,
+    /// In order of their starts.
+    under_way: Vec<UnderWay>,
+    past: VecDeque<Past>,
+    memory: Memory,
+}
+
+impl Finder {
+    pub(super) fn new(setup: &Setup) -> Self {
+        Self {
+            detector: Detector::new(&setup.preamble),
+            trigger: None,
+            under_way: Vec::new(),
+            past: VecDeque::new(),
+            memory: Memory::default(),
+        }
+    }
+
+    pub(super) fn is_busy(&self) -> bool {
+        !self.under_way.is_empty()
+    }
+
+    /// Every burst that starts before this index of the baseband has been reported.
+    pub(super) fn reported_until(&self, setup: &Setup) -> i64 {
+        let searched = self.detector.cursor() - DopplerSearch::reach(setup) / 2;
+        let first = self
+            .under_way
+            .first()
+            .map_or(searched, |first| first.reception.span().start.min(searched));
+        first - echo_samples(setup)
+    }
+
+    /// No step reads the baseband before this index.
+    pub(super) fn oldest_needed(&self, setup: &Setup) -> i64 {
+        self.reported_until(setup) - DopplerSearch::reach(setup) - PREAMBLE_SAMPLES - QUIET_SAMPLES
+    }
+
+    /// Takes every step that the input allows, and adds the bursts that are then ready.
+    pub(super) fn run(&mut self, setup: &Setup, bank: &mut Bank, bursts: &mut Vec<Burst>) {
+        loop {
+            let input = bank.input();
+            let open = self
+                .under_way
+                .iter()
+                .enumerate()
+                .filter(|(_, open)| open.burst.is_none());
+            let receiving = open.map(|(index, open)| (open.reception.needs(setup), Some(index)));
+            let searching = self.search_needs(setup, input).map(|needs| (needs, None));
+            match receiving.chain(searching).min() {
+                Some((needs, None)) if input.reaches(needs) => self.search(setup, input),
+                Some((needs, Some(index))) if input.reaches(needs) => {
+                    let is_overlapped = self.overlapping(index).next().is_some();
+                    if let Some(outcome) = self.under_way[index].reception.advance(
+                        setup,
+                        input,
+                        &mut self.memory,
+                        is_overlapped,
+                    ) {
+                        self.conclude(setup, bank, index, outcome);
+                        self.report(setup, bursts);
+                    }
+                }
+                _ => return,
+            }
+        }
+    }
+
+    /// `None` once the stream has been searched to its end.
+    fn search_needs(&self, setup: &Setup, input: Input<'_>) -> Option<i64> {
+        match &self.trigger {
+            Some(lags) => Some(lags.end + DopplerSearch::reach(setup)),
+            None => input
+                .end
+                .is_none_or(|end| self.detector.cursor() < end)
+                .then(|| self.detector.needs()),
+        }
+    }
+
+    fn search(&mut self, setup: &Setup, input: Input<'_>) {
+        let Some(lags) = self.trigger.take() else {
+            self.trigger = self
+                .detector
+                .step(input)
+                .map(|lag| DopplerSearch::lags(setup, lag));
+            return;
+        };
+        let input = input.until(lags.end + DopplerSearch::reach(setup));
+        let Some(found) =
+            DopplerSearch::new(setup, &mut self.detector, input, lags.clone()).acquire()
+        else {
+            return self.detector.resume_at(lags.end - OVERLAP);
+        };
+        let reception = Reception::new(found);
+        let start = reception.span().start;
+        self.detector
+            .resume_at((start + echo_samples(setup)).max(self.detector.cursor() + 1));
+        // After a cancellation the search goes over old ground.
+        let known = self
+            .under_way
+            .iter()
+            .map(|other| other.reception.span())
+            .chain(self.past.iter().map(|past| past.span.clone()));
+        if known
+            .into_iter()
+            .all(|span| (span.start - start).abs() >= echo_samples(setup) / 2)
+        {
+            if self.under_way.len() >= MAX_BURSTS {
+                self.under_way
+                    .iter_mut()
+                    .filter(|open| open.burst.is_none())
+                    .for_each(|open| open.reception.stopped = Some(start));
+            }
+            let place = self
+                .under_way
+                .partition_point(|other| other.reception.span().start < start);
+            self.under_way.insert(
+                place,
+                UnderWay {
+                    reception,
+                    burst: None,
+                },
+            );
+        }
+    }
+
+    /// The others that sound during this one. Bursts back to back do not count.
+    fn overlapping(&self, index: usize) -> impl Iterator<Item = usize> {
+        let own = self.under_way[index].reception.span();
+        (0..self.under_way.len()).filter(move |&other| {
+            other != index && overlap(&own, &self.under_way[other].reception.span())
+        })
+    }
+
+    /// Draws what follows for the other bursts from one's outcome.
+    fn conclude(&mut self, setup: &Setup, bank: &mut Bank, index: usize, outcome: Outcome) {
+        let start = self.under_way[index].reception.span().start;
+        for other in self
+            .overlapping(index)
+            .filter(|&other| other < index)
+            .collect::<Vec<_>>()
+        {
+            let earlier = &mut self.under_way[other].reception;
+            if outcome.other_power < STOPPED * earlier.power() {
+                earlier.stopped = Some(start);
+            }
+        }
+        self.under_way[index].burst = Some(outcome.burst);
+        let Some(cancellation) = outcome.cancellation else {
+            return;
+        };
+        cancellation.apply(bank);
+        // Those that failed under it get another try, and those whose preamble it covered a fresh start.
+        for other in self.overlapping(index).collect::<Vec<_>>() {
+            self.under_way[other]
+                .burst
+                .take_if(|burst| burst.packet.is_err());
+        }
+        let covered = start - PREAMBLE_SAMPLES;
+        self.under_way
+            .retain(|other| other.burst.is_some() || other.reception.span().start < covered);
+        self.trigger = None;
+        self.detector
+            .resume_at(self.detector.cursor().min(covered - echo_samples(setup)));
+    }
+
+    /// A burst that failed waits for those that overlap it, whose cancellation may yet save it. One
+    /// that was delivered waits only for an earlier one that is about to end.
+    fn report(&mut self, setup: &Setup, bursts: &mut Vec<Burst>) {
+        let mut index = 0;
+        while index < self.under_way.len() {
+            let is_open = |other: usize| self.under_way[other].burst.is_none();
+            let waits = match &self.under_way[index].burst {
+                None => true,
+                Some(burst) if burst.packet.is_err() => self.overlapping(index).any(is_open),
+                Some(_) => (0..index).any(|other| {
+                    is_open(other) && self.under_way[other].reception.stopped.is_some()
+                }),
+            };
+            if waits {
+                index += 1;
+                continue;
+            }
+            let UnderWay { reception, burst } = self.under_way.remove(index);
+            let Some(burst) =
+                burst.filter(|burst| reception.found.beyond_doubt || burst.mode.is_some())
+            else {
+                continue;
+            };
+            let mut span = reception.span();
+            // An echo that was decoded is remembered too, or the search would find it again.
+            let is_echo = self
+                .past
+                .iter()
+                .any(|past| past.is_echoed_by(&span, &burst));
+            if is_echo && burst.packet.is_err() {
+                continue;
+            }
+            if burst.mode.is_none() {
+                span.end += (HEADERLESS_S * setup.rates.baseband_hz()) as i64;
+            }
+            self.past.truncate(MAX_BURSTS - 1);
+            self.past.push_front(Past {
+                span,
+                packet: burst.packet.clone(),
+            });
+            bursts.extend((!is_echo).then_some(burst));
+        }
+    }
+}
+
+impl Past {
+    /// An echo from beyond the equalizer's reach starts while its burst still sounds, and has
+    /// nothing new to deliver.
+    fn is_echoed_by(&self, span: &Range<i64>, burst: &Burst) -> bool {
+        let is_new = self.packet == Err(Failure::CutShort)
+            || (burst.packet.is_ok() && burst.packet != self.packet);
+        // The next burst's strongest arrival may be an earlier ray than this one's.
+        let is_early = 10 * (self.span.end - span.start) > self.span.end - self.span.start;
+        !is_new && is_early && self.span.start <= span.start && overlap(&self.span, span)
+    }
+}
+
+/// The next burst may follow with no gap, and by a slightly shorter path.
+fn overlap(a: &Range<i64>, b: &Range<i64>) -> bool {
+    a.end.min(b.end) - a.start.max(b.start) > PREAMBLE_SAMPLES / 4
+}
+
+fn echo_samples(setup: &Setup) -> i64 {
+    (SAMPLES_PER_SYMBOL * setup.rates.echo_reach()) as i64
+}

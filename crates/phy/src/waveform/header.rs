@@ -1,0 +1,79 @@
+//! The header: the layout's word, coded and scrambled.
+
+use num_complex::Complex32;
+
+use super::layout::{LONG_HEADER, Layout, SHORT_HEADER};
+use super::slot::Slot;
+use super::stream::Stream;
+use crate::coding::{WordCode, sign_of};
+
+/// Past the short form, one symbol in this many is a pilot.
+const PILOT_PERIOD: usize = 2;
+
+/// A spread burst sends a long code word and the others send its start, so a receiver that does
+/// not know the mode reads the start, and goes on if that is not enough.
+#[derive(Clone)]
+pub struct HeaderCode {
+    code: WordCode,
+    signs: Vec<f32>,
+}
+
+impl HeaderCode {
+    pub fn new() -> Self {
+        let mut sequence = Stream::Header.start();
+        let (masks, signs) = (0..LONG_HEADER)
+            .map(|k| {
+                let (mask, sign) = (sequence.below(1 << 16) as u16, sign_of(sequence.bit()));
+                let is_pilot = k >= SHORT_HEADER && k % PILOT_PERIOD == 0;
+                (if is_pilot { 0 } else { mask }, sign)
+            })
+            .unzip();
+        Self {
+            code: WordCode { masks },
+            signs,
+        }
+    }
+
+    pub fn code(&self) -> &WordCode {
+        &self.code
+    }
+
+    pub fn symbols(&self, layout: Layout) -> impl Iterator<Item = Complex32> {
+        let coded = self
+            .code
+            .encode(layout.word())
+            .take(layout.header_symbols());
+        coded
+            .zip(&self.signs)
+            .map(|(bit, sign)| Complex32::from(sign * sign_of(bit)))
+    }
+
+    /// What each symbol of the long form carries, for a receiver that has yet to read it.
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        (self.code.masks.iter().zip(&self.signs).zip(0..)).map(|((&mask, &sign), first_bit)| {
+            match mask {
+                0 => Slot::Known(sign.into()),
+                _ => Slot::Data { first_bit, sign },
+            }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn short_code_words_differ_in_30_percent_of_their_bits() {
+        let header = HeaderCode::new();
+        let weight = |word| {
+            header
+                .code
+                .encode(word)
+                .take(SHORT_HEADER)
+                .filter(|&bit| bit)
+                .count()
+        };
+        assert!((1..=u16::MAX).map(weight).min().unwrap() >= 48);
+    }
+}

@@ -1,0 +1,156 @@
+//! What one burst carries: a piece of a message, and the label that says which.
+
+use std::ops::Range;
+
+use crate::error::{SettingsError, require};
+
+/// The most payload bytes in a burst that every release can receive, and the default. Longer bursts
+/// are possible: see [`Mode::max_burst_bytes`](super::Mode).
+pub const MAX_BURST_BYTES: usize = 1024;
+/// The most bytes in one message: 16 MiB.
+pub const MAX_MESSAGE_BYTES: usize = 1 << 24;
+
+const LABEL_BYTES: usize = 12;
+const CHECK_BYTES: usize = 4;
+const CRC32: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+
+/// What a packet is for. Values other than the named ones are reserved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Kind(u8);
+
+impl Kind {
+    /// A user's bytes.
+    pub const DATA: Self = Self(0);
+    /// A known pattern, for measuring the link.
+    pub const TEST: Self = Self(1);
+    /// A control frame of the link's protocol.
+    pub const LINK: Self = Self(2);
+    /// A packet between two stations that serve Micro-Modem hosts.
+    pub const MICROMODEM: Self = Self(3);
+}
+
+/// One burst's payload and its place in the message.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Packet {
+    /// The user's bytes.
+    pub payload: Vec<u8>,
+    /// Where in the message the payload starts, in bytes.
+    pub offset: usize,
+    /// The length of the whole message, in bytes.
+    pub message_len: usize,
+    /// The same in every packet of a message: the low 24 bits of the message's CRC-32.
+    pub message_id: u32,
+    /// The address of the station that sent it, or 0 if that has none.
+    pub source: u8,
+    /// The address of the station that it is for, or 0 for all.
+    pub destination: u8,
+    #[doc(hidden)]
+    pub kind: Kind,
+}
+
+impl Packet {
+    /// Cuts a message into packets of at most `burst_bytes`.
+    #[doc(hidden)]
+    pub fn split(
+        message: &[u8],
+        burst_bytes: usize,
+        kind: Kind,
+    ) -> Result<impl ExactSizeIterator<Item = Self>, SettingsError> {
+        Self::check_message(message)?;
+        let message_id = Self::id_of(message);
+        Ok((0..message.len()).step_by(burst_bytes).map(move |start| {
+            let end = message.len().min(start + burst_bytes);
+            Self::piece(kind, message_id, message, start..end)
+        }))
+    }
+
+    /// Refuses a message that no packets can carry.
+    #[doc(hidden)]
+    pub fn check_message(message: &[u8]) -> Result<(), SettingsError> {
+        require!(
+            !message.is_empty(),
+            "the message is empty: give at least one byte"
+        );
+        require!(
+            message.len() <= MAX_MESSAGE_BYTES,
+            "the message is past the limit of {MAX_MESSAGE_BYTES} bytes (16 MiB): send it in parts"
+        );
+        Ok(())
+    }
+
+    /// The packet with this part of a message, from no address and to all.
+    #[doc(hidden)]
+    pub fn piece(kind: Kind, message_id: u32, message: &[u8], place: Range<usize>) -> Self {
+        Self {
+            offset: place.start,
+            payload: message[place].to_vec(),
+            message_len: message.len(),
+            message_id,
+            source: 0,
+            destination: 0,
+            kind,
+        }
+    }
+
+    /// The packet with all of a message.
+    #[doc(hidden)]
+    pub fn whole(kind: Kind, message_id: u32, message: &[u8]) -> Self {
+        Self::piece(kind, message_id, message, 0..message.len())
+    }
+
+    /// The `message_id` that a message's packets carry.
+    #[doc(hidden)]
+    pub fn id_of(message: &[u8]) -> u32 {
+        CRC32.checksum(message) & 0xFF_FFFF
+    }
+
+    /// The length of the frame around a payload.
+    pub(super) fn frame_len(payload_len: usize) -> usize {
+        LABEL_BYTES + payload_len + CHECK_BYTES
+    }
+
+    /// The payload's part of a frame, unchecked.
+    pub(super) fn payload_of(frame: &[u8]) -> &[u8] {
+        &frame[LABEL_BYTES..frame.len() - CHECK_BYTES]
+    }
+
+    /// Label, payload and check sum. The sum also covers the `layout_word` sent ahead of the frame.
+    pub(super) fn to_frame(&self, layout_word: u16) -> Vec<u8> {
+        let mut frame = vec![self.kind.0, self.source, self.destination];
+        for field in [
+            self.message_id,
+            self.offset as u32,
+            self.message_len as u32 - 1,
+        ] {
+            frame.extend(&field.to_be_bytes()[1..]);
+        }
+        frame.extend(&self.payload);
+        frame.extend(check_sum(layout_word, &frame));
+        frame
+    }
+
+    /// The packet in a frame, if its check sum holds and its label is possible.
+    pub(super) fn from_frame(frame: &[u8], layout_word: u16) -> Option<Self> {
+        let (checked, sum) = frame.split_at(frame.len() - CHECK_BYTES);
+        let field = |at: usize| u32::from_be_bytes([0, frame[at], frame[at + 1], frame[at + 2]]);
+        let packet = Self {
+            payload: Self::payload_of(frame).to_vec(),
+            offset: field(6) as usize,
+            message_len: field(9) as usize + 1,
+            message_id: field(3),
+            source: frame[1],
+            destination: frame[2],
+            kind: Kind(frame[0]),
+        };
+        let fits = packet.offset + packet.payload.len() <= packet.message_len;
+        (sum == check_sum(layout_word, checked) && fits).then_some(packet)
+    }
+}
+
+fn check_sum(layout_word: u16, bytes: &[u8]) -> [u8; CHECK_BYTES] {
+    let mut digest = CRC32.digest();
+    digest.update(&layout_word.to_be_bytes());
+    digest.update(bytes);
+    digest.finalize().to_be_bytes()
+}

@@ -1,0 +1,134 @@
+//! One draw of a channel: the delay and gain of every path, step by step through time.
+
+use rand::RngExt;
+
+use super::motion::Course;
+use super::random::Stream;
+use super::rays::Waveguide;
+use super::scatter::LiveSea;
+use super::settings::{Channel, Path, Polarity};
+use super::tap::{Arrival, STEP_S, Tap};
+
+/// What a seed drew: the values that a receiver's estimates are compared with.
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct Truth {
+    #[serde(flatten)]
+    pub course: Course,
+    pub clock_error_ppm: f64,
+    pub inverted: bool,
+    /// A sea's direct ray, whose travel time and loss the output leaves out.
+    pub direct_length_m: Option<f64>,
+    pub direct_loss_db: Option<f64>,
+    /// The rays or paths at the start. The tail of an enclosure or a response is not listed.
+    pub arrivals: Vec<Arrival>,
+}
+
+pub(super) struct Scene {
+    pub truth: Truth,
+    medium: Medium,
+    sound_speed_mps: f64,
+    /// When the fading paths reach their end gains.
+    duration_s: f64,
+    steps: u64,
+}
+
+enum Medium {
+    Sea(Box<LiveSea>),
+    /// Each with its hydrophone.
+    Paths(Vec<(usize, Path)>),
+}
+
+impl Scene {
+    pub(super) fn new(channel: &Channel, duration_s: f64, seed: u64) -> Self {
+        let mut rng = Stream::Settings.rng(seed);
+        let mut truth = Truth {
+            course: channel.motion.draw(&mut rng),
+            clock_error_ppm: channel.clock_error_ppm.draw(&mut rng),
+            inverted: match (channel.polarity, rng.random()) {
+                (Polarity::Random, drawn) => drawn,
+                (polarity, _) => matches!(polarity, Polarity::Inverted),
+            },
+            direct_length_m: None,
+            direct_loss_db: None,
+            arrivals: Vec::new(),
+        };
+        let medium = if let Some(sea) = channel.sea {
+            let waveguide = Waveguide {
+                sea,
+                carrier_hz: channel.carrier_hz,
+                sound_speed_mps: channel.sound_speed_mps,
+            };
+            let range_m = sea.range_m.draw(&mut rng);
+            let sea = LiveSea::new(
+                waveguide,
+                range_m,
+                channel.hydrophones(),
+                Stream::Sea.rng(seed),
+            );
+            (truth.direct_length_m, truth.direct_loss_db) = Some(sea.direct()).unzip();
+            truth.arrivals = sea.arrivals();
+            Medium::Sea(Box::new(sea))
+        } else {
+            let paths = paths_of(channel);
+            truth.arrivals = paths.iter().map(arrival).collect();
+            Medium::Paths(paths)
+        };
+        Self {
+            truth,
+            medium,
+            sound_speed_mps: channel.sound_speed_mps,
+            duration_s,
+            steps: 0,
+        }
+    }
+
+    /// Replaces `taps` with those of the next step, always in the same order. The first is at time 0.
+    pub(super) fn step(&mut self, taps: &mut Vec<Tap>) {
+        let time_s = self.steps as f64 * STEP_S;
+        self.steps += 1;
+        let closed_m = self.truth.course.closed_m(time_s);
+        taps.clear();
+        match &mut self.medium {
+            Medium::Sea(sea) => sea.step(time_s, closed_m, taps),
+            Medium::Paths(paths) => {
+                let faded = (time_s / self.duration_s).min(1.0);
+                taps.extend(paths.iter().map(|&(hydrophone, path)| Tap {
+                    hydrophone,
+                    delay_s: path.delay_ms / 1e3 - closed_m / self.sound_speed_mps,
+                    gain: path.gain + faded * path.end_gain.map_or(0.0, |end| end - path.gain),
+                }));
+            }
+        }
+        for tap in taps {
+            tap.delay_s -= time_s * self.truth.clock_error_ppm / 1e6;
+            tap.gain *= if self.truth.inverted { -1.0 } else { 1.0 };
+        }
+    }
+}
+
+/// The listed paths, or else one plain path, for each hydrophone.
+fn paths_of(channel: &Channel) -> Vec<(usize, Path)> {
+    const PLAIN: &[Path] = &[Path {
+        delay_ms: 0.0,
+        gain: 1.0,
+        end_gain: None,
+    }];
+    let paths = if channel.paths.is_empty() {
+        PLAIN
+    } else {
+        &channel.paths
+    };
+    (0..channel.hydrophones())
+        .flat_map(|hydrophone| paths.iter().map(move |&path| (hydrophone, path)))
+        .collect()
+}
+
+fn arrival(&(hydrophone, path): &(usize, Path)) -> Arrival {
+    Arrival {
+        hydrophone,
+        delay_ms: path.delay_ms,
+        gain: path.gain,
+        surface_bounces: 0,
+        bottom_bounces: 0,
+    }
+}

@@ -12,7 +12,7 @@ use undertone_lab::analyze::Settings;
 use undertone_phy::coding::Modulation;
 use undertone_phy::dsp::Pulse;
 use undertone_phy::equalizer::Rule;
-use undertone_phy::receive::equalize::Regimen;
+use undertone_phy::receive::equalize::TrainingSchedule;
 use undertone_phy::receive::{EqualizerKind, ReceiverSettings, Stage};
 
 /// A wider loop follows more acceleration, and adds phase noise.
@@ -138,7 +138,7 @@ impl AnalysisOptions {
             receiver,
             without: left_out.into_iter().flatten().collect(),
             rules: self.equalizer.rules(),
-            regimen: self.equalizer.regimen(baud),
+            schedule: self.equalizer.schedule(baud),
         })
     }
 }
@@ -167,9 +167,9 @@ impl EqualizerOptions {
         rules
     }
 
-    fn regimen(&self, baud: f64) -> Regimen {
+    fn schedule(&self, baud: f64) -> TrainingSchedule {
         let pll_bandwidth = (PLL_BANDWIDTH_HZ / baud).clamp(0.002, 0.04) as f32;
-        Regimen {
+        TrainingSchedule {
             cold_start: self.cold_start,
             passes: (self.passes).unwrap_or(if self.cold_start { COLD_PASSES } else { 1 }),
             pll_bandwidth: self.pll_bandwidth.unwrap_or(pll_bandwidth),

@@ -16,7 +16,7 @@ use num_complex::Complex32;
 use super::signal::{Signal, blind_mse};
 use undertone_phy::dsp::{Correlator, SAMPLES_PER_SYMBOL, vector};
 use undertone_phy::receive::equalize::{Equalize, Turbo};
-use undertone_phy::receive::estimate::{InitialEstimate, Response, Scene, Training};
+use undertone_phy::receive::estimate::{BurstContext, InitialEstimate, Response, Training};
 use undertone_phy::receive::soft_symbols::SoftSymbols;
 use undertone_phy::receive::sync::{Alignment, Repairs};
 
@@ -36,7 +36,7 @@ const MIN_SLIDE: f64 = 0.2;
 const PROBATION: usize = 256;
 
 /// `None` if the candidate turns out to be noise.
-pub(super) fn acquire<'a>(signal: &Signal<'a>) -> Option<Scene<'a>> {
+pub(super) fn acquire<'a>(signal: &Signal<'a>) -> Option<BurstContext<'a>> {
     let training: Vec<_> = signal.known().take(signal.training.min(MAX_FIT)).collect();
     let mut rivals = estimates(signal, &training, signal.candidate.alignment);
     let mut len = training.len();
@@ -48,14 +48,14 @@ pub(super) fn acquire<'a>(signal: &Signal<'a>) -> Option<Scene<'a>> {
         tracing::debug!(
             len,
             best.mse,
-            taps = best.scene.estimate.taps(),
+            taps = best.context.estimate.taps(),
             "acquiring"
         );
         let is_due = !signal.candidate.is_certain && len >= signal.training + PROBATION;
         if is_due && !signal.is_locked(&best.symbols) {
             return None;
         }
-        let (estimate, retimed) = (&best.scene.estimate, best.retimed());
+        let (estimate, retimed) = (&best.context.estimate, best.retimed());
         rivals = Vec::from_iter(retimed.clone());
         if fitted < MAX_FIT {
             let alignment = retimed.as_ref().unwrap_or(estimate).alignment;
@@ -63,9 +63,9 @@ pub(super) fn acquire<'a>(signal: &Signal<'a>) -> Option<Scene<'a>> {
             rivals.extend(estimates(signal, &decided, alignment));
         }
         if is_last || (rivals.is_empty() && len == signal.len) {
-            return Some(best.scene);
+            return Some(best.context);
         }
-        rivals.push(best.scene.estimate);
+        rivals.push(best.context.estimate);
     }
 }
 
@@ -102,7 +102,7 @@ fn estimates(
 
 /// A tracking pass from one estimate.
 struct Trial<'a> {
-    scene: Scene<'a>,
+    context: BurstContext<'a>,
     turbo: Turbo,
     symbols: SoftSymbols,
     /// Over the later half, of which it is told nothing.
@@ -111,7 +111,7 @@ struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     fn new(signal: &Signal<'a>, estimate: InitialEstimate, len: usize) -> Self {
-        let scene = Scene {
+        let context = BurstContext {
             rates: signal.rates,
             input: signal.input,
             estimate,
@@ -119,11 +119,11 @@ impl<'a> Trial<'a> {
             without: None,
         };
         let mut symbols = signal.soft_symbols(len, len / 2);
-        let mut turbo = Turbo::new(&scene, &symbols);
-        let passed = turbo.pass(&scene, &mut symbols);
+        let mut turbo = Turbo::new(&context, &symbols);
+        let passed = turbo.pass(&context, &mut symbols);
         let mse = passed.map_or(f32::MAX, |()| blind_mse(&symbols, len / 2..len));
         Self {
-            scene,
+            context,
             turbo,
             symbols,
             mse,
@@ -140,7 +140,7 @@ impl<'a> Trial<'a> {
 
     /// The estimate with a time scale that takes up the slide, and the same carrier, if it slid.
     fn retimed(&self) -> Option<InitialEstimate> {
-        let (rates, end) = (self.scene.rates, self.symbols.wanted.end);
+        let (rates, end) = (self.context.rates, self.symbols.wanted.end);
         let len = PROFILE_SYMBOLS.min(end / 2);
         let [first, last] = [0, end - len].map(|start| self.profile(start, len));
         let match_at = |slide: i64| -> f32 {
@@ -154,7 +154,7 @@ impl<'a> Trial<'a> {
         let slide = peak as f64 + vector::vertex([peak - 1, peak, peak + 1].map(match_at));
         (slide.abs() > MIN_SLIDE).then(|| {
             let change = slide / (SAMPLES_PER_SYMBOL * (end - len)) as f64;
-            let mut estimate = self.scene.estimate.clone();
+            let mut estimate = self.context.estimate.clone();
             estimate.alignment.time_scale += change;
             estimate.alignment.carrier_offset += change * rates.carrier_hz / rates.baud;
             estimate
@@ -164,13 +164,13 @@ impl<'a> Trial<'a> {
     /// The delay profile, less its mean, of these symbols as the pass read them.
     fn profile(&self, start: usize, len: usize) -> Vec<f32> {
         let mut correlator = Correlator::new(&self.symbols.means[start..start + len]);
-        let times = start as i64..(start + len + self.scene.estimate.taps()) as i64;
+        let times = start as i64..(start + len + self.context.estimate.taps()) as i64;
         let correlate = |branch: &Vec<Complex32>| {
             let mut taps = Vec::new();
             correlator.correlate(branch, &mut taps);
             Response::still(taps, 0.0)
         };
-        let branches = self.turbo.resampler().read(self.scene.input, times);
+        let branches = self.turbo.resampler().read(self.context.input, times);
         let profile = Response::delay_profile(&Vec::from_iter(branches.iter().map(correlate)));
         let mean = profile.iter().sum::<f32>() / profile.len() as f32;
         profile.iter().map(|power| power - mean).collect()

@@ -87,7 +87,7 @@ impl<'a> Analyzer<'a> {
             let (input, template) = (input.until(needs), &self.finder.template);
             let signal = Signal::new(self.settings, self.rates, input, template, candidate);
             let transmission = acquisition::acquire(&signal)
-                .map(|scene| Transmission::new(&signal, &scene))
+                .map(|context| Transmission::new(&signal, &context))
                 .filter(|found| candidate.is_certain || found.results.iter().any(|r| r.is_locked));
             if let Some(transmission) = transmission {
                 self.finder.position = self.finder.position.max(transmission.end);

@@ -6,7 +6,7 @@ use undertone_phy::coding::Modulation;
 use undertone_phy::dsp::Pulse;
 use undertone_phy::equalizer::Rule;
 use undertone_phy::error::{SettingsError, require};
-use undertone_phy::receive::equalize::Regimen;
+use undertone_phy::receive::equalize::TrainingSchedule;
 use undertone_phy::receive::front_end::selected_channels;
 use undertone_phy::receive::rates::Rates;
 use undertone_phy::receive::{EqualizerOverrides, ReceiverSettings, Stage};
@@ -34,7 +34,7 @@ pub struct Settings {
     pub without: Vec<Stage>,
     /// At least one. Each equalizes every transmission.
     pub rules: Vec<Rule>,
-    pub regimen: Regimen,
+    pub schedule: TrainingSchedule,
 }
 
 impl Settings {
@@ -71,7 +71,7 @@ impl Settings {
         let mut speeds = self.receiver.clone();
         speeds.equalizer = EqualizerOverrides::default();
         speeds.check()?;
-        self.regimen.check()?;
+        self.schedule.check()?;
         for &rule in &self.rules {
             // Here the equalizer's own limit holds, and not the modem's lower one.
             let mut overrides = self.overrides(rule);

@@ -7,8 +7,8 @@ use undertone_phy::coding::mean_sign;
 use undertone_phy::dsp::{Pulse, decibels, vector};
 use undertone_phy::equalizer::Rule;
 use undertone_phy::receive::equalize::{Dfe, Equalize, Turbo};
-use undertone_phy::receive::estimate::Scene;
-use undertone_phy::receive::metrics::{NoiseFloor, Review};
+use undertone_phy::receive::estimate::BurstContext;
+use undertone_phy::receive::metrics::{DataAidedPass, NoiseFloor};
 use undertone_phy::receive::soft_symbols::{Output, SoftSymbols};
 use undertone_phy::receive::{Detail, EqualizerKind, Limit, Quality};
 use undertone_phy::waveform::{PULSE, Slot};
@@ -56,9 +56,9 @@ pub struct Equalized {
 }
 
 impl Transmission {
-    pub(super) fn new(signal: &Signal<'_>, scene: &Scene<'_>) -> Self {
+    pub(super) fn new(signal: &Signal<'_>, context: &BurstContext<'_>) -> Self {
         let (settings, skipped) = (signal.settings, signal.template.skipped);
-        let equalize = |&rule: &Rule| Equalized::new(signal, scene, rule);
+        let equalize = |&rule: &Rule| Equalized::new(signal, context, rule);
         let mut results: Vec<_> = settings.rules.iter().map(equalize).collect();
         let (alignment, hydrophone) = (signal.candidate.alignment, signal.candidate.hydrophone);
         let at = |k: usize| alignment.position_of(k as f64) as i64;
@@ -91,13 +91,13 @@ impl Transmission {
 }
 
 impl Equalized {
-    fn new(signal: &Signal<'_>, scene: &Scene<'_>, rule: Rule) -> Self {
+    fn new(signal: &Signal<'_>, context: &BurstContext<'_>, rule: Rule) -> Self {
         let (settings, rates, skipped) = (signal.settings, signal.rates, signal.template.skipped);
         let mut symbols = signal.soft_symbols(signal.len, signal.training);
-        let mut dfe = Dfe::new(scene, &symbols, &settings.overrides(rule));
-        let passed = (dfe.train(scene, &mut symbols, settings.regimen))
-            .and_then(|()| dfe.pass(scene, &mut symbols));
-        let equalizer = last_word(signal, scene, &mut symbols);
+        let mut dfe = Dfe::new(context, &symbols, &settings.overrides(rule));
+        let passed = (dfe.train(context, &mut symbols, settings.schedule))
+            .and_then(|()| dfe.pass(context, &mut symbols));
+        let equalizer = last_word(signal, context, &mut symbols);
         let (bits_compared, bit_errors) = signal.score(&symbols);
         let is_locked = signal.is_locked(&symbols);
         let outputs = symbols
@@ -118,26 +118,26 @@ impl Equalized {
                 sign: 1.0,
             };
         }
-        let mut review = Review::new(scene, &symbols, is_locked);
-        NoiseFloor::default().measure(&mut review, None);
+        let mut pass = DataAidedPass::new(context, &symbols, is_locked);
+        NoiseFloor::default().measure(&mut pass, None);
         let mut quality = undertone_phy::update!(Quality {
             equalizer,
-            ..review.quality()
+            ..pass.quality()
         });
         quality.snr_in_db += decibels(pulse_power(PULSE) / pulse_power(settings.pulse));
-        quality.limited_by = review.limit(&quality, false);
-        let time_scale = review.time_scale();
+        quality.limited_by = pass.limit(&quality, false);
+        let time_scale = pass.time_scale();
         let symbol_s = time_scale / rates.baud;
-        let offset_hz = scene.estimate.alignment.carrier_offset * rates.baud;
+        let offset_hz = context.estimate.alignment.carrier_offset * rates.baud;
         let (feedforward_taps, feedback_taps) = dfe.sections();
         Self {
             rule,
-            time_s: (review.first_symbol_s() - (skipped as f64 + 0.5) * symbol_s).max(0.0),
+            time_s: (pass.first_symbol_s() - (skipped as f64 + 0.5) * symbol_s).max(0.0),
             duration_s: (skipped + signal.len) as f64 * symbol_s,
             time_scale,
             carrier_shift_hz: (offset_hz + (1.0 - time_scale) * rates.carrier_hz) / time_scale,
             quality,
-            detail: settings.receiver.detail.then(|| review.detail()),
+            detail: settings.receiver.detail.then(|| pass.detail()),
             bits_compared,
             bit_errors,
             is_locked,
@@ -150,7 +150,11 @@ impl Equalized {
 }
 
 /// Puts the turbo equalizer's outputs in place of the DFE's, if they are asked for or better.
-fn last_word(signal: &Signal<'_>, scene: &Scene<'_>, dfe: &mut SoftSymbols) -> EqualizerKind {
+fn last_word(
+    signal: &Signal<'_>,
+    context: &BurstContext<'_>,
+    dfe: &mut SoftSymbols,
+) -> EqualizerKind {
     let (asked, data) = (
         signal.settings.receiver.equalizer_kind,
         signal.training..signal.len,
@@ -162,10 +166,10 @@ fn last_word(signal: &Signal<'_>, scene: &Scene<'_>, dfe: &mut SoftSymbols) -> E
         return EqualizerKind::Dfe;
     }
     let mut symbols = signal.soft_symbols(signal.len, signal.training);
-    let mut turbo = Turbo::new(scene, &symbols);
+    let mut turbo = Turbo::new(context, &symbols);
     let passed = (0..TURBO_PASSES).try_for_each(|_| {
-        symbols.consult(vec![0.0; symbols.llrs.len()]);
-        turbo.pass(scene, &mut symbols)
+        symbols.set_priors(vec![0.0; symbols.llrs.len()]);
+        turbo.pass(context, &mut symbols)
     });
     let is_better = blind_mse(&symbols, data.clone()) < blind_mse(dfe, data);
     if passed.is_err() || (asked.is_none() && !is_better) {

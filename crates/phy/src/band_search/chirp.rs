@@ -11,8 +11,8 @@
 
 use num_complex::Complex32;
 
+use super::history::SampleHistory;
 use super::sweep::Sweep;
-use super::tape::Tape;
 use crate::dsp::{Fft, phasor, vector};
 
 /// The baseband is taken for a symbol rate this many times the ridge's, whose centre may be off.
@@ -30,8 +30,8 @@ const STEPS: i32 = 36;
 const THRESHOLD: f32 = 19.0;
 
 /// The chirp near this ridge, if there is one. Its place along the hyperbola is still the ridge's.
-pub(super) fn compress(tape: &Tape, ridge: Sweep) -> Option<Sweep> {
-    let heard = tape.baseband(
+pub(super) fn compress(history: &SampleHistory, ridge: Sweep) -> Option<Sweep> {
+    let heard = history.baseband(
         ridge.carrier_hz,
         WIDENING * ridge.baud,
         ridge.time_s(-LEAD_SYMBOLS),

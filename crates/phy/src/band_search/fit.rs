@@ -1,14 +1,14 @@
 //! The carrier and symbol rate that fit the whole preamble best.
 //!
 //! With `r` the correlation of the matched filter's output with the preamble, it maximizes
-//! `Σ |r(lag)|⁴`, in which every arrival has a say and the strong ones most. This is focusing by
+//! `Σ |r(lag)|⁴`, to which the strong arrivals add most. This is focusing by
 //! contrast: F. Berizzi and G. Corsini, "Autofocusing of inverse synthetic aperture radar images
 //! using contrast optimization", IEEE Trans. AES 32(3), 1996.
 
 use num_complex::Complex32;
 
+use super::history::SampleHistory;
 use super::sweep::Sweep;
-use super::tape::Tape;
 use crate::dsp::{Correlator, SAMPLES_PER_SYMBOL};
 use crate::waveform::{Band, PREAMBLE_SYMBOLS, Preamble};
 
@@ -37,8 +37,8 @@ pub(super) struct Fit {
 }
 
 /// Climbs to the peak on a grid, and ends with a step of Newton's method.
-pub(super) fn refine(tape: &Tape, found: Sweep) -> Option<Fit> {
-    let found = original(tape, found)?;
+pub(super) fn refine(history: &SampleHistory, found: Sweep) -> Option<Fit> {
+    let found = original(history, found)?;
     let middle = PREAMBLE_SYMBOLS as f64 / 2.0;
     let at = |x: f64, y: f64| {
         let baud = found.baud * (1.0 + BAUD_STEP * y);
@@ -52,7 +52,7 @@ pub(super) fn refine(tape: &Tape, found: Sweep) -> Option<Fit> {
     let mut height = |(x, y): (i32, i32)| {
         *known
             .entry((x, y))
-            .or_insert_with(|| contrast(tape, at(x.into(), y.into())))
+            .or_insert_with(|| contrast(history, at(x.into(), y.into())))
     };
     let (mut x, mut y) = (0, 0);
     for _ in 0..MAX_MOVES {
@@ -60,7 +60,7 @@ pub(super) fn refine(tape: &Tape, found: Sweep) -> Option<Fit> {
         let best = around.max_by(|&a, &b| height(a).total_cmp(&height(b)))?;
         if best == (x, y) {
             let (dx, dy) = vertex(|dx, dy| height((x + dx, y + dy)));
-            let band = nominal_band(at(f64::from(x) + dx, f64::from(y) + dy), tape.rate_hz())?;
+            let band = nominal_band(at(f64::from(x) + dx, f64::from(y) + dy), history.rate_hz())?;
             return Some(Fit {
                 band,
                 contrast: height(best),
@@ -73,20 +73,20 @@ pub(super) fn refine(tape: &Tape, found: Sweep) -> Option<Fit> {
 
 /// A burst's spectrum repeats, faintly, at each multiple of the symbol rate from its carrier, and
 /// holds the same symbols there. This is the strongest of those repeats.
-fn original(tape: &Tape, found: Sweep) -> Option<Sweep> {
+fn original(history: &SampleHistory, found: Sweep) -> Option<Sweep> {
     let repeats = (-REPEATS..=REPEATS).map(|n| Sweep {
         carrier_hz: found.carrier_hz + f64::from(n) * found.baud,
         ..found
     });
-    let held = repeats.filter(|sweep| (0.0..tape.rate_hz() / 2.0).contains(&sweep.carrier_hz));
+    let held = repeats.filter(|sweep| (0.0..history.rate_hz() / 2.0).contains(&sweep.carrier_hz));
     let best = held
-        .map(|sweep| (sweep, contrast(tape, sweep)))
+        .map(|sweep| (sweep, contrast(history, sweep)))
         .max_by(|a, b| a.1.total_cmp(&b.1));
     best.map(|(sweep, _)| sweep)
 }
 
 /// `ln Σ |r|⁴`.
-fn contrast(tape: &Tape, sweep: Sweep) -> f64 {
+fn contrast(history: &SampleHistory, sweep: Sweep) -> f64 {
     // The preamble depends only on the carrier over the symbol rate, which an estimate may put
     // just below what a band can have.
     let unit = Band::default().baud();
@@ -100,7 +100,7 @@ fn contrast(tape: &Tape, sweep: Sweep) -> f64 {
         .flat_map(|&symbol| [symbol, Complex32::ZERO])
         .collect();
     let len = template.len() + 2 * REACH_SYMBOLS * SAMPLES_PER_SYMBOL;
-    let heard = tape.baseband(
+    let heard = history.baseband(
         sweep.carrier_hz,
         sweep.baud,
         sweep.time_s(-(REACH_SYMBOLS as f64)),

@@ -2,17 +2,17 @@
 //! explains the design.
 //!
 //! ```text
-//! blanker ▶ tape ▶ ridges, for each octave of symbol rates ▶ chirp ▶ training ▶ fit ▶ band
+//! blanker ▶ history ▶ ridges, for each octave of symbol rates ▶ chirp ▶ training ▶ fit ▶ band
 //! ```
 //!
-//! Each step is dearer and surer than the one before, and sees only what that one passed.
+//! Each step costs more and makes fewer errors than the one before, and sees only what that one passed.
 
 mod chirp;
 mod fit;
+mod history;
 mod ridges;
 mod spectrogram;
 mod sweep;
-mod tape;
 #[cfg(test)]
 mod tests;
 mod training;
@@ -21,9 +21,9 @@ use crate::dsp::Blanker;
 use crate::error::{SettingsError, require};
 use crate::waveform::Band;
 use fit::Fit;
+use history::SampleHistory;
 use ridges::Octave;
 use sweep::Sweep;
-use tape::Tape;
 
 /// A band is found at most this long after its burst began.
 pub const MAX_LAG_S: f64 = 60.0;
@@ -101,7 +101,7 @@ impl BandSearch {
 struct Hydrophone {
     channel: usize,
     blanker: Blanker,
-    tape: Tape,
+    history: SampleHistory,
     octaves: Vec<Octave>,
     /// The strongest preamble so far, and the index at which the search settles on it.
     found: Option<(Fit, i64)>,
@@ -113,41 +113,41 @@ impl Hydrophone {
             channel,
             // Impulses are judged as in a wide band in the middle of the spectrum.
             blanker: Blanker::new(rate_hz, rate_hz / 4.0, rate_hz / 12.0),
-            tape: Tape::new(rate_hz),
+            history: SampleHistory::new(rate_hz),
             octaves: Octave::all(rate_hz),
             found: None,
         }
     }
 
     fn record(&mut self, samples: &[f32]) {
-        self.tape.record(self.blanker.push(samples, drop));
+        self.history.record(self.blanker.push(samples, drop));
     }
 
     fn search(&mut self, ended: bool) -> Option<Band> {
         for octave in &mut self.octaves {
-            while let Some(ridge) = octave.next(&self.tape, ended) {
-                let Some(fit) = confirm(&self.tape, ridge) else {
+            while let Some(ridge) = octave.next(&self.history, ended) {
+                let Some(fit) = confirm(&self.history, ridge) else {
                     continue;
                 };
-                let wait = (RIVALRY_SYMBOLS / fit.band.baud() * self.tape.rate_hz()) as i64;
-                let (best, _) = self.found.get_or_insert((fit, self.tape.end() + wait));
+                let wait = (RIVALRY_SYMBOLS / fit.band.baud() * self.history.rate_hz()) as i64;
+                let (best, _) = self.found.get_or_insert((fit, self.history.end() + wait));
                 if fit.contrast > best.contrast {
                     *best = fit;
                 }
             }
         }
         let oldest = self.octaves.iter().map(Octave::oldest_needed).min();
-        self.tape.release(oldest.unwrap_or_default());
+        self.history.release(oldest.unwrap_or_default());
         let (fit, settled) = self.found?;
-        (ended || self.tape.end() >= settled).then_some(fit.band)
+        (ended || self.history.end() >= settled).then_some(fit.band)
     }
 }
 
 /// The preamble that made this ridge, if one did.
-fn confirm(tape: &Tape, ridge: Sweep) -> Option<Fit> {
-    let chirp = chirp::compress(tape, ridge)?;
-    let preamble = training::locate(tape, chirp)?;
-    let fit = fit::refine(tape, preamble)?;
+fn confirm(history: &SampleHistory, ridge: Sweep) -> Option<Fit> {
+    let chirp = chirp::compress(history, ridge)?;
+    let preamble = training::locate(history, chirp)?;
+    let fit = fit::refine(history, preamble)?;
     tracing::debug!(start_s = preamble.start_s, band = ?fit.band, "preamble");
     Some(fit)
 }

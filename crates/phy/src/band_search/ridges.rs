@@ -7,9 +7,9 @@
 
 use std::ops::RangeInclusive;
 
+use super::history::SampleHistory;
 use super::spectrogram::Spectrogram;
 use super::sweep::{self, HALF_SWEEP, SYMBOLS, Sweep};
-use super::tape::Tape;
 
 /// The symbols in a frame. Near the middle of this range, the chirp just stays within a bin's lobe.
 const FRAME_SYMBOLS: RangeInclusive<f64> = 23.0..=56.0;
@@ -77,15 +77,15 @@ impl Octave {
             .collect()
     }
 
-    /// Neither this nor a later step reads the tape before this index.
+    /// Neither this nor a later step reads the history before this index.
     pub(super) fn oldest_needed(&self) -> i64 {
         let starts = self.ridges.iter().map(|ridge| ridge.start);
         let oldest = starts.fold(self.row - REACH as i64, i64::min);
         (oldest - CHIRPS_BEHIND * REACH as i64) * self.spectrogram.hop()
     }
 
-    /// The next ridge that is complete. By then the tape holds what follows it of the preamble.
-    pub(super) fn next(&mut self, tape: &Tape, ended: bool) -> Option<Sweep> {
+    /// The next ridge that is complete. By then the history holds what follows it of the preamble.
+    pub(super) fn next(&mut self, history: &SampleHistory, ended: bool) -> Option<Sweep> {
         let hop = self.spectrogram.hop();
         loop {
             let complete = |ridge: &Ridge| {
@@ -93,9 +93,9 @@ impl Octave {
             };
             if let Some(index) = self.ridges.iter().position(complete) {
                 let ridge = self.ridges.remove(index);
-                let bin_hz = tape.rate_hz() / (2 * hop) as f64;
+                let bin_hz = history.rate_hz() / (2 * hop) as f64;
                 return Some(Sweep {
-                    start_s: (ridge.start as f64 - 0.5) * hop as f64 / tape.rate_hz(),
+                    start_s: (ridge.start as f64 - 0.5) * hop as f64 / history.rate_hz(),
                     carrier_hz: ridge.carrier * bin_hz,
                     baud: ridge.baud * bin_hz,
                 });
@@ -105,16 +105,16 @@ impl Octave {
             } else {
                 REACH as i64 + 2
             };
-            if (self.row + ahead) * hop > tape.end() {
+            if (self.row + ahead) * hop > history.end() {
                 return None;
             }
-            self.search_row(tape);
+            self.search_row(history);
             self.row += 1;
         }
     }
 
-    fn search_row(&mut self, tape: &Tape) {
-        let rows = self.spectrogram.around(tape, self.row, REACH as i64);
+    fn search_row(&mut self, history: &SampleHistory) {
+        let rows = self.spectrogram.around(history, self.row, REACH as i64);
         let slopes: [f32; SLOPES] =
             std::array::from_fn(|step| LEAST_SLOPE * SLOPE_STEP.powi(step as i32));
         for (bin, &[below, cell, above]) in (1..).zip(rows[REACH].array_windows()) {

@@ -9,7 +9,7 @@ use std::f32::consts::PI;
 
 use num_complex::Complex32;
 
-use super::tape::Tape;
+use super::history::SampleHistory;
 use crate::dsp::Fft;
 use crate::dsp::vector::{sum_of, vectorized};
 
@@ -51,10 +51,15 @@ impl Spectrogram {
     }
 
     /// The rows around `centre`, as far as `reach` either side. Those before the stream are empty.
-    /// It reads the tape until two hops past the last, and forgets the rows before the first.
-    pub(super) fn around(&mut self, tape: &Tape, centre: i64, reach: i64) -> Vec<&[f32]> {
+    /// It reads the history until two hops past the last, and forgets the rows before the first.
+    pub(super) fn around(
+        &mut self,
+        history: &SampleHistory,
+        centre: i64,
+        reach: i64,
+    ) -> Vec<&[f32]> {
         while self.first_row + self.rows.len() as i64 <= centre + reach {
-            self.add_two_rows(tape);
+            self.add_two_rows(history);
         }
         while self.first_row < centre - reach {
             self.rows.pop_front();
@@ -66,9 +71,9 @@ impl Spectrogram {
     }
 
     /// One transform serves two real frames.
-    fn add_two_rows(&mut self, tape: &Tape) {
+    fn add_two_rows(&mut self, history: &SampleHistory) {
         let (hop, row) = (self.hop(), self.first_row + self.rows.len() as i64);
-        let samples = tape.get((row - 1) * hop..(row + 2) * hop);
+        let samples = history.get((row - 1) * hop..(row + 2) * hop);
         let frames = samples
             .iter()
             .zip(&samples[hop as usize..])

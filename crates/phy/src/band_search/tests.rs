@@ -111,9 +111,10 @@ fn a_late_burst_is_found_in_time_and_the_past_is_forgotten() {
     let lag = (MAX_LAG_S * f64::from(RATE_HZ)) as usize;
     let mut search = BandSearch::new(RATE_HZ, 1, &[]).unwrap();
     assert_eq!(search.push(&noise(4 * lag)), None);
-    let tape = &search.hydrophones[0].tape;
+    let history = &search.hydrophones[0].history;
     assert!(
-        tape.get(0..2 * lag as i64)
+        history
+            .get(0..2 * lag as i64)
             .iter()
             .all(|&sample| sample == 0.0)
     );

@@ -1,4 +1,4 @@
-//! From a hyperbola to the piece of it that is a burst's chirp, or to the finding that none is.
+//! Finds the piece of a hyperbola that is a burst's chirp, if any is.
 //!
 //! The training starts where the chirp ends, and each place for that end implies a carrier and a
 //! symbol rate. Each is tried by the ambiguity function
@@ -13,8 +13,8 @@
 use num_complex::Complex32;
 
 use super::chirp::WIDENING;
+use super::history::{Baseband, SampleHistory};
 use super::sweep::{SYMBOLS, Sweep};
-use super::tape::{Baseband, Tape};
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, phasor};
 use crate::waveform::{Band, Preamble};
 
@@ -32,14 +32,18 @@ const THRESHOLD: f32 = 32.0;
 const SPAN_SYMBOLS: f64 = 940.0;
 
 /// The chirp on this one's hyperbola that the training follows, if there is one.
-pub(super) fn locate(tape: &Tape, chirp: Sweep) -> Option<Sweep> {
+pub(super) fn locate(history: &SampleHistory, chirp: Sweep) -> Option<Sweep> {
     SEARCHES
         .into_iter()
-        .try_fold(chirp, |chirp, reach| search(tape, chirp, reach))
+        .try_fold(chirp, |chirp, reach| search(history, chirp, reach))
 }
 
-fn search(tape: &Tape, chirp: Sweep, (slide_symbols, baud_steps): (i32, i32)) -> Option<Sweep> {
-    let heard = tape.baseband(
+fn search(
+    history: &SampleHistory,
+    chirp: Sweep,
+    (slide_symbols, baud_steps): (i32, i32),
+) -> Option<Sweep> {
+    let heard = history.baseband(
         chirp.carrier_hz,
         WIDENING * chirp.baud,
         chirp.time_s(SYMBOLS - f64::from(slide_symbols + 1)),

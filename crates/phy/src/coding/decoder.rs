@@ -1,4 +1,5 @@
-//! Layered belief propagation with soft output.
+//! Layered belief propagation with soft output (Hocevar, 2004). A check sends each of its bits
+//! `2·atanh Π tanh(L/2)`, over the LLRs `L` from its other bits.
 
 use super::ldpc::{CIRCULANT, Code, Edge};
 use crate::dsp::vector::vectorized;

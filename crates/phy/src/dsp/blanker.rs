@@ -30,7 +30,7 @@ const DEVIATION_RATIO: f32 = 1.2533;
 
 /// What the blanker found in one chunk.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tally {
+pub struct SampleCounts {
     pub blanked: u32,
     pub clipped: u32,
 }
@@ -82,7 +82,7 @@ impl Blanker {
     }
 
     /// Returns the cleaned chunks that `input` completes, and calls `count` with the tally of each.
-    pub fn push(&mut self, input: &[f32], mut count: impl FnMut(Tally)) -> &[f32] {
+    pub fn push(&mut self, input: &[f32], mut count: impl FnMut(SampleCounts)) -> &[f32] {
         self.samples.drain(..std::mem::take(&mut self.cleaned));
         self.samples.extend_from_slice(input);
         let mut measured = self.current.map_or(0, |_| self.chunk_len);
@@ -105,7 +105,7 @@ impl Blanker {
         &self.samples[..self.cleaned]
     }
 
-    fn clean(&mut self, level: Level) -> Tally {
+    fn clean(&mut self, level: Level) -> SampleCounts {
         let frequent = self.hit_share > FREQUENT_SHARE;
         let limit = level.deviation
             * if frequent {
@@ -125,7 +125,7 @@ impl Blanker {
         self.hit_share *= 1.0 - MEMORY;
         self.repeat_share *= 1.0 - MEMORY;
         if outliers == 0 {
-            return Tally {
+            return SampleCounts {
                 blanked: 0,
                 clipped,
             };
@@ -147,7 +147,7 @@ impl Blanker {
                 blanked += 1;
             }
         }
-        Tally { blanked, clipped }
+        SampleCounts { blanked, clipped }
     }
 
     /// Adds the chunk's unmistakable impulses to the statistics.

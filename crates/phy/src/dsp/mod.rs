@@ -13,7 +13,7 @@ mod simd;
 mod upconverter;
 pub mod vector;
 
-pub use blanker::{Blanker, Tally};
+pub use blanker::{Blanker, SampleCounts};
 pub use correlator::Correlator;
 pub use downconverter::{Downconverter, SAMPLES_PER_SYMBOL};
 pub use excisor::{Excision, Excisor};

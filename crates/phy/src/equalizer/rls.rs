@@ -1,4 +1,5 @@
-//! The gain vector of exponentially weighted recursive least squares.
+//! The gain vector of exponentially weighted recursive least squares:
+//! `k = P·u* / (λ + uᵀ·P·u*)`, `P ← (P − k·uᵀ·P) / λ` (Haykin, *Adaptive Filter Theory*).
 
 use num_complex::{Complex32, Complex64};
 

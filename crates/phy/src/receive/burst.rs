@@ -103,7 +103,7 @@ pub struct Quality {
     pub clipped_share: f32,
     /// How often the payload was equalized: 1 for an easy burst, 0 without a header.
     pub passes: u32,
-    /// The equalizer that had the last word.
+    /// The equalizer that ran last.
     pub equalizer: EqualizerKind,
     /// What holds the output SNR down, or lost the burst.
     pub limited_by: Limit,
@@ -133,7 +133,7 @@ pub enum Limit {
     Bandwidth,
 }
 
-/// The payload as well as it could be read. Nothing vouches for these bytes.
+/// The payload as well as it could be read. No check sum has confirmed these bytes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Guess {
     /// From the equalizer's decisions, with no error correction.

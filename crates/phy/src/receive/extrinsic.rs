@@ -1,4 +1,4 @@
-//! Estimates of the symbols to cancel with.
+//! Extrinsic estimates of the symbols, for interference cancellation.
 //!
 //! A symbol's mean holds some of the noise that the equalizer will meet again. Taking the
 //! equalizer's own part back out leaves an independent error: expectation propagation, as in Şahin
@@ -78,17 +78,17 @@ impl Extrinsic {
 
 /// The symbols that a channel is fitted to.
 ///
-/// Means lean towards the noise. That bias is easily taken out where every frequency has much the
+/// Posterior means are correlated with the noise. That bias is easily taken out where every frequency has much the
 /// same SNR, as for BPSK in heavy noise. Elsewhere it would drive taps and phase
 /// away, and the extrinsic estimates, which are noisier, take the means' place.
 pub struct Regressors {
     pub means: Vec<Complex32>,
     pub variances: Vec<f32>,
-    pub lean: bool,
+    pub uses_means: bool,
     /// Whether the last block's decisions did little but follow the noise, as those of dense QAM do
     /// when its eye is closed. No estimate is then free of it.
     pub are_blind: bool,
-    /// The first that is white enough to fit to.
+    /// The first symbol after the chirp, which is too narrow in frequency to fit taps to.
     pub first: usize,
 }
 
@@ -97,7 +97,7 @@ impl Regressors {
         Self {
             means: symbols.means.clone(),
             variances: symbols.variances.clone(),
-            lean: symbols.modulation.is_real() && ripple_db < MAX_RIPPLE_DB,
+            uses_means: symbols.modulation.is_real() && ripple_db < MAX_RIPPLE_DB,
             are_blind: false,
             first: symbols.wanted.start,
         }
@@ -108,7 +108,7 @@ impl Regressors {
         let len = symbols.slots.len();
         let block = block.start.min(len)..block.end.min(len);
         self.are_blind = false;
-        if self.lean
+        if self.uses_means
             || symbols.variances[block.clone()]
                 .iter()
                 .all(|&variance| variance == 0.0)

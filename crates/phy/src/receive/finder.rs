@@ -1,4 +1,4 @@
-//! Bursts out of basebands: the search for preambles, and the bursts under way.
+//! Schedules the preamble search and the reception of each burst that it finds.
 //!
 //! The search goes on while bursts arrive, so one that is cut short hides nothing, and two may
 //! overlap. Of all the steps that could come next, the one that needs the least input is taken, so
@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::burst::{Burst, Failure};
 use super::front_end::{Bank, Input};
 use super::metrics::QUIET_SAMPLES;
-use super::reception::{Memory, Outcome, Reception};
+use super::reception::{Carryover, Outcome, Reception};
 use super::setup::Setup;
 use super::sync::{Detector, DopplerSearch};
 use crate::dsp::SAMPLES_PER_SYMBOL;
@@ -27,14 +27,14 @@ const PREAMBLE_SAMPLES: i64 = (SAMPLES_PER_SYMBOL * PREAMBLE_SYMBOLS) as i64;
 /// stream of preambles can cause.
 const MAX_BURSTS: usize = 16;
 
-struct UnderWay {
+struct ActiveBurst {
     reception: Reception,
     /// Once it is over. It then waits for the bursts that bear on its report.
     burst: Option<Burst>,
 }
 
 /// A burst that was reported.
-struct Past {
+struct ReportedBurst {
     span: Range<i64>,
     packet: Result<Packet, Failure>,
 }
@@ -44,9 +44,9 @@ pub(super) struct Finder {
     /// The lags among which the detector fired, until they have been examined.
     trigger: Option<Range<i64>>,
     /// In order of their starts.
-    under_way: Vec<UnderWay>,
-    past: VecDeque<Past>,
-    memory: Memory,
+    active: Vec<ActiveBurst>,
+    past: VecDeque<ReportedBurst>,
+    carryover: Carryover,
 }
 
 impl Finder {
@@ -54,21 +54,21 @@ impl Finder {
         Self {
             detector: Detector::new(&setup.preamble),
             trigger: None,
-            under_way: Vec::new(),
+            active: Vec::new(),
             past: VecDeque::new(),
-            memory: Memory::default(),
+            carryover: Carryover::default(),
         }
     }
 
     pub(super) fn is_busy(&self) -> bool {
-        !self.under_way.is_empty()
+        !self.active.is_empty()
     }
 
     /// Every burst that starts before this index of the baseband has been reported.
     pub(super) fn reported_until(&self, setup: &Setup) -> i64 {
         let searched = self.detector.cursor() - DopplerSearch::reach(setup) / 2;
         let first = self
-            .under_way
+            .active
             .first()
             .map_or(searched, |first| first.reception.span().start.min(searched));
         first - echo_samples(setup)
@@ -84,7 +84,7 @@ impl Finder {
         loop {
             let input = bank.input();
             let open = self
-                .under_way
+                .active
                 .iter()
                 .enumerate()
                 .filter(|(_, open)| open.burst.is_none());
@@ -94,10 +94,10 @@ impl Finder {
                 Some((needs, None)) if input.reaches(needs) => self.search(setup, input),
                 Some((needs, Some(index))) if input.reaches(needs) => {
                     let is_overlapped = self.overlapping(index).next().is_some();
-                    if let Some(outcome) = self.under_way[index].reception.advance(
+                    if let Some(outcome) = self.active[index].reception.advance(
                         setup,
                         input,
-                        &mut self.memory,
+                        &mut self.carryover,
                         is_overlapped,
                     ) {
                         self.conclude(setup, bank, index, outcome);
@@ -138,9 +138,9 @@ impl Finder {
         let start = reception.span().start;
         self.detector
             .resume_at((start + echo_samples(setup)).max(self.detector.cursor() + 1));
-        // After a cancellation the search goes over old ground.
+        // After a cancellation the search finds earlier bursts again.
         let known = self
-            .under_way
+            .active
             .iter()
             .map(|other| other.reception.span())
             .chain(self.past.iter().map(|past| past.span.clone()));
@@ -148,18 +148,18 @@ impl Finder {
             .into_iter()
             .all(|span| (span.start - start).abs() >= echo_samples(setup) / 2)
         {
-            if self.under_way.len() >= MAX_BURSTS {
-                self.under_way
+            if self.active.len() >= MAX_BURSTS {
+                self.active
                     .iter_mut()
                     .filter(|open| open.burst.is_none())
                     .for_each(|open| open.reception.stopped = Some(start));
             }
             let place = self
-                .under_way
+                .active
                 .partition_point(|other| other.reception.span().start < start);
-            self.under_way.insert(
+            self.active.insert(
                 place,
-                UnderWay {
+                ActiveBurst {
                     reception,
                     burst: None,
                 },
@@ -169,38 +169,38 @@ impl Finder {
 
     /// The others that sound during this one. Bursts back to back do not count.
     fn overlapping(&self, index: usize) -> impl Iterator<Item = usize> {
-        let own = self.under_way[index].reception.span();
-        (0..self.under_way.len()).filter(move |&other| {
-            other != index && overlap(&own, &self.under_way[other].reception.span())
+        let own = self.active[index].reception.span();
+        (0..self.active.len()).filter(move |&other| {
+            other != index && overlap(&own, &self.active[other].reception.span())
         })
     }
 
-    /// Draws what follows for the other bursts from one's outcome.
+    /// Applies one burst's outcome to those that overlap it: ends them, or cancels it from under them.
     fn conclude(&mut self, setup: &Setup, bank: &mut Bank, index: usize, outcome: Outcome) {
-        let start = self.under_way[index].reception.span().start;
+        let start = self.active[index].reception.span().start;
         for other in self
             .overlapping(index)
             .filter(|&other| other < index)
             .collect::<Vec<_>>()
         {
-            let earlier = &mut self.under_way[other].reception;
+            let earlier = &mut self.active[other].reception;
             if outcome.other_power < STOPPED * earlier.power() {
                 earlier.stopped = Some(start);
             }
         }
-        self.under_way[index].burst = Some(outcome.burst);
+        self.active[index].burst = Some(outcome.burst);
         let Some(cancellation) = outcome.cancellation else {
             return;
         };
         cancellation.apply(bank);
         // Those that failed under it get another try, and those whose preamble it covered a fresh start.
         for other in self.overlapping(index).collect::<Vec<_>>() {
-            self.under_way[other]
+            self.active[other]
                 .burst
                 .take_if(|burst| burst.packet.is_err());
         }
         let covered = start - PREAMBLE_SAMPLES;
-        self.under_way
+        self.active
             .retain(|other| other.burst.is_some() || other.reception.span().start < covered);
         self.trigger = None;
         self.detector
@@ -211,22 +211,21 @@ impl Finder {
     /// that was delivered waits only for an earlier one that is about to end.
     fn report(&mut self, setup: &Setup, bursts: &mut Vec<Burst>) {
         let mut index = 0;
-        while index < self.under_way.len() {
-            let is_open = |other: usize| self.under_way[other].burst.is_none();
-            let waits = match &self.under_way[index].burst {
+        while index < self.active.len() {
+            let is_open = |other: usize| self.active[other].burst.is_none();
+            let waits = match &self.active[index].burst {
                 None => true,
                 Some(burst) if burst.packet.is_err() => self.overlapping(index).any(is_open),
-                Some(_) => (0..index).any(|other| {
-                    is_open(other) && self.under_way[other].reception.stopped.is_some()
-                }),
+                Some(_) => (0..index)
+                    .any(|other| is_open(other) && self.active[other].reception.stopped.is_some()),
             };
             if waits {
                 index += 1;
                 continue;
             }
-            let UnderWay { reception, burst } = self.under_way.remove(index);
+            let ActiveBurst { reception, burst } = self.active.remove(index);
             let Some(burst) =
-                burst.filter(|burst| reception.found.beyond_doubt || burst.mode.is_some())
+                burst.filter(|burst| reception.found.is_certain || burst.mode.is_some())
             else {
                 continue;
             };
@@ -243,7 +242,7 @@ impl Finder {
                 span.end += (HEADERLESS_S * setup.rates.baseband_hz()) as i64;
             }
             self.past.truncate(MAX_BURSTS - 1);
-            self.past.push_front(Past {
+            self.past.push_front(ReportedBurst {
                 span,
                 packet: burst.packet.clone(),
             });
@@ -252,7 +251,7 @@ impl Finder {
     }
 }
 
-impl Past {
+impl ReportedBurst {
     /// An echo from beyond the equalizer's reach starts while its burst still sounds, and has
     /// nothing new to deliver.
     fn is_echoed_by(&self, span: &Range<i64>, burst: &Burst) -> bool {

@@ -2,7 +2,7 @@
 
 use super::burst::Failure;
 use super::equalize::{equalizer, equalizers};
-use super::estimate::Scene;
+use super::estimate::BurstContext;
 use super::settings::EqualizerKind;
 use super::setup::Setup;
 use super::soft_symbols::SoftSymbols;
@@ -26,16 +26,16 @@ pub(super) struct Header {
 }
 
 /// Equalizes and decodes the header's first `len` symbols.
-pub(super) fn read(setup: &Setup, scene: &Scene<'_>, len: usize) -> Header {
-    let kinds = equalizers(&setup.settings, scene, true, NEEDED_SNR_DB);
-    let first = attempt(setup, scene, len, kinds[0]);
+pub(super) fn read(setup: &Setup, context: &BurstContext<'_>, len: usize) -> Header {
+    let kinds = equalizers(&setup.settings, context, true, NEEDED_SNR_DB);
+    let first = attempt(setup, context, len, kinds[0]);
     match kinds.get(1) {
-        Some(&kind) if first.layout.is_err() => attempt(setup, scene, len, kind),
+        Some(&kind) if first.layout.is_err() => attempt(setup, context, len, kind),
         _ => first,
     }
 }
 
-fn attempt(setup: &Setup, scene: &Scene<'_>, len: usize, kind: EqualizerKind) -> Header {
+fn attempt(setup: &Setup, context: &BurstContext<'_>, len: usize, kind: EqualizerKind) -> Header {
     let preamble = setup.preamble.symbols().iter().copied().map(Slot::Known);
     // What follows is unknown, but is not silence.
     let following = (len as u32..).map(|first_bit| Slot::Data {
@@ -44,10 +44,10 @@ fn attempt(setup: &Setup, scene: &Scene<'_>, len: usize, kind: EqualizerKind) ->
     });
     let slots = preamble
         .chain(setup.header.slots().take(len))
-        .chain(following.take(2 * scene.rates.block()));
+        .chain(following.take(2 * context.rates.block()));
     let mut symbols = SoftSymbols::new(slots.collect(), Modulation::Bpsk, CHIRP_SYMBOLS);
     symbols.wanted.end = PREAMBLE_SYMBOLS + len;
-    let passed = equalizer(kind, &setup.settings, scene, &symbols).pass(scene, &mut symbols);
+    let passed = equalizer(kind, &setup.settings, context, &symbols).pass(context, &mut symbols);
     let layout = passed.and_then(|()| {
         let decode = |versions| setup.header.code().decode(&symbols.llrs[..len], versions);
         let guess = Some(decode(Layout::VERSIONS))

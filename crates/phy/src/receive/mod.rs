@@ -7,7 +7,7 @@
 //! ```
 //!
 //! Each folder imports only from those on its left. `reception` takes one burst through them,
-//! `finder` decides which burst is next, and `receiver` is the public face.
+//! `finder` decides which burst is next, and `receiver` is the public interface.
 
 mod burst;
 pub mod equalize;

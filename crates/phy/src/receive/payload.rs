@@ -1,11 +1,11 @@
-//! Equalizing and decoding a burst's body, with whatever second chances it takes.
+//! Equalizing and decoding a burst's body, with retries after repairs and with earlier copies.
 
 use std::collections::VecDeque;
 
 use super::burst::{Failure, Guess};
 use super::equalize::{Decoding, equalizer, equalizers};
-use super::estimate::Scene;
-use super::rescue::{Clues, Rescue};
+use super::estimate::BurstContext;
+use super::rescue::{Diagnostics, Rescue};
 use super::settings::EqualizerKind;
 use super::setup::Setup;
 use super::soft_symbols::SoftSymbols;
@@ -23,33 +23,33 @@ pub(super) struct Payload {
     pub passes: u32,
     pub symbols: SoftSymbols,
     pub equalizer: EqualizerKind,
-    clues: Clues,
+    diagnostics: Diagnostics,
 }
 
 /// The LLRs of bursts that failed, to add to those of their repeats (Chase combining).
 #[derive(Default)]
 pub(super) struct FailedBursts(VecDeque<(Layout, Vec<f32>)>);
 
-/// Decodes the burst's first `heard` symbols. If a repair delivers the packet, `scene` keeps it.
+/// Decodes the burst's first `heard` symbols. If a repair delivers the packet, `context` keeps it.
 pub(super) fn read(
     setup: &Setup,
-    scene: &mut Scene<'_>,
+    context: &mut BurstContext<'_>,
     body: &Body,
     heard: usize,
     failed: &mut FailedBursts,
 ) -> Payload {
-    let mut first = attempt(setup, scene, body, heard, None);
+    let mut first = attempt(setup, context, body, heard, None);
     if first.packet.is_err() && setup.settings.max_passes > 1 {
-        let (mut rescue, mut repaired) = (Rescue::default(), scene.clone());
+        let (mut rescue, mut repaired) = (Rescue::default(), context.clone());
         let mut last: Option<Payload> = None;
         loop {
             let latest = last.as_ref().unwrap_or(&first);
-            if !rescue.repair(&mut repaired, &latest.symbols, &latest.clues) {
+            if !rescue.repair(&mut repaired, &latest.symbols, &latest.diagnostics) {
                 break;
             }
             let next = attempt(setup, &repaired, body, heard, None);
             if next.packet.is_ok() {
-                *scene = repaired;
+                *context = repaired;
                 return next;
             }
             last = Some(next);
@@ -58,7 +58,7 @@ pub(super) fn read(
     if first.packet.is_err() && setup.settings.combine_repeats {
         let mut llrs = first.symbols.llrs.clone();
         if let Some(earlier) = failed.take_copy(body.layout, &llrs) {
-            first = attempt(setup, scene, body, heard, Some(&earlier));
+            first = attempt(setup, context, body, heard, Some(&earlier));
             llrs.iter_mut()
                 .zip(earlier)
                 .for_each(|(llr, earlier)| *llr += earlier);
@@ -73,27 +73,27 @@ pub(super) fn read(
 /// Gives the body to each equalizer in turn, until one delivers.
 fn attempt(
     setup: &Setup,
-    scene: &Scene<'_>,
+    context: &BurstContext<'_>,
     body: &Body,
     heard: usize,
     earlier: Option<&[f32]>,
 ) -> Payload {
     let by = |kind: EqualizerKind| {
-        let mut symbols = soft_symbols(setup, scene, body, heard);
-        let mut equalizer = equalizer(kind, &setup.settings, scene, &symbols);
-        let passed = equalizer.pass(scene, &mut symbols);
+        let mut symbols = soft_symbols(setup, context, body, heard);
+        let mut equalizer = equalizer(kind, &setup.settings, context, &symbols);
+        let passed = equalizer.pass(context, &mut symbols);
         let lock_lost = first_loss(
             &symbols,
-            scene
+            context
                 .repairs
-                .intact_from(scene.estimate.lead)
+                .intact_from(context.estimate.lead)
                 .max(symbols.first_data())..heard,
         );
         let first_pass = lock_lost.map(|_| symbols.clone());
         let mut decoding = Decoding::start(body, &symbols, earlier);
         decoding.iterate(
             &mut *equalizer,
-            scene,
+            context,
             &mut symbols,
             setup.settings.max_passes,
         );
@@ -112,7 +112,7 @@ fn attempt(
             passes: decoding.passes,
             symbols,
             equalizer: kind,
-            clues: Clues {
+            diagnostics: Diagnostics {
                 lock_lost,
                 first_pass,
                 resampler: equalizer.resampler().clone(),
@@ -121,19 +121,19 @@ fn attempt(
     };
     let kinds = equalizers(
         &setup.settings,
-        scene,
+        context,
         body.modulation().is_real(),
         body.layout.mode.needed_snr_db(),
     );
     let first = by(kinds[0]);
     match kinds.get(1) {
         Some(&kind) if first.packet.is_err() => {
-            // An equalizer may lose its lock by its own fault. The later loss is the signal's.
+            // One equalizer may lose lock on a good signal, so only the later loss shows a dropout.
             let mut second = by(kind);
-            second.clues.lock_lost = second
-                .clues
+            second.diagnostics.lock_lost = second
+                .diagnostics
                 .lock_lost
-                .map(|lost| lost.max(first.clues.lock_lost.unwrap_or(0)));
+                .map(|lost| lost.max(first.diagnostics.lock_lost.unwrap_or(0)));
             second
         }
         _ => first,
@@ -141,7 +141,12 @@ fn attempt(
 }
 
 /// The header is known by now, and serves as more training.
-fn soft_symbols(setup: &Setup, scene: &Scene<'_>, body: &Body, heard: usize) -> SoftSymbols {
+fn soft_symbols(
+    setup: &Setup,
+    context: &BurstContext<'_>,
+    body: &Body,
+    heard: usize,
+) -> SoftSymbols {
     let known = setup
         .preamble
         .symbols()
@@ -151,7 +156,7 @@ fn soft_symbols(setup: &Setup, scene: &Scene<'_>, body: &Body, heard: usize) -> 
     let slots = known.map(Slot::Known).chain(body.slots().iter().copied());
     let mut symbols = SoftSymbols::new(slots.collect(), body.modulation(), CHIRP_SYMBOLS);
     symbols.wanted.end = heard;
-    symbols.erased = scene.repairs.erased_symbols(scene.estimate.lead);
+    symbols.erased = context.repairs.erased_symbols(context.estimate.lead);
     symbols
 }
 

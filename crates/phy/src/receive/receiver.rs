@@ -8,7 +8,7 @@ use super::setup::Setup;
 use crate::error::SettingsError;
 use crate::waveform::PULSE;
 
-/// Input is taken this many frames at a time, which keeps it in the cache and bounds the memory.
+/// Input is taken this many frames at a time, which keeps it in the cache and bounds the carryover.
 const PIECE_FRAMES: usize = 8192;
 
 /// The streaming receiver: push samples in, and take bursts out.

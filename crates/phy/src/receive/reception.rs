@@ -1,12 +1,12 @@
-//! One burst's way from its preamble to its report.
+//! The state machine of one burst: preamble, header, body, report.
 
 use std::ops::Range;
 
 use super::burst::{Burst, Failure};
-use super::estimate::{InitialEstimate, Scene, Training};
+use super::estimate::{BurstContext, InitialEstimate, Training};
 use super::front_end::Input;
 use super::header::{self, Header};
-use super::metrics::{Cancellation, NoiseFloor, Review, Verdict};
+use super::metrics::{Cancellation, DataAidedPass, Decoded, NoiseFloor};
 use super::payload::{self, FailedBursts};
 use super::setup::Setup;
 use super::soft_symbols::SoftSymbols;
@@ -22,7 +22,7 @@ const ACCELERATION_MPS2: f64 = 0.5;
 const MAX_SPEED_CHANGE_MPS: f64 = 10.0;
 const INSERTED_S: f64 = 0.02;
 
-/// What is waited for.
+/// The part of the burst whose samples are awaited.
 #[derive(Clone, Copy)]
 enum Part {
     Preamble,
@@ -31,9 +31,9 @@ enum Part {
     Body(Layout),
 }
 
-/// What one burst leaves to the next.
+/// State that is kept from one burst to the next.
 #[derive(Default)]
-pub(super) struct Memory {
+pub(super) struct Carryover {
     /// Building a long code takes as long as decoding it.
     body: Option<Body>,
     failed: FailedBursts,
@@ -111,7 +111,7 @@ impl Reception {
         &mut self,
         setup: &Setup,
         input: Input<'_>,
-        memory: &mut Memory,
+        carryover: &mut Carryover,
         is_overlapped: bool,
     ) -> Option<Outcome> {
         let input = input.until(self.needs(setup));
@@ -126,17 +126,17 @@ impl Reception {
                 None
             }
             Part::Header(len) => {
-                let scene = self.scene(setup, input)?;
+                let context = self.context(setup, input)?;
                 let Header {
                     layout,
                     symbols,
                     equalizer,
-                } = header::read(setup, &scene, len);
+                } = header::read(setup, &context, len);
                 self.part = match layout {
                     Ok(layout) => Part::Body(layout),
                     Err(Failure::Header) if len < LONG_HEADER => Part::Header(LONG_HEADER),
                     Err(failure) => {
-                        let verdict = Verdict {
+                        let decoded = Decoded {
                             mode: None,
                             packet: Err(failure),
                             equalizer,
@@ -144,23 +144,29 @@ impl Reception {
                             bits: None,
                             is_overlapped,
                         };
-                        return Some(outcome(setup, &scene, symbols, verdict, &mut memory.floor));
+                        return Some(outcome(
+                            setup,
+                            &context,
+                            symbols,
+                            decoded,
+                            &mut carryover.floor,
+                        ));
                     }
                 };
                 None
             }
             Part::Body(layout) => {
-                let mut scene = self.scene(setup, input)?;
-                memory.body.take_if(|body| body.layout != layout);
-                let body = memory.body.get_or_insert_with(|| Body::new(layout));
+                let mut context = self.context(setup, input)?;
+                carryover.body.take_if(|body| body.layout != layout);
+                let body = carryover.body.get_or_insert_with(|| Body::new(layout));
                 let payload = payload::read(
                     setup,
-                    &mut scene,
+                    &mut context,
                     body,
                     self.heard(input, layout),
-                    &mut memory.failed,
+                    &mut carryover.failed,
                 );
-                let verdict = Verdict {
+                let decoded = Decoded {
                     mode: Some(layout.mode),
                     bits: payload
                         .packet
@@ -172,8 +178,13 @@ impl Reception {
                     passes: payload.passes,
                     is_overlapped,
                 };
-                let mut outcome =
-                    outcome(setup, &scene, payload.symbols, verdict, &mut memory.floor);
+                let mut outcome = outcome(
+                    setup,
+                    &context,
+                    payload.symbols,
+                    decoded,
+                    &mut carryover.floor,
+                );
                 outcome.burst.guess = Some(payload.guess);
                 Some(outcome)
             }
@@ -190,8 +201,8 @@ impl Reception {
         }
     }
 
-    fn scene<'a>(&self, setup: &Setup, input: Input<'a>) -> Option<Scene<'a>> {
-        Some(Scene {
+    fn context<'a>(&self, setup: &Setup, input: Input<'a>) -> Option<BurstContext<'a>> {
+        Some(BurstContext {
             rates: setup.rates,
             input,
             estimate: self.estimate.clone()?,
@@ -218,21 +229,21 @@ impl Reception {
 
 fn outcome(
     setup: &Setup,
-    scene: &Scene<'_>,
+    context: &BurstContext<'_>,
     mut symbols: SoftSymbols,
-    verdict: Verdict,
+    decoded: Decoded,
     floor: &mut NoiseFloor,
 ) -> Outcome {
-    if let Some(bits) = &verdict.bits {
+    if let Some(bits) = &decoded.bits {
         symbols.reveal(bits);
     }
-    let mut review = Review::new(scene, &symbols, verdict.packet.is_ok());
-    floor.measure(&mut review, Some(&setup.preamble));
+    let mut pass = DataAidedPass::new(context, &symbols, decoded.packet.is_ok());
+    floor.measure(&mut pass, Some(&setup.preamble));
     let may_hide_another =
-        verdict.packet.is_ok() && (verdict.is_overlapped || review.residual_rose());
+        decoded.packet.is_ok() && (decoded.is_overlapped || pass.residual_rose());
     Outcome {
-        burst: review.burst(verdict, setup.settings.detail),
-        other_power: review.residual(0) / scene.estimate.hydrophones[0].gain.powi(2),
-        cancellation: may_hide_another.then(|| review.cancellation()),
+        burst: pass.burst(decoded, setup.settings.detail),
+        other_power: pass.residual(0) / context.estimate.hydrophones[0].gain.powi(2),
+        cancellation: may_hide_another.then(|| pass.cancellation()),
     }
 }

@@ -8,7 +8,7 @@ use crate::waveform::{HeaderCode, Preamble};
 
 /// Searched on top of the speed, for the two ends' clocks.
 const CLOCK_ERROR: f64 = 300e-6;
-/// Past this Doppler shift, as a fraction of the symbol rate, too little of the chirp is left to find.
+/// ReportedBurst this Doppler shift, as a fraction of the symbol rate, too little of the chirp is left to find.
 const MAX_SHIFT: f64 = 0.2;
 
 #[derive(Clone)]

@@ -7,8 +7,8 @@ use num_complex::Complex32;
 use crate::coding::{Modulation, SoftSymbol};
 use crate::waveform::Slot;
 
-/// The fraction of the decoder's last opinion that is kept beside its new one. Less converges in fewer
-/// passes, and lets the loop swing between too sure and lost.
+/// The fraction of the decoder's last LLRs that is mixed into its new ones. Less converges in fewer
+/// passes, and lets the loop oscillate.
 const DAMPING: f32 = 0.35;
 /// More follows a change of noise sooner, and makes the LLRs noisier.
 const QAM_PILOT_WEIGHT: f32 = 16.0;
@@ -50,11 +50,11 @@ pub struct SoftSymbols {
     pub means: Vec<Complex32>,
     pub variances: Vec<f32>,
     pub outputs: Vec<Output>,
-    /// What the equalizer says of each bit, in the order sent.
+    /// The equalizer's extrinsic LLR of each bit, in the order sent.
     pub llrs: Vec<f32>,
-    /// What no LLR is worth more than, where the outputs' errors have heavy tails.
+    /// A bound on the LLRs, for when the outputs' errors have heavy tails.
     pub max_llr: Option<f32>,
-    /// What the decoder says of it.
+    /// The decoder's extrinsic LLR of each bit.
     priors: Vec<f32>,
 }
 
@@ -146,9 +146,9 @@ impl SoftSymbols {
         }
     }
 
-    /// Takes in the decoder's opinion, for the means and for the next pass of the equalizer, which
-    /// then starts its own opinion afresh.
-    pub fn consult(&mut self, priors: Vec<f32>) {
+    /// Takes the decoder's extrinsic LLRs as priors, updates the symbols' means, and clears the
+    /// equalizer's LLRs for its next pass.
+    pub fn set_priors(&mut self, priors: Vec<f32>) {
         let kept = if self.priors.iter().all(|&prior| prior == 0.0) {
             0.0
         } else {
@@ -173,7 +173,7 @@ impl SoftSymbols {
     }
 
     /// How much symbol `k` counts towards a running error. A noisy QAM symbol always lies near some
-    /// point, whatever the noise, so there it falls to the pilots.
+    /// point, whatever the noise, so in QAM the pilots count for more.
     #[inline]
     pub(crate) fn error_weight(&self, k: usize) -> f32 {
         let is_pilot = self.is_known(k) && !self.is_known(k.saturating_sub(1));
@@ -217,7 +217,7 @@ mod tests {
         assert_eq!(symbols.llrs, [1.5]);
         assert!((symbols.means[0].re - 0.75f32.tanh()).abs() < 1e-3);
         assert_eq!(symbols.means[1], -symbols.means[0]);
-        symbols.consult(vec![-1.5]);
+        symbols.set_priors(vec![-1.5]);
         assert_eq!((symbols.means[0].re, symbols.llrs[0]), (0.0, 0.0));
     }
 }

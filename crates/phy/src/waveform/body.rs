@@ -2,8 +2,8 @@
 
 use super::layout::Layout;
 use super::packet::Packet;
+use super::prbs::Prbs;
 use super::slot::Slot;
-use super::stream::Stream;
 use crate::coding::{Code, Modulation, bits_of, bytes_of, sign_of};
 
 /// The map between packets, code words and symbols for one layout.
@@ -19,7 +19,7 @@ impl Body {
     pub fn new(layout: Layout) -> Self {
         let (scheme, (data_columns, parity_columns)) = (layout.mode.scheme(), layout.columns());
         let code = Code::new(data_columns, parity_columns);
-        let mut scrambler = Stream::Scrambler.start();
+        let mut scrambler = Prbs::Scrambler.start();
         let mut slots = Vec::with_capacity(layout.symbol_count());
         for first_bit in (0..code.coded_bits()).step_by(scheme.modulation.bits()) {
             if first_bit.is_multiple_of(scheme.bits_per_pilot) {
@@ -32,7 +32,7 @@ impl Body {
         }
         Self {
             layout,
-            interleaver: Stream::Interleaver.start().permutation(code.coded_bits()),
+            interleaver: Prbs::Interleaver.start().permutation(code.coded_bits()),
             code,
             slots,
         }
@@ -103,7 +103,7 @@ impl Body {
 
 /// Its own inverse.
 fn whitened(bits: impl Iterator<Item = bool>) -> Vec<bool> {
-    let mut sequence = Stream::Whitening.start();
+    let mut sequence = Prbs::Whitening.start();
     bits.map(|bit| bit ^ sequence.bit()).collect()
 }
 

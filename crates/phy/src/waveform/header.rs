@@ -3,8 +3,8 @@
 use num_complex::Complex32;
 
 use super::layout::{LONG_HEADER, Layout, SHORT_HEADER};
+use super::prbs::Prbs;
 use super::slot::Slot;
-use super::stream::Stream;
 use crate::coding::{WordCode, sign_of};
 
 /// Past the short form, one symbol in this many is a pilot.
@@ -20,7 +20,7 @@ pub struct HeaderCode {
 
 impl HeaderCode {
     pub fn new() -> Self {
-        let mut sequence = Stream::Header.start();
+        let mut sequence = Prbs::Header.start();
         let (masks, signs) = (0..LONG_HEADER)
             .map(|k| {
                 let (mask, sign) = (sequence.below(1 << 16) as u16, sign_of(sequence.bit()));

@@ -1,11 +1,11 @@
 //! The burst's layout, for both directions. `firmware-notes/air-interface.md` gives it bit for bit.
 //!
 //! ```text
-//! | chirp | training | header | label, payload, CRC-32: coded, with pilots |
+//! | chirp | training | header | MAC header, payload, CRC-32: coded, with pilots |
 //! ```
 //!
 //! The header has what the receiver needs before it can decode: format version, mode and length.
-//! The label, which has the packet's type, addresses and place in the message, shares the payload's
+//! The MAC header, which has the packet's type, addresses and place in the message, shares the payload's
 //! stronger code.
 
 mod band;
@@ -14,9 +14,9 @@ mod header;
 mod layout;
 mod mode;
 mod packet;
+mod prbs;
 mod preamble;
 mod slot;
-mod stream;
 
 use num_complex::Complex32;
 

@@ -1,4 +1,4 @@
-//! What one burst carries: a piece of a message, and the label that says which.
+//! What one burst carries: a piece of a message, and the MAC header that says which.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ pub const MAX_BURST_BYTES: usize = 1024;
 /// The most bytes in one message: 16 MiB.
 pub const MAX_MESSAGE_BYTES: usize = 1 << 24;
 
-const LABEL_BYTES: usize = 12;
+const MAC_HEADER_BYTES: usize = 12;
 const CHECK_BYTES: usize = 4;
 const CRC32: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
 
@@ -107,15 +107,15 @@ impl Packet {
 
     /// The length of the frame around a payload.
     pub(super) fn frame_len(payload_len: usize) -> usize {
-        LABEL_BYTES + payload_len + CHECK_BYTES
+        MAC_HEADER_BYTES + payload_len + CHECK_BYTES
     }
 
     /// The payload's part of a frame, unchecked.
     pub(super) fn payload_of(frame: &[u8]) -> &[u8] {
-        &frame[LABEL_BYTES..frame.len() - CHECK_BYTES]
+        &frame[MAC_HEADER_BYTES..frame.len() - CHECK_BYTES]
     }
 
-    /// Label, payload and check sum. The sum also covers the `layout_word` sent ahead of the frame.
+    /// MAC header, payload and check sum. The sum also covers the `layout_word` sent ahead of the frame.
     pub(super) fn to_frame(&self, layout_word: u16) -> Vec<u8> {
         let mut frame = vec![self.kind.0, self.source, self.destination];
         for field in [
@@ -130,7 +130,7 @@ impl Packet {
         frame
     }
 
-    /// The packet in a frame, if its check sum holds and its label is possible.
+    /// The packet in a frame, if its check sum holds and its MAC header is possible.
     pub(super) fn from_frame(frame: &[u8], layout_word: u16) -> Option<Self> {
         let (checked, sum) = frame.split_at(frame.len() - CHECK_BYTES);
         let field = |at: usize| u32::from_be_bytes([0, frame[at], frame[at + 1], frame[at + 2]]);

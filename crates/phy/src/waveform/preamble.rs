@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::band::Band;
-use super::stream::Stream;
+use super::prbs::Prbs;
 use crate::coding::sign_of;
 use crate::dsp::phasor;
 
@@ -33,7 +33,7 @@ impl Preamble {
         let chirp = (0..CHIRP_SYMBOLS)
             .map(|k| k as f64)
             .map(|k| phasor(-low * pole * (-k / pole).ln_1p() - carrier * k));
-        let mut bits = Stream::Training.start();
+        let mut bits = Prbs::Training.start();
         let training = (0..TRAINING_SYMBOLS).map(|_| Complex32::from(sign_of(bits.bit())));
         Self {
             symbols: chirp.chain(training).collect(),
@@ -68,6 +68,6 @@ impl Preamble {
 
 /// Symbols to wake an amplifier with. They are as loud as a burst, and resemble no part of one.
 pub fn lead_in(symbols: usize) -> Vec<Complex32> {
-    let mut bits = Stream::LeadIn.start();
+    let mut bits = Prbs::LeadIn.start();
     (0..symbols).map(|_| sign_of(bits.bit()).into()).collect()
 }

@@ -4,8 +4,8 @@ use super::delay_line::DelayLine;
 use super::filters;
 use super::level::amplitude;
 use super::limits::{MAX_DELAY_S, check, check_size};
-use super::random::Stream;
-use super::scene::{Scene, Truth};
+use super::random::RngStream;
+use super::realization::{Realization, Truth};
 use super::settings::Channel;
 use super::tap::{STEP_S, Tap};
 use undertone_phy::dsp::Ramp;
@@ -51,22 +51,22 @@ impl Channel {
         let rate_hz = f64::from(sample_rate_hz);
         self.check_input(input, rate_hz)?;
         let duration_s = input.len() as f64 / rate_hz;
-        let mut scene = Scene::new(self, duration_s, seed);
+        let mut realization = Realization::new(self, duration_s, seed);
         let horizon_s = duration_s / (1.0 - 2.0 * MAX_MACH) + MAX_DELAY_S;
         let limit_mps = MAX_MACH * self.sound_speed_mps;
         require!(
-            scene.truth.course.top_speed_mps(horizon_s) <= limit_mps,
+            realization.truth.course.top_speed_mps(horizon_s) <= limit_mps,
             "the motion would pass the limit of {limit_mps} m/s: lower the speed or the acceleration, or shorten the input"
         );
         let hydrophones = self.hydrophones();
-        let mut channels = follow_paths(&mut scene, input, rate_hz, hydrophones)?;
-        self.filter(&mut channels, &scene.truth, rate_hz, seed)?;
+        let mut channels = follow_paths(&mut realization, input, rate_hz, hydrophones)?;
+        self.filter(&mut channels, &realization.truth, rate_hz, seed)?;
         let samples = interleave(channels);
         Ok(Heard {
             power: energy(&samples) / hydrophones as f64 / samples_on(input, rate_hz).max(1.0),
             samples,
             hydrophones,
-            truth: scene.truth,
+            truth: realization.truth,
         })
     }
 
@@ -102,7 +102,7 @@ impl Channel {
         rate_hz: f64,
         seed: u64,
     ) -> Result<(), SettingsError> {
-        let mut rng = Stream::Enclosure.rng(seed);
+        let mut rng = RngStream::Enclosure.rng(seed);
         let hydrophones = channels.len();
         let replay = self.response.as_ref().and_then(|file| file.replay.as_ref());
         if let Some(replay) = replay {
@@ -155,9 +155,9 @@ impl Channel {
     }
 }
 
-/// Sums the scene's paths for each hydrophone, until the last of them has passed the input's end.
+/// Sums the realization's paths for each hydrophone, until the last of them has passed the input's end.
 fn follow_paths(
-    scene: &mut Scene,
+    realization: &mut Realization,
     input: &[f32],
     rate_hz: f64,
     hydrophones: usize,
@@ -165,11 +165,11 @@ fn follow_paths(
     let mut line = DelayLine::new(input);
     let mut channels = vec![Vec::with_capacity(input.len()); hydrophones];
     let (mut from, mut to) = (Vec::new(), Vec::new());
-    scene.step(&mut to);
+    realization.step(&mut to);
     let step_len = STEP_S * rate_hz;
     for step in 0u32.. {
         std::mem::swap(&mut from, &mut to);
-        scene.step(&mut to);
+        realization.step(&mut to);
         let begins = f64::from(step) * step_len;
         let outputs = channels[0].len()..(begins + step_len).ceil() as usize;
         // The straight line from one step's value to the next, over the outputs between them.

@@ -5,14 +5,14 @@ use rand_chacha::ChaCha8Rng;
 
 /// Each part draws from a generator of its own, so that changing one leaves the others alone.
 #[derive(Clone, Copy)]
-pub(super) enum Stream {
+pub(super) enum RngStream {
     Settings,
     Sea,
     Enclosure,
     Noise,
 }
 
-impl Stream {
+impl RngStream {
     pub(super) fn rng(self, seed: u64) -> ChaCha8Rng {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(self as u64);

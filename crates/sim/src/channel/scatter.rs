@@ -15,7 +15,7 @@ use super::tap::{Arrival, STEP_S, Tap};
 const WAVES: usize = 6;
 
 /// One draw of a sea, stepped through time.
-pub(super) struct LiveSea {
+pub(super) struct SeaState {
     waveguide: Waveguide,
     start: Geometry,
     /// The direct ray's length at the start, to the nearest hydrophone: the delays count from it.
@@ -46,7 +46,7 @@ struct MicroPath {
     swell: Vec<(Complex64, Complex64)>,
 }
 
-impl LiveSea {
+impl SeaState {
     pub(super) fn new(
         waveguide: Waveguide,
         range_m: f64,

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use num_complex::Complex32;
 
-use super::scene::Scene;
+use super::realization::Realization;
 use super::settings::Channel;
 use super::tap::{STEP_S, Tap};
 use undertone_phy::dsp::{phasor, vector};
@@ -36,12 +36,12 @@ impl Channel {
         );
         let band = Band::new(self.carrier_hz, baud)?;
         let pulses: Vec<[f32; 2 * REACH]> = (0..PHASES).map(pulse_samples).collect();
-        let mut scene = Scene::new(self, symbols.len() as f64 / baud, seed);
+        let mut realization = Realization::new(self, symbols.len() as f64 / baud, seed);
         let mut output = vec![Complex32::ZERO; symbols.len()];
         let (mut taps, mut response) = (Vec::new(), Vec::new());
         let step_len = STEP_S * baud;
         for step in 0..(symbols.len() as f64 / step_len).ceil() as usize {
-            scene.step(&mut taps);
+            realization.step(&mut taps);
             let first_lag = sample_response(&taps, band, &pulses, &mut response);
             let [start, end] = [step, step + 1].map(|step| (step as f64 * step_len) as usize);
             let output = &mut output[start..end.min(symbols.len())];

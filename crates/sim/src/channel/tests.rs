@@ -7,7 +7,7 @@ use num_complex::Complex64;
 use rand::RngExt;
 
 use super::level::amplitude;
-use super::random::{Stream, gaussian};
+use super::random::{RngStream, gaussian};
 use super::*;
 use crate::text::parse_toml;
 
@@ -222,7 +222,7 @@ fn snaps_ring_at_the_carrier_and_come_at_the_set_rate() {
 
 #[test]
 fn recorded_noise_is_scaled_by_its_floor_at_any_rate() {
-    let mut rng = Stream::Noise.rng(3);
+    let mut rng = RngStream::Noise.rng(3);
     let hiss: Vec<f32> = (0..96_000)
         .map(|_| 1e-3 * gaussian(&mut rng) as f32)
         .collect();
@@ -277,7 +277,7 @@ fn a_transducer_is_3_db_down_at_the_edges_of_its_width() {
 #[test]
 fn the_symbol_spaced_channel_has_each_path_at_its_lag_and_phase() {
     let toml = "carrier_hz = 12100\n[[path]]\ndelay_ms = 0\ngain = 0.6\n[[path]]\ndelay_ms = 2.5\ngain = 0.8";
-    let mut rng = Stream::Noise.rng(5);
+    let mut rng = RngStream::Noise.rng(5);
     let symbols: Vec<f32> = (0..4001)
         .map(|_| if rng.random() { 1.0 } else { -1.0 })
         .collect();

@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::limits::MAX_SAMPLES;
 use super::noise::NoiseKind;
-use super::random::Stream;
+use super::random::RngStream;
 use super::settings::Channel;
 use super::sound::SoundFile;
 use undertone_phy::dsp::Fft;
@@ -26,7 +26,7 @@ impl Channel {
     ) -> Result<Vec<f32>, SettingsError> {
         self.check()?;
         let (rate_hz, hydrophones) = (f64::from(sample_rate_hz), self.hydrophones());
-        let mut rng = Stream::Noise.rng(seed);
+        let mut rng = RngStream::Noise.rng(seed);
         let mut output = vec![0.0; frames * hydrophones];
         for hydrophone in 0..hydrophones {
             let (noise, band_power) = match &self.noise.recording {

@@ -1,7 +1,7 @@
 //! Excision of interference from the baseband, in time and frequency.
 //!
 //! ```text
-//! input ─┬─▶ steady ─▶ sentinel ── nothing new ─────────────────────────────┬─▶ output
+//! input ─┬─▶ steady ─▶ detector ── nothing new ─────────────────────────────┬─▶ output
 //!        │                 │ alarm            ┌── the burst's own ──────────┤
 //!        └─────────────────┴───────▶ floor ───┴── interference ─▶ chirplet ─┘
 //! ```
@@ -9,9 +9,9 @@
 //! `docs/interference.md` explains the design.
 
 mod background;
+mod change_detector;
 mod chirplet;
 mod floor;
-mod sentinel;
 mod spectra;
 mod steady;
 #[cfg(test)]
@@ -21,9 +21,9 @@ use num_complex::Complex32;
 
 use super::History;
 use super::vector::{self, with_simd};
+use change_detector::ChangeDetector;
 use chirplet::ChirpletExcisor;
 use floor::FloorEstimator;
-use sentinel::Sentinel;
 pub use steady::Excisor;
 
 /// The samples that are judged together.
@@ -44,14 +44,14 @@ const LEAK_RATIO: f32 = 1.35;
 #[derive(Clone)]
 pub struct Excision {
     steady: Excisor,
-    sentinel: Sentinel,
+    detector: ChangeDetector,
     estimator: Option<FloorEstimator>,
     chirplets: ChirpletExcisor,
     input: History,
     /// The input less its steady tones, from the next block on, and that block's index.
     notched: Vec<Complex32>,
     next: i64,
-    /// The blocks since interference was last found, and since the sentinel last alarmed.
+    /// The blocks since interference was last found, and since the detector last alarmed.
     blocks_since_found: u32,
     blocks_since_alarm: u32,
 }
@@ -69,7 +69,7 @@ impl Excision {
             } else {
                 Excisor::patient()
             },
-            sentinel: Sentinel::new(),
+            detector: ChangeDetector::new(),
             estimator: (!chirp.is_empty()).then(|| FloorEstimator::new(chirp)),
             chirplets: ChirpletExcisor::new(),
             input: History::default(),
@@ -86,7 +86,7 @@ impl Excision {
         self.steady.push(input, &mut self.notched);
         let mut spent = 0;
         for block in self.notched.as_chunks_mut::<BLOCK>().0 {
-            let mut alarm = self.sentinel.inspect(block);
+            let mut alarm = self.detector.inspect(block);
             let expected = self.blocks_since_found <= EXPECTED_BLOCKS;
             let suspect = alarm || (expected && self.blocks_since_alarm < FOLLOWED_BLOCKS);
             if suspect && let Some(estimator) = &mut self.estimator {
@@ -96,7 +96,7 @@ impl Excision {
                 }
                 let context = self.input.get(span);
                 let (background, floor) = estimator.examine(&context, expected);
-                self.sentinel.allow(&background);
+                self.detector.allow(&background);
                 if let Some(floor) = floor {
                     let excised = self.chirplets.excise(&context, &floor);
                     alarm |= vector::energy(block) > LEAK_RATIO * vector::energy(&excised);
@@ -104,7 +104,7 @@ impl Excision {
                     self.blocks_since_found = 0;
                 }
             }
-            self.sentinel.accept();
+            self.detector.accept();
             self.blocks_since_found = self.blocks_since_found.saturating_add(1);
             self.blocks_since_alarm = if alarm {
                 0

@@ -1,4 +1,4 @@
-//! One hydrophone's way from passband samples to a clean baseband.
+//! One hydrophone's front end, from passband samples to a clean baseband.
 
 use num_complex::Complex32;
 

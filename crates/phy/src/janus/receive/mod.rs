@@ -50,11 +50,11 @@ pub struct Receiver {
     /// The frames so far, and those of them that came before `stream`.
     frames: u64,
     origin: u64,
-    stream: Stream,
+    stream: StreamState,
 }
 
 /// All that is known of an unbroken run of samples.
-struct Stream {
+struct StreamState {
     front_ends: Vec<FrontEnd>,
     basebands: Vec<History>,
     detector: Detector,
@@ -75,7 +75,7 @@ impl Receiver {
         settings.band.check_sample_rate(sample_rate_hz)?;
         let hydrophones = settings.selected(channels)?;
         Ok(Self {
-            stream: Stream::new(settings, sample_rate_hz.into(), hydrophones.len()),
+            stream: StreamState::new(settings, sample_rate_hz.into(), hydrophones.len()),
             settings: settings.clone(),
             sample_rate_hz: sample_rate_hz.into(),
             channels,
@@ -137,7 +137,7 @@ impl Receiver {
         }
         let duration_s = (self.frames - self.origin) as f64 / self.sample_rate_hz;
         let heard = self.receive(Some((duration_s * self.settings.baseband_rate_hz()) as i64));
-        self.stream = Stream::new(&self.settings, self.sample_rate_hz, self.hydrophones.len());
+        self.stream = StreamState::new(&self.settings, self.sample_rate_hz, self.hydrophones.len());
         self.origin = self.frames;
         heard
     }
@@ -160,7 +160,7 @@ impl Receiver {
     }
 }
 
-impl Stream {
+impl StreamState {
     fn new(settings: &ReceiverSettings, sample_rate_hz: f64, hydrophones: usize) -> Self {
         Self {
             front_ends: vec![FrontEnd::new(settings, sample_rate_hz); hydrophones],

@@ -1,4 +1,4 @@
-//! One packet, from its candidate to the verdict on it.
+//! One packet, from its detection to its check sum.
 
 use super::ReceiverSettings;
 use super::demodulator::{self, BLOCK_CHIPS, Demodulator};

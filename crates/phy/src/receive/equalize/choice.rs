@@ -5,7 +5,7 @@ use super::dfe::Dfe;
 use super::interface::Equalize;
 use super::turbo::Turbo;
 use crate::dsp::{Fft, decibels};
-use crate::receive::estimate::Scene;
+use crate::receive::estimate::BurstContext;
 use crate::receive::settings::{EqualizerKind, ReceiverSettings};
 use crate::receive::soft_symbols::SoftSymbols;
 
@@ -20,7 +20,7 @@ const MAX_UNLEARNED: f32 = 0.6;
 /// turbo equalizer, unless the training shows that the DFE would fail.
 pub fn equalizers(
     settings: &ReceiverSettings,
-    scene: &Scene<'_>,
+    context: &BurstContext<'_>,
     real: bool,
     needed_snr_db: f32,
 ) -> &'static [EqualizerKind] {
@@ -29,15 +29,15 @@ pub fn equalizers(
         Some(Dfe) => &[Dfe],
         Some(Turbo) => &[Turbo],
         None => {
-            let mut fft = Fft::at_least(scene.estimate.taps());
-            let spectrum = SnrSpectrum::new(&mut fft, &scene.estimate.responses, real);
+            let mut fft = Fft::at_least(context.estimate.taps());
+            let spectrum = SnrSpectrum::new(&mut fft, &context.estimate.responses, real);
             let ideal_db = decibels(spectrum.dfe_snr(1.0));
             let loss_db = decibels(spectrum.mean_snr()) - ideal_db;
-            let responses = scene
+            let responses = context
                 .estimate
                 .responses
                 .iter()
-                .zip(&scene.estimate.variances);
+                .zip(&context.estimate.variances);
             let unlearned = responses
                 .map(|(response, variances)| variances.iter().sum::<f32>() / response.noise)
                 .fold(0.0, f32::max);
@@ -53,11 +53,11 @@ pub fn equalizers(
 pub fn equalizer(
     kind: EqualizerKind,
     settings: &ReceiverSettings,
-    scene: &Scene<'_>,
+    context: &BurstContext<'_>,
     symbols: &SoftSymbols,
 ) -> Box<dyn Equalize> {
     match kind {
-        EqualizerKind::Dfe => Box::new(Dfe::new(scene, symbols, &settings.equalizer)),
-        EqualizerKind::Turbo => Box::new(Turbo::new(scene, symbols)),
+        EqualizerKind::Dfe => Box::new(Dfe::new(context, symbols, &settings.equalizer)),
+        EqualizerKind::Turbo => Box::new(Turbo::new(context, symbols)),
     }
 }

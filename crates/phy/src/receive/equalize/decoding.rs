@@ -4,7 +4,7 @@ use super::interface::Equalize;
 use crate::coding::{Decoder, mean_sign};
 use crate::dsp::vector::sum_of;
 use crate::receive::burst::{Failure, Guess};
-use crate::receive::estimate::Scene;
+use crate::receive::estimate::BurstContext;
 use crate::receive::soft_symbols::SoftSymbols;
 use crate::waveform::{Body, Packet};
 
@@ -49,11 +49,11 @@ impl<'a> Decoding<'a> {
         decoding
     }
 
-    /// Equalizes and decodes in turn, until the check sum holds or that brings no more.
+    /// Equalizes and decodes in turn, until the check sum holds or progress stops.
     pub(crate) fn iterate(
         &mut self,
         equalizer: &mut dyn Equalize,
-        scene: &Scene<'_>,
+        context: &BurstContext<'_>,
         symbols: &mut SoftSymbols,
         max_passes: u32,
     ) {
@@ -64,8 +64,8 @@ impl<'a> Decoding<'a> {
             && stalled < PATIENCE
         {
             self.passes += 1;
-            symbols.consult(self.with_earlier(self.body.interleave(self.decoder.extrinsic())));
-            if let Err(failure) = equalizer.pass(scene, symbols) {
+            symbols.set_priors(self.with_earlier(self.body.interleave(self.decoder.extrinsic())));
+            if let Err(failure) = equalizer.pass(context, symbols) {
                 self.packet = Err(failure);
                 return;
             }
@@ -85,12 +85,12 @@ impl<'a> Decoding<'a> {
             }
             return;
         }
-        // A long channel takes much of the burst to learn. The figures are to show how good it is.
+        // A long channel takes much of the burst to learn. One more pass gives figures of the learned channel.
         if equalizer.was_learning() && self.passes < max_passes {
             self.passes += 1;
-            symbols.consult(self.body.interleave(&self.decoded));
+            symbols.set_priors(self.body.interleave(&self.decoded));
             // The packet is safe whatever becomes of this pass.
-            equalizer.pass(scene, symbols).ok();
+            equalizer.pass(context, symbols).ok();
         }
     }
 

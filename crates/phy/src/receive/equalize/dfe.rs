@@ -18,7 +18,7 @@ use super::interface::Equalize;
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
 use crate::equalizer::{self, Equalizer, Rule};
 use crate::receive::burst::Failure;
-use crate::receive::estimate::Scene;
+use crate::receive::estimate::BurstContext;
 use crate::receive::settings::EqualizerOverrides;
 use crate::receive::soft_symbols::{Output, SoftSymbols};
 use crate::receive::stage::Stage;
@@ -70,8 +70,12 @@ pub struct Dfe {
 }
 
 impl Dfe {
-    pub fn new(scene: &Scene<'_>, symbols: &SoftSymbols, overrides: &EqualizerOverrides) -> Self {
-        let hydrophones = scene.estimate.hydrophones.len();
+    pub fn new(
+        context: &BurstContext<'_>,
+        symbols: &SoftSymbols,
+        overrides: &EqualizerOverrides,
+    ) -> Self {
+        let hydrophones = context.estimate.hydrophones.len();
         let limits = overrides.tap_limits(hydrophones);
         let feedforward = Length {
             given: overrides.feedforward_taps,
@@ -82,7 +86,7 @@ impl Dfe {
             limit: limits.1,
         };
         let start = Start::new(
-            &scene.estimate.responses,
+            &context.estimate.responses,
             symbols.modulation.is_real(),
             feedforward,
             feedback,
@@ -99,12 +103,12 @@ impl Dfe {
             Equalizer::new(&settings).expect("the largest size was checked at set-up");
         equalizer.set_taps(&[start.feedforward.concat(), start.feedback].concat());
         let taps = equalizer.tap_parts();
-        let first = symbols.wanted.start + scene.estimate.lead;
+        let first = symbols.wanted.start + context.estimate.lead;
         Self {
             equalizer,
             settings,
             overrides: overrides.clone(),
-            resampler: scene.resampler(first..first + scene.rates.block()),
+            resampler: context.resampler(first..first + context.rates.block()),
             lookahead: start.lookahead,
             mse: start.mse,
             step: START_STEP,
@@ -167,7 +171,7 @@ impl Dfe {
 
     /// Sets the steps for the next block. The taps' changes in successive blocks agree when the
     /// equalizer lags, and disagree when it chases noise.
-    fn tune(&mut self, scene: &Scene<'_>) {
+    fn tune(&mut self, context: &BurstContext<'_>) {
         let taps = self.equalizer.tap_parts();
         let change: Vec<_> = taps
             .iter()
@@ -184,7 +188,7 @@ impl Dfe {
         (self.taps, self.change) = (taps, change);
         self.equalizer.set_proportionate(PROPORTIONATE);
 
-        let adapts = f32::from(scene.has(Stage::Adaptation));
+        let adapts = f32::from(context.has(Stage::Adaptation));
         let (rule, energy) = (self.settings.rule, self.settings.total_taps() as f32);
         let norm = if self.settings.normalized {
             energy.sqrt()
@@ -218,36 +222,41 @@ impl Dfe {
 }
 
 impl Equalize for Dfe {
-    fn pass(&mut self, scene: &Scene<'_>, symbols: &mut SoftSymbols) -> Result<(), Failure> {
-        let (wanted, block) = (symbols.wanted.clone(), scene.rates.block());
+    fn pass(
+        &mut self,
+        context: &BurstContext<'_>,
+        symbols: &mut SoftSymbols,
+    ) -> Result<(), Failure> {
+        let (wanted, block) = (symbols.wanted.clone(), context.rates.block());
         let mut inputs = vec![Complex32::ZERO; self.settings.branches];
         let first = wanted.start as i64 + self.lookahead;
         let depth = self.settings.feedforward_taps.div_ceil(SAMPLES_PER_SYMBOL);
         let past = self
             .resampler
-            .read(scene.input, first - depth as i64..first);
+            .read(context.input, first - depth as i64..first);
         (0..depth).for_each(|n| self.push(&past, n, &mut inputs));
         symbols.means[..wanted.start]
             .iter()
             .for_each(|&known| self.equalizer.feed_back(known));
 
         // The delay at which the middle of each block's strongest arrival was read.
-        let middle =
-            |index: usize| (wanted.start + index * block + scene.estimate.lead + block / 2) as f64;
+        let middle = |index: usize| {
+            (wanted.start + index * block + context.estimate.lead + block / 2) as f64
+        };
         let mut read_at = Vec::new();
         for (index, start) in wanted.clone().step_by(block).enumerate() {
             let times = start as i64 + self.lookahead..(start + block) as i64 + self.lookahead;
-            let branches = self.resampler.read(scene.input, times.clone());
+            let branches = self.resampler.read(context.input, times.clone());
             while read_at.len() <= index || middle(read_at.len()) < times.end as f64 {
                 read_at.push(self.resampler.doppler.delay(middle(read_at.len())));
             }
-            self.tune(scene);
+            self.tune(context);
             for (n, k) in (start..wanted.end.min(start + block)).enumerate() {
                 self.push(&branches, n, &mut inputs);
                 self.decide(symbols, k)?;
             }
             // The Doppler tracker takes over what the PLLs found, and so also recovers the timing.
-            if scene.has(Stage::DopplerTracking) {
+            if context.has(Stage::DopplerTracking) {
                 let phase_rad = self.phase_rad();
                 let doppler = &mut self.resampler.doppler;
                 let stale_rad = doppler.phase_rad(read_at[index] - doppler.delay(middle(index)));

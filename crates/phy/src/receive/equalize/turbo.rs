@@ -1,4 +1,4 @@
-//! The MMSE turbo equalizer: passes over a burst, each with the decoder's latest opinion of it.
+//! The MMSE turbo equalizer: passes over a burst, each with the decoder's latest LLRs as priors.
 //!
 //! The first pass learns Doppler and channel from each block's soft decisions, and applies them to
 //! the next. Later ones know the symbols better, so they estimate the channel from the future as
@@ -14,7 +14,7 @@ use super::interface::Equalize;
 use super::mmse::Mmse;
 use crate::dsp::vector;
 use crate::receive::burst::Failure;
-use crate::receive::estimate::{Convolver, Follower, Response, Scene, echoes, smooth};
+use crate::receive::estimate::{BurstContext, Convolver, JointTracker, Response, echoes, smooth};
 use crate::receive::extrinsic::Extrinsic;
 use crate::receive::soft_symbols::{Output, SoftSymbols};
 use crate::receive::stage::Stage;
@@ -28,12 +28,12 @@ const MAX_INNOVATION: f32 = 20.0;
 
 /// The filter is designed for this fraction of the decisions' variance. The whole of it would give
 /// the feedback up where the decisions are doubtful, and they would then never get better.
-const FEEDBACK_DOUBT: f32 = 0.4;
+const FEEDBACK_VARIANCE: f32 = 0.4;
 /// A pass was still learning if it began with this many times the noise that it ended with.
 const LEARNING: f32 = 1.6;
 
 pub struct Turbo {
-    follower: Follower,
+    tracker: JointTracker,
     mmse: Mmse,
     block: usize,
     /// The whole burst, resampled once along its smoothed Doppler, from the second pass on.
@@ -44,7 +44,7 @@ pub struct Turbo {
 }
 
 /// The state of one pass.
-struct Sweep {
+struct PassState {
     /// What is cancelled for each symbol: this pass's decision so far, and the last one's estimate
     /// from there on.
     estimates: Vec<Complex32>,
@@ -59,12 +59,12 @@ struct Sweep {
 }
 
 impl Turbo {
-    pub fn new(scene: &Scene<'_>, symbols: &SoftSymbols) -> Self {
-        let follower = Follower::new(scene, symbols);
-        let block = follower.block;
+    pub fn new(context: &BurstContext<'_>, symbols: &SoftSymbols) -> Self {
+        let tracker = JointTracker::new(context, symbols);
+        let block = tracker.block;
         Self {
-            follower,
-            mmse: Mmse::new(scene.estimate.taps(), block, symbols.modulation.is_real()),
+            tracker,
+            mmse: Mmse::new(context.estimate.taps(), block, symbols.modulation.is_real()),
             block,
             received: None,
             passes: 0,
@@ -72,27 +72,27 @@ impl Turbo {
         }
     }
 
-    fn tracking_pass(&mut self, scene: &Scene<'_>, symbols: &mut SoftSymbols) {
-        let (mut sweep, first_data) = (Sweep::new(symbols, self.block), symbols.first_data());
-        let (taps, span) = (scene.estimate.taps(), self.mmse.window(0));
+    fn tracking_pass(&mut self, context: &BurstContext<'_>, symbols: &mut SoftSymbols) {
+        let (mut state, first_data) = (PassState::new(symbols, self.block), symbols.first_data());
+        let (taps, span) = (context.estimate.taps(), self.mmse.window(0));
         let mut convolver = Convolver::new(
             taps,
             self.block,
             -span.start as usize,
             (span.end - span.start) as usize,
         );
-        while self.follower.next() < symbols.wanted.end {
-            let start = self.follower.next();
+        while self.tracker.next() < symbols.wanted.end {
+            let start = self.tracker.next();
             if start + self.block > first_data {
                 let window = self.mmse.window(start as i64);
-                let mut residual = self.follower.resampler.read(scene.input, window.clone());
-                convolver.load(&sweep.estimates, start);
-                for (branch, response) in residual.iter_mut().zip(self.follower.responses()) {
+                let mut residual = self.tracker.resampler.read(context.input, window.clone());
+                convolver.load(&state.estimates, start);
+                for (branch, response) in residual.iter_mut().zip(self.tracker.responses()) {
                     convolver.add_echo(response, -1.0, branch);
-                    scene.repairs.erase(window.start, branch);
+                    context.repairs.erase(window.start, branch);
                 }
-                let responses = as_heard(&[self.follower.responses()], self.block);
-                sweep.equalize(
+                let responses = seen_by_block(&[self.tracker.responses()], self.block);
+                state.equalize(
                     &mut self.mmse,
                     &responses,
                     &residual,
@@ -100,34 +100,34 @@ impl Turbo {
                     start..start + self.block,
                 );
             }
-            self.follower.learn(scene, symbols);
+            self.tracker.update(context, symbols);
         }
     }
 
-    fn smoothing_pass(&mut self, scene: &Scene<'_>, symbols: &mut SoftSymbols) {
-        let (block, taps) = (self.block, scene.estimate.taps());
+    fn smoothing_pass(&mut self, context: &BurstContext<'_>, symbols: &mut SoftSymbols) {
+        let (block, taps) = (self.block, context.estimate.taps());
         let received = self
             .received
-            .get_or_insert_with(|| self.follower.finish(scene, symbols));
-        if scene.has(Stage::ChannelTracking) {
+            .get_or_insert_with(|| self.tracker.finish(context, symbols));
+        if context.has(Stage::ChannelTracking) {
             smooth(
-                &mut self.follower.track,
+                &mut self.tracker.track,
                 received,
                 symbols,
-                &scene.repairs,
+                &context.repairs,
                 block,
             );
         }
-        let (track, mut sweep) = (&self.follower.track, Sweep::new(symbols, block));
+        let (track, mut state) = (&self.tracker.track, PassState::new(symbols, block));
         let mut residual = received.clone();
         for (branch, echo) in residual
             .iter_mut()
-            .zip(echoes(track, &sweep.estimates, block))
+            .zip(echoes(track, &state.estimates, block))
         {
             vector::add_scaled(branch, -1.0, &echo);
         }
-        if scene.has(Stage::Limiter) {
-            (sweep.kept, symbols.max_llr) =
+        if context.has(Stage::Limiter) {
+            (state.kept, symbols.max_llr) =
                 clicks::suppress(&mut residual, &track[track.len() / 2], block);
         }
         let mut convolver = Convolver::new(taps, block, 0, block + taps);
@@ -135,7 +135,7 @@ impl Turbo {
             let window = self.mmse.window(start as i64);
             let held = |branch: &Vec<Complex32>| {
                 let mut held = vector::padded(branch, window.clone()).into_owned();
-                scene.repairs.erase(window.start, &mut held);
+                context.repairs.erase(window.start, &mut held);
                 held
             };
             let ahead: Vec<_> = track[start / block..]
@@ -143,8 +143,8 @@ impl Turbo {
                 .take(taps / block + 2)
                 .map(Vec::as_slice)
                 .collect();
-            let responses = as_heard(&ahead, block);
-            let changes = sweep.equalize(
+            let responses = seen_by_block(&ahead, block);
+            let changes = state.equalize(
                 &mut self.mmse,
                 &responses,
                 &residual.iter().map(held).collect(),
@@ -160,13 +160,17 @@ impl Turbo {
 }
 
 impl Equalize for Turbo {
-    fn pass(&mut self, scene: &Scene<'_>, symbols: &mut SoftSymbols) -> Result<(), Failure> {
+    fn pass(
+        &mut self,
+        context: &BurstContext<'_>,
+        symbols: &mut SoftSymbols,
+    ) -> Result<(), Failure> {
         if self.passes == 0 {
-            self.tracking_pass(scene, symbols);
+            self.tracking_pass(context, symbols);
         } else {
-            self.smoothing_pass(scene, symbols);
+            self.smoothing_pass(context, symbols);
         }
-        let track = &self.follower.track
+        let track = &self.tracker.track
             [symbols.wanted.start / self.block..symbols.wanted.end.div_ceil(self.block)];
         let mut noises: Vec<f32> = track.iter().map(|responses| responses[0].noise).collect();
         let third = noises.len().div_ceil(3);
@@ -188,11 +192,11 @@ impl Equalize for Turbo {
     }
 
     fn resampler(&self) -> &Resampler {
-        &self.follower.resampler
+        &self.tracker.resampler
     }
 }
 
-impl Sweep {
+impl PassState {
     fn new(symbols: &SoftSymbols, block: usize) -> Self {
         let len = symbols.slots.len();
         let priors: Vec<_> = (0..len)
@@ -222,7 +226,7 @@ impl Sweep {
     ) -> Vec<Complex32> {
         let ahead = self.priors.iter().skip(block.start / block.len()).take(2);
         let later = ahead.map(|prior| prior.variance()).fold(0.0, f32::max);
-        let earlier = (FEEDBACK_DOUBT * self.feedback).min(later);
+        let earlier = (FEEDBACK_VARIANCE * self.feedback).min(later);
         let mut filtered = mmse.filter(responses, residual, later, earlier);
         let decided = block.start..block.end.min(symbols.wanted.end);
         let mut changes = Vec::with_capacity(block.len());
@@ -258,7 +262,7 @@ impl Sweep {
 
 /// The channel that a block of symbols meets: each tap as it is when they reach it. `ahead` has the
 /// responses of that block and as many of the next as are known.
-fn as_heard(ahead: &[&[Response]], block: usize) -> Vec<Response> {
+fn seen_by_block(ahead: &[&[Response]], block: usize) -> Vec<Response> {
     let heard = |branch: usize| {
         let tap = |lag: usize| {
             let nearest = ((lag + block / 2) / block).min(ahead.len() - 1);

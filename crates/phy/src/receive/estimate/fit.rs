@@ -27,13 +27,13 @@ pub(super) const MARGIN: usize = 6;
 const LOCAL_SYMBOLS: usize = 16;
 const LOCAL_KNEE: f32 = 1.6;
 const SAMPLE_KNEE: f32 = 5.0;
-/// Every tap is believed this much at least, so that the tracker has a doubt to work from.
-const MIN_TRUST: f32 = 0.05;
-/// Bounds `b`, which passes 1 where there are more taps than samples to fit them to.
-const MAX_OVERFIT: f32 = 0.85;
+/// The least Wiener gain of a tap, which leaves the tracker some variance to adapt with.
+const MIN_GAIN: f32 = 0.05;
+/// Bounds the Onsager term `b`, which passes 1 where there are more taps than samples to fit them to.
+const MAX_ONSAGER: f32 = 0.85;
 /// Once `b` has passed the first figure, a round goes only this far. Many taps that all see the same
 /// piece of chirp would otherwise overshoot together. Lower is safer, and slower.
-const MILD_OVERFIT: f32 = 0.1;
+const MILD_ONSAGER: f32 = 0.1;
 const DAMPING: f32 = 0.7;
 
 /// The known symbols, ready to be convolved and correlated at every lag of a window.
@@ -91,11 +91,11 @@ pub(super) struct TrainingFit {
     /// For each of the hydrophone's branches: `y`, `z`, `u` and `h`.
     received: Vec<Vec<Complex32>>,
     residuals: Vec<Vec<Complex32>>,
-    looks: Vec<Vec<Complex32>>,
+    raw_taps: Vec<Vec<Complex32>>,
     taps: Vec<Vec<Complex32>>,
     /// For each sample: `w` and `b`.
     weights: Vec<f32>,
-    overfit: Vec<f32>,
+    onsager: Vec<f32>,
     /// For each lag: the variance of `u`, and its power over that.
     variances: Vec<f32>,
     pub significance: Vec<f32>,
@@ -120,10 +120,10 @@ impl TrainingFit {
         Self {
             residuals: received.clone(),
             received,
-            looks: zeros.clone(),
+            raw_taps: zeros.clone(),
             taps: zeros,
             weights: vec![0.0; len],
-            overfit: vec![0.0; len],
+            onsager: vec![0.0; len],
             variances: vec![0.0; probe.lags],
             significance: vec![0.0; probe.lags],
             training,
@@ -136,11 +136,16 @@ impl TrainingFit {
     pub(super) fn update_taps(&mut self, probe: &mut Probe, hydrophones: usize) {
         let powers = self.weigh();
         let steps = steps_and_variances(&self.weights, &powers, probe.len, &mut self.variances);
-        for ((look, taps), residual) in self.looks.iter_mut().zip(&self.taps).zip(&self.residuals) {
-            vector::weigh(look, probe.correlate(residual, &self.weights), &steps);
-            vector::add_scaled(look, 1.0, taps);
+        for ((raw, taps), residual) in self
+            .raw_taps
+            .iter_mut()
+            .zip(&self.taps)
+            .zip(&self.residuals)
+        {
+            vector::weigh(raw, probe.correlate(residual, &self.weights), &steps);
+            vector::add_scaled(raw, 1.0, taps);
         }
-        self.significance = mean_powers(&self.looks);
+        self.significance = mean_powers(&self.raw_taps);
         for (significance, variance) in self.significance.iter_mut().zip(&self.variances) {
             *significance /= variance;
         }
@@ -151,15 +156,15 @@ impl TrainingFit {
             .clone()
             .map_or(0..0, |extent| with_margin(extent, probe.lags));
         let gains = shrinkage::wiener_gains(&self.significance[held.clone()]);
-        let damping = if vector::greatest(&self.overfit) > MILD_OVERFIT {
+        let damping = if vector::greatest(&self.onsager) > MILD_ONSAGER {
             DAMPING
         } else {
             1.0
         };
-        for (taps, look) in self.taps.iter_mut().zip(&self.looks) {
+        for (taps, raw) in self.taps.iter_mut().zip(&self.raw_taps) {
             vector::scale(taps, 1.0 - damping);
             for (lag, gain) in held.clone().zip(&gains) {
-                taps[lag] += look[lag] * (gain * damping);
+                taps[lag] += raw[lag] * (gain * damping);
             }
         }
         // A sample is fitted by the taps that bring a known symbol to it.
@@ -173,10 +178,10 @@ impl TrainingFit {
         for (freedom, spent) in freedoms[probe.len..].iter_mut().zip(spent) {
             *freedom -= spent;
         }
-        for ((overfit, weight), freedom) in self.overfit.iter_mut().zip(&self.weights).zip(freedoms)
+        for ((onsager, weight), freedom) in self.onsager.iter_mut().zip(&self.weights).zip(freedoms)
         {
-            *overfit = (weight * freedom * damping + (1.0 - damping) * *overfit)
-                .clamp(0.0, MAX_OVERFIT)
+            *onsager = (weight * freedom * damping + (1.0 - damping) * *onsager)
+                .clamp(0.0, MAX_ONSAGER)
                 .abs();
         }
     }
@@ -197,7 +202,7 @@ impl TrainingFit {
                 residual,
                 received,
                 probe.convolve(taps),
-                &self.overfit,
+                &self.onsager,
                 &mut turned,
                 &mut powers,
             );
@@ -234,22 +239,22 @@ impl TrainingFit {
     ) -> impl Iterator<Item = (Response, Vec<f32>)> {
         let fitted = lags.start..lags.end.min(self.variances.len());
         let gains = shrinkage::wiener_gains(&self.significance[fitted.clone()]);
-        let doubt = |(variance, gain): (&f32, &f32)| variance * gain.max(MIN_TRUST);
+        let posterior = |(variance, gain): (&f32, &f32)| variance * gain.max(MIN_GAIN);
         let mut variances: Vec<f32> = self.variances[fitted.clone()]
             .iter()
             .zip(&gains)
-            .map(doubt)
+            .map(posterior)
             .collect();
         let (last, unseen) = (
             vector::median(&mut variances[variances.len() * 7 / 8..].to_vec()),
             lags.end - fitted.end,
         );
         variances.extend((0..unseen).map(|lag| last * (-4.0 * lag as f32 / unseen as f32).exp()));
-        self.looks.iter().map(move |look| {
-            let mut taps: Vec<_> = look[fitted.clone()]
+        self.raw_taps.iter().map(move |raw| {
+            let mut taps: Vec<_> = raw[fitted.clone()]
                 .iter()
                 .zip(&gains)
-                .map(|(look, gain)| look * gain.max(MIN_TRUST))
+                .map(|(raw, gain)| raw * gain.max(MIN_GAIN))
                 .collect();
             taps.resize(lags.len(), Complex32::ZERO);
             (Response::still(taps, self.noise), variances.clone())
@@ -351,16 +356,16 @@ vectorized! {
         residual: &mut [Complex32],
         received: &[Complex32],
         echo: &[Complex32],
-        overfit: &[f32],
+        onsager: &[f32],
         turned: &mut [f32],
         powers: &mut [f32],
     ) {
         let len = residual.len();
-        let (received, echo, overfit) = (&received[..len], &echo[..len], &overfit[..len]);
+        let (received, echo, onsager) = (&received[..len], &echo[..len], &onsager[..len]);
         let (turned, powers) = (&mut turned[..len], &mut powers[..len]);
         for n in 0..len {
             let left = received[n] - echo[n];
-            residual[n] = left + residual[n] * overfit[n];
+            residual[n] = left + residual[n] * onsager[n];
             turned[n] += (left * echo[n].conj()).im;
             powers[n] += echo[n].norm_sqr();
         }

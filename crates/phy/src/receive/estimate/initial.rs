@@ -24,7 +24,7 @@ const MAX_UNSEEN: usize = 512;
 /// The body is searched in spans of this many symbols, for rays this far above the noise.
 const SPAN: usize = 1024;
 const RISEN_RAY: f32 = 25.0;
-/// The tracker's initial doubt of such a ray, as a fraction of the received power.
+/// The tracker's initial variance for such a ray, as a fraction of the received power.
 const RISEN_VARIANCE: f32 = 0.01;
 /// The first arrival is the first with this fraction of the strongest's power.
 const FIRST_ARRIVAL_FRACTION: f32 = 0.05;
@@ -241,7 +241,7 @@ impl InitialEstimate {
     }
 }
 
-/// Fits until that brings no more. Returns the steady turn of phase that it took out on the way.
+/// Iterates until the residual stops falling. Returns the steady turn of phase that it took out on the way.
 fn refine(fits: &mut [TrainingFit], probe: &mut Probe, hydrophones: usize) -> f32 {
     let noise = |fits: &[TrainingFit]| {
         fits.iter().map(|fit| fit.noise.ln()).sum::<f32>() / fits.len() as f32

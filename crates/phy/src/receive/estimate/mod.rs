@@ -1,18 +1,18 @@
 //! The channel: first from the training, then block by block, then over the whole burst at once.
 
+mod context;
 mod fit;
-mod follower;
 mod initial;
+mod joint_tracker;
 mod model;
-mod scene;
 mod shrinkage;
-mod slide;
 mod smoother;
+mod timing;
 mod tracker;
 mod whitening;
 
-pub use follower::Follower;
+pub use context::BurstContext;
 pub use initial::{InitialEstimate, Training};
+pub use joint_tracker::JointTracker;
 pub use model::{Convolver, Response, echoes, limit_clicks};
-pub use scene::Scene;
 pub use smoother::smooth;

@@ -212,7 +212,7 @@ vectorized! {
     }
 }
 
-/// What one block says of the error in a branch's taps.
+/// One block's measurement of the error in a branch's taps.
 pub(super) struct Fit {
     /// For each tap, its error times [`Fitter::excitation`], plus noise.
     pub gradient: Vec<Complex32>,
@@ -251,10 +251,10 @@ pub(super) struct Fitter {
     /// For each tap, the energy of the symbols' means that pass through it during the block.
     pub excitation: Vec<f32>,
     /// The same for the symbols' variances.
-    doubt: Vec<f32>,
+    variance: Vec<f32>,
     /// The symbols, as far as they have been loaded.
     regressors: Regressors,
-    /// What they leave has the signal's spectrum, and so misleads the fit this many times as much
+    /// The residual of uncertain symbols has the signal's spectrum, and so misleads the fit this many times as much
     /// as white noise of its power.
     colour: f32,
     /// Scratch space: the prediction, the residual, and its weights.
@@ -269,7 +269,7 @@ impl Fitter {
         Self {
             convolver: Convolver::new(taps, block, 0, block),
             excitation: vec![0.0; taps],
-            doubt: vec![0.0; taps],
+            variance: vec![0.0; taps],
             regressors: Regressors::new(symbols, decibels(ripple)),
             colour,
             echo: vec![Complex32::ZERO; block],
@@ -298,21 +298,21 @@ impl Fitter {
         let end = start + self.convolver.block;
         let held = start.min(symbols.means.len())..end.min(symbols.means.len());
         let mut energy = vector::energy(&symbols.means[held.clone()]);
-        let mut doubt = vector::sum_of(&symbols.variances[held], |variance| variance);
-        for tap in 0..self.doubt.len() {
+        let mut variance = vector::sum_of(&symbols.variances[held], |variance| variance);
+        for tap in 0..self.variance.len() {
             // A block of chirp is narrow in frequency, and would mislead the taps that it reaches.
             let is_white = start >= symbols.first + tap && !symbols.are_blind;
             self.excitation[tap] = if is_white { energy.max(0.0) } else { 0.0 };
-            self.doubt[tap] = doubt.max(0.0);
+            self.variance[tap] = variance.max(0.0);
             let [enters, leaves] = [start, end].map(|k| at(k.wrapping_sub(tap + 1)));
             energy += enters[0] - leaves[0];
-            doubt += enters[1] - leaves[1];
+            variance += enters[1] - leaves[1];
         }
     }
 
     /// Compares the `block` as received with what the response predicts.
     ///
-    /// Soft symbols lean towards the noise that they were decided on. Taking each tap's `doubt`
+    /// Soft symbols are correlated with the noise that they were decided on. Taking each tap's `variance`
     /// off the gradient, and adding it to the noise, removes that bias, as in the EM algorithm.
     pub(super) fn fit(&mut self, response: &Response, block: &[Complex32]) -> Fit {
         let (echo, limited) = (&mut self.echo, &mut self.residual);
@@ -323,11 +323,11 @@ impl Fitter {
         let whole = vector::power(limited);
         limit_clicks(limited, CLICK_KNEE, &mut self.weights);
         let mut gradient = self.convolver.correlate(limited);
-        let bias = f32::from(self.regressors.lean);
+        let bias = f32::from(self.regressors.uses_means);
         let unexplained = unbias(
             &mut gradient,
             &response.taps,
-            &self.doubt,
+            &self.variance,
             &self.excitation,
             bias,
             &mut self.weights,
@@ -336,7 +336,7 @@ impl Fitter {
             vector::power(limited).max(MIN_NOISE),
             unexplained / block.len() as f32,
         );
-        let (residual, noise) = if self.regressors.lean {
+        let (residual, noise) = if self.regressors.uses_means {
             (power + unexplained, power + unexplained)
         } else {
             (
@@ -356,17 +356,17 @@ impl Fitter {
 }
 
 vectorized! {
-    /// Takes `bias` times each tap's doubt off the gradient, and clears that where nothing excites
-    /// the tap. Returns the energy that the doubts leave unexplained.
-    fn unbias(gradient: &mut [Complex32], taps: &[Complex32], doubt: &[f32], excitation: &[f32], bias: f32, powers: &mut Vec<f32>) -> f32 {
+    /// Takes `bias` times each tap's variance off the gradient, and clears that where nothing excites
+    /// the tap. Returns the energy that the variances leave unexplained.
+    fn unbias(gradient: &mut [Complex32], taps: &[Complex32], variance: &[f32], excitation: &[f32], bias: f32, powers: &mut Vec<f32>) -> f32 {
         let len = gradient.len();
         powers.resize(len, 0.0);
-        let (taps, doubt, excitation, powers) = (&taps[..len], &doubt[..len], &excitation[..len], &mut powers[..len]);
+        let (taps, variance, excitation, powers) = (&taps[..len], &variance[..len], &excitation[..len], &mut powers[..len]);
         for lag in 0..len {
-            gradient[lag] = (gradient[lag] - taps[lag] * (doubt[lag] * bias)) * f32::from(excitation[lag] > 0.0);
+            gradient[lag] = (gradient[lag] - taps[lag] * (variance[lag] * bias)) * f32::from(excitation[lag] > 0.0);
             powers[lag] = taps[lag].norm_sqr();
         }
-        vector::dot(powers, doubt)
+        vector::dot(powers, variance)
     }
 }
 

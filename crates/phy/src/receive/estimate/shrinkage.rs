@@ -1,4 +1,4 @@
-//! How much of a noisy impulse response to believe, and how far it reaches.
+//! Wiener shrinkage of a noisy impulse response, and the range of delays that holds echoes.
 //!
 //! Both work on each tap's significance: its power over that of its noise. A tap whose true
 //! significance is `s` gets the Wiener gain `s/(1 + s)`, with `s` taken from the data (empirical
@@ -21,7 +21,7 @@ const EARLY_REVERBERATION: f32 = 1.6;
 /// One branch's part in the significance: over a half, since the two have much the same noise.
 const OWN_BRANCH: f32 = 0.7;
 
-/// A tap is believed if it stands out alone, or if it lies among many that are each too weak to.
+/// A tap is kept if it is strong, or if the mean power of its neighbours is above the noise.
 pub(super) fn wiener_gains(significance: &[f32]) -> Vec<f32> {
     let mut sums = vec![0.0; significance.len() + 1];
     for (tap, value) in significance.iter().enumerate() {

@@ -1,6 +1,6 @@
 //! The channel over the whole burst at once, by Wiener filtering in delay and Doppler.
 //!
-//! Each block gives a noisy look at every tap. A cosine transform along time gathers a steady tap
+//! Each block gives a noisy estimate of every tap. A cosine transform along time gathers a steady tap
 //! into one coefficient and a fading ray into a few, while noise stays spread over all. Each
 //! coefficient is kept as far as its neighbourhood stands above the noise, so every ray gets the
 //! bandwidth that it needs and no more: a basis expansion (Tsatsanis and Giannakis, 1996), with the
@@ -22,9 +22,9 @@ const MAX_SEGMENT: usize = 64;
 const DOPPLER_FRACTION: f32 = 0.33;
 /// A coefficient is dropped if its neighbourhood has less than this many times the noise.
 const THRESHOLD: f32 = 1.7;
-/// The steady part keeps the noise of earlier passes, and so has this many times one look's.
+/// The steady part keeps the noise of earlier passes, and so has this many times one block's.
 const STEADY_NOISE: f32 = 1.4;
-/// A block's look is scaled up as if it held at least this fraction of known symbols. Lower converges
+/// A block's estimate is scaled up as if it held at least this fraction of known symbols. Lower converges
 /// in fewer passes, but overshoots on doubtful QPSK.
 const MIN_EXCITATION: f32 = 0.75;
 
@@ -45,7 +45,7 @@ pub fn smooth(
         .chunks_mut(segment_len)
         .zip((0..).step_by(segment_len))
     {
-        // Each block's taps become its own noisy look, and `noise` sums the looks' variances.
+        // Each block's taps become its own noisy estimate, and `noise` sums their variances.
         let mut noise = vec![0.0; received.len()];
         for (responses, start) in segment.iter_mut().zip((first * block..).step_by(block)) {
             fitter.load(symbols, start);

@@ -15,16 +15,16 @@ use crate::dsp::vector::{self, sum_of, vectorized};
 
 /// A slope's first variance over its tap's power: this fraction of the noise, and at most the second.
 const START_SLOPE: (f32, f32) = (0.2, 0.005);
-/// The fading is the variance that a slope gains in a block, over its tap's power. More follows a
+/// The process noise is the variance that a slope gains in a block, over its tap's power. More follows a
 /// faster channel; less averages more noise away. It starts at this fraction of that first variance.
-const START_FADING: f32 = 0.1;
-const FADING_RANGE: (f32, f32) = (1e-8, 0.03);
-/// Successive corrections agree when the filter lags, and disagree when it chases noise. The fading
+const START_PROCESS_NOISE: f32 = 0.1;
+const PROCESS_NOISE_RANGE: (f32, f32) = (1e-8, 0.03);
+/// Successive corrections agree when the filter lags, and disagree when it chases noise. The process noise
 /// is steered by their correlation, at this rate.
 const STEERING: f32 = 1.5;
 /// A tap itself gains this many times as much, for changes that are not smooth.
 const WALK: f32 = 2.0;
-/// This fraction of the fading is spread over all taps, so that a ray can rise where none was.
+/// This fraction of the process noise is spread over all taps, so that a ray can rise where none was.
 const DIFFUSE: f32 = 0.001;
 /// A slope also gains this fraction of its own power: a ray that moves will turn.
 const TURNING: f32 = 0.35;
@@ -49,15 +49,15 @@ struct Filters {
     corrections: [Vec<Complex32>; 2],
 }
 
-pub(super) struct Tracker {
+pub(super) struct ChannelTracker {
     /// Predicted for the next block.
     pub responses: Vec<Response>,
     filters: Vec<Filters>,
-    fading: f32,
+    process_noise: f32,
     persistence: f32,
 }
 
-impl Tracker {
+impl ChannelTracker {
     /// What a still response leaves unexplained bounds how fast the channel can be changing. `pace`
     /// is how far it is expected to move in a block, over the usual.
     pub(super) fn new(responses: Vec<Response>, variances: &[Vec<f32>], pace: f32) -> Self {
@@ -85,7 +85,7 @@ impl Tracker {
             filters: filters.collect(),
             responses,
             persistence: PERSISTENCE.powf(pace),
-            fading: START_FADING * slope,
+            process_noise: START_PROCESS_NOISE * slope,
         }
     }
 
@@ -120,8 +120,9 @@ impl Tracker {
             total += 0.5 * (vector::energy(last) + vector::energy(before));
             response.noise = fit.noise_after(response.noise, 0.5);
         }
-        let steered = self.fading * (STEERING * agreement / total).exp();
-        self.fading = (steered * restraint).clamp(FADING_RANGE.0, FADING_RANGE.1);
+        let steered = self.process_noise * (STEERING * agreement / total).exp();
+        self.process_noise =
+            (steered * restraint).clamp(PROCESS_NOISE_RANGE.0, PROCESS_NOISE_RANGE.1);
     }
 
     /// Moves on to the next block.
@@ -130,7 +131,7 @@ impl Tracker {
             predict(
                 response,
                 &mut filters.covariances,
-                self.fading,
+                self.process_noise,
                 self.persistence,
             );
         }
@@ -169,16 +170,16 @@ vectorized! {
 }
 
 vectorized! {
-    fn predict(response: &mut Response, covariances: &mut [Vec<f32>; 3], fading: f32, persistence: f32) {
+    fn predict(response: &mut Response, covariances: &mut [Vec<f32>; 3], process_noise: f32, persistence: f32) {
         let (len, [own, cross, slopes]) = (response.taps.len(), covariances);
         let (own, cross, slopes) = (&mut own[..len], &mut cross[..len], &mut slopes[..len]);
         let diffuse = DIFFUSE * vector::power(&response.taps);
         let (taps, changes) = (&mut response.taps[..len], &mut response.slopes[..len]);
         for lag in 0..len {
-            let fading = fading * (taps[lag].norm_sqr() + diffuse);
-            own[lag] += 2.0 * cross[lag] + slopes[lag] + WALK * fading;
+            let process_noise = process_noise * (taps[lag].norm_sqr() + diffuse);
+            own[lag] += 2.0 * cross[lag] + slopes[lag] + WALK * process_noise;
             cross[lag] = persistence * (cross[lag] + slopes[lag]);
-            slopes[lag] = persistence * persistence * slopes[lag] + fading + TURNING * changes[lag].norm_sqr();
+            slopes[lag] = persistence * persistence * slopes[lag] + process_noise + TURNING * changes[lag].norm_sqr();
             taps[lag] += changes[lag];
             changes[lag] *= persistence;
         }
@@ -230,7 +231,7 @@ mod tests {
             Modulation::Qpsk,
             0,
         );
-        let mut tracker = Tracker::new(
+        let mut tracker = ChannelTracker::new(
             vec![Response::still(truth(0), 0.03)],
             &[vec![1e-4; 16]],
             1.0,

@@ -1,11 +1,11 @@
-//! One hydrophone's way from passband samples to a clean baseband.
+//! One hydrophone's front end, from passband samples to a clean baseband.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::{Blanker, Downconverter, Excision, History, Limiter, Pulse, Tally};
+use crate::dsp::{Blanker, Downconverter, Excision, History, Limiter, Pulse, SampleCounts};
 use crate::receive::rates::Rates;
 use crate::receive::stage::Stage;
 
@@ -23,7 +23,7 @@ pub struct FrontEnd {
     mixed: Vec<Complex32>,
     baseband: History,
     /// What the blanker found in each chunk from `first_tally` on.
-    tallies: VecDeque<Tally>,
+    tallies: VecDeque<SampleCounts>,
     first_tally: usize,
     chunks_per_sample: f64,
     /// The energy that was excised from each block from `first_block` on.
@@ -106,7 +106,7 @@ impl FrontEnd {
     pub(crate) fn shares(&self, span: Range<i64>) -> (f32, f32) {
         let chunks = self.tally_at(span.start)..self.tally_at(span.end);
         let samples = (chunks.len() * self.blanker.chunk_len()).max(1) as f32;
-        let share = |count: fn(&Tally) -> u32| {
+        let share = |count: fn(&SampleCounts) -> u32| {
             self.tallies
                 .range(chunks.clone())
                 .map(|tally| u64::from(count(tally)))

@@ -4,7 +4,7 @@
 //! 1995). So a mode's need on a single path is set against that DFE's output SNR, on the tracked
 //! channel, with all that the trackers could not predict as noise.
 
-use super::review::Review;
+use super::data_aided::DataAidedPass;
 use crate::coding::Modulation;
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, decibels, vector};
 use crate::receive::equalize::SnrSpectrum;
@@ -30,17 +30,17 @@ fn tracking_snr_db(modulation: Modulation) -> f32 {
     }
 }
 
-impl Review<'_> {
+impl DataAidedPass<'_> {
     /// `sent` is the burst's own mode, which bounds the answer from below if it `arrived`, and
     /// otherwise from above.
     pub(super) fn fastest_mode(&self, sent: Option<Mode>, arrived: bool) -> Option<Mode> {
         // The trackers are spared the clicks, but an equalizer's first pass is not.
-        let clicks = vector::median(&mut [&self.follower.clicks[..], &[1.0]].concat()).max(1.0);
+        let clicks = vector::median(&mut [&self.tracker.clicks[..], &[1.0]].concat()).max(1.0);
         let residuals: Vec<f32> = (0..self.hydrophones())
             .map(|n| clicks * self.residual(n))
             .collect();
         let noise_fraction = self.floors.iter().sum::<f32>() / residuals.iter().sum::<f32>();
-        let mut fft = Fft::at_least(self.scene.estimate.taps());
+        let mut fft = Fft::at_least(self.context.estimate.taps());
         let mut spectra = |real: bool| -> Vec<SnrSpectrum> {
             let looks = self
                 .track(&self.sure)

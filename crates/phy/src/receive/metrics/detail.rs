@@ -2,20 +2,20 @@
 
 use num_complex::Complex32;
 
-use super::review::Review;
+use super::data_aided::DataAidedPass;
 use crate::dsp::{SAMPLES_PER_SYMBOL, decibels};
 use crate::receive::burst::Detail;
 use crate::receive::estimate::Response;
 
-impl Review<'_> {
+impl DataAidedPass<'_> {
     pub fn detail(&mut self) -> Detail {
         self.smoothed();
         let (rates, symbols, doppler) = (
-            self.scene.rates,
+            self.context.rates,
             self.symbols,
-            &self.follower.resampler.doppler,
+            &self.tracker.resampler.doppler,
         );
-        let (block, sample_ms) = (self.follower.block, 1e3 / rates.baseband_hz() as f32);
+        let (block, sample_ms) = (self.tracker.block, 1e3 / rates.baseband_hz() as f32);
         let rows = self.track(&(0..self.blocks.end));
         let starts = (0..rows.len()).map(|row| row * block);
         let slope = SAMPLES_PER_SYMBOL as f64 * (self.time_scale() - 1.0);
@@ -68,7 +68,7 @@ impl Review<'_> {
     fn interleaved(&self, responses: &[Response]) -> Vec<Vec<Complex32>> {
         let own = responses
             .chunks(SAMPLES_PER_SYMBOL)
-            .zip(&self.scene.estimate.hydrophones);
+            .zip(&self.context.estimate.hydrophones);
         own.map(|(phases, hydrophone)| {
             let lags = 0..phases[0].taps.len();
             lags.flat_map(|lag| {

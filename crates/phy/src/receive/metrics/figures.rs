@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::review::Review;
+use super::data_aided::DataAidedPass;
 use crate::dsp::{SAMPLES_PER_SYMBOL, decibels, vector};
 use crate::receive::burst::Quality;
 use crate::receive::estimate::Response;
@@ -13,10 +13,10 @@ const PULSE_POWER: f32 = 1.0 - Band::ROLL_OFF as f32 / 4.0;
 /// The delay spread leaves out this fraction of the energy at either end.
 const SPREAD_TAIL: f32 = 0.05;
 
-impl Review<'_> {
+impl DataAidedPass<'_> {
     /// The figures that need no bits and no mode.
     pub fn quality(&self) -> Quality {
-        let (rates, wanted) = (self.scene.rates, &self.symbols.wanted);
+        let (rates, wanted) = (self.context.rates, &self.symbols.wanted);
         let (impulse_share, clipped_share) = self.blanked_and_clipped();
         let mse = self
             .mse(self.symbols.first_data()..wanted.end)
@@ -41,12 +41,12 @@ impl Review<'_> {
 
     /// When the middle of the first symbol's first arrival came, in seconds.
     pub fn first_symbol_s(&self) -> f64 {
-        self.follower.resampler.position(self.first_arrival) / self.scene.rates.baseband_hz()
+        self.tracker.resampler.position(self.first_arrival) / self.context.rates.baseband_hz()
     }
 
     pub fn time_scale(&self) -> f64 {
         let wanted = &self.symbols.wanted;
-        self.follower
+        self.tracker
             .resampler
             .doppler
             .time_scale(wanted.start as f64, wanted.end as f64)
@@ -66,19 +66,19 @@ impl Review<'_> {
 
     /// A hydrophone's power during these symbols, on the scale of its responses.
     pub(super) fn power(&self, hydrophone: usize, symbols: Range<usize>) -> f32 {
-        let hydrophone = self.scene.estimate.hydrophones[hydrophone];
+        let hydrophone = self.context.estimate.hydrophones[hydrophone];
         vector::power(
             &self
-                .scene
+                .context
                 .input
                 .baseband(hydrophone.index, self.span(symbols)),
         ) * hydrophone.gain.powi(2)
     }
 
     fn snr_in(&self) -> f32 {
-        let (block, noise) = (self.follower.block, self.floors.iter().sum::<f32>());
+        let (block, noise) = (self.tracker.block, self.floors.iter().sum::<f32>());
         // A burst whose gain changed is as strong as it was while the noise was measured.
-        let end = if self.scene.repairs.gains.is_empty() {
+        let end = if self.context.repairs.gains.is_empty() {
             self.symbols.wanted.end
         } else {
             self.symbols.first_data()
@@ -98,8 +98,8 @@ impl Review<'_> {
             self.hydrophones() as f32,
         );
         let own =
-            self.scene.estimate.hydrophones.iter().map(|hydrophone| {
-                self.scene.input.front_ends[hydrophone.index].shares(span.clone())
+            self.context.estimate.hydrophones.iter().map(|hydrophone| {
+                self.context.input.front_ends[hydrophone.index].shares(span.clone())
             });
         own.fold((0.0, 0.0), |sum, own| {
             (sum.0 + own.0 / count, sum.1 + own.1 / count)
@@ -108,7 +108,7 @@ impl Review<'_> {
 
     /// In baseband samples.
     fn delay_spread(&self) -> f32 {
-        let mut profile = vec![0.0; SAMPLES_PER_SYMBOL * self.scene.estimate.taps()];
+        let mut profile = vec![0.0; SAMPLES_PER_SYMBOL * self.context.estimate.taps()];
         for responses in self
             .track(&self.blocks)
             .iter()

@@ -5,7 +5,7 @@
 
 use num_complex::Complex32;
 
-use super::review::Review;
+use super::data_aided::DataAidedPass;
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, decibels, vector};
 use crate::receive::burst::{Limit, Quality};
 use crate::receive::estimate::Response;
@@ -35,7 +35,7 @@ const CLEAN: (f32, usize) = (0.05, 512);
 /// Motion is the cause if the taps change by this many times the residual over so many blocks.
 const MOTION: (f32, usize) = (1.5, 4);
 
-impl Review<'_> {
+impl DataAidedPass<'_> {
     pub fn limit(&self, quality: &Quality, is_overlapped: bool) -> Limit {
         let floor: f32 = self.floors.iter().sum();
         let residual: f32 = (0..self.hydrophones()).map(|n| self.residual(n)).sum();
@@ -46,7 +46,7 @@ impl Review<'_> {
                 || (!has_impulses && self.compression() > COMPRESSION)
         };
         let is_intruded = self.is_intruded(is_overlapped);
-        if !self.scene.repairs.erased.is_empty() || (!is_intruded && self.lost_lock_at_once()) {
+        if !self.context.repairs.erased.is_empty() || (!is_intruded && self.lost_lock_at_once()) {
             Limit::Dropout
         } else if !is_noise && is_clipped() {
             Limit::Clipping
@@ -75,9 +75,9 @@ impl Review<'_> {
     /// they leave much of the training unexplained.
     fn is_intruded(&self, is_overlapped: bool) -> bool {
         let (wanted, first_data) = (&self.symbols.wanted, self.symbols.first_data());
-        let last_trained = (first_data / self.follower.block).clamp(1, self.blocks.end) - 1;
-        let unexplained = self.follower.track[last_trained][0].noise - self.floors[0];
-        let is_louder = self.scene.repairs.gains.is_empty()
+        let last_trained = (first_data / self.tracker.block).clamp(1, self.blocks.end) - 1;
+        let unexplained = self.tracker.track[last_trained][0].noise - self.floors[0];
+        let is_louder = self.context.repairs.gains.is_empty()
             && self.power(0, first_data.min(wanted.end)..wanted.end)
                 > LOUDER * self.power(0, wanted.start..first_data);
         unexplained < CLEAR_TRAINING && (is_louder || (is_overlapped && self.residual_rose()))
@@ -97,9 +97,10 @@ impl Review<'_> {
     fn excised(&self) -> f32 {
         let (span, hydrophone) = (
             self.span(self.symbols.wanted.clone()),
-            self.scene.estimate.hydrophones[0],
+            self.context.estimate.hydrophones[0],
         );
-        self.scene.input.front_ends[hydrophone.index].excised_power(span) * hydrophone.gain.powi(2)
+        self.context.input.front_ends[hydrophone.index].excised_power(span)
+            * hydrophone.gain.powi(2)
     }
 
     /// Of the taps over [`MOTION`]'s blocks, summed over the hydrophones.
@@ -125,9 +126,9 @@ impl Review<'_> {
     }
 
     fn is_band_cut(&self) -> bool {
-        let mut fft = Fft::at_least(self.scene.estimate.taps().max(4 * BAND_PARTS));
+        let mut fft = Fft::at_least(self.context.estimate.taps().max(4 * BAND_PARTS));
         let (mut parts, mut spectrum) = ([0.0; BAND_PARTS], Vec::new());
-        for response in &self.follower.track[self.sure.end - 1] {
+        for response in &self.tracker.track[self.sure.end - 1] {
             fft.spectrum(&response.taps, &mut spectrum);
             let bins = spectrum.chunks(fft.len() / BAND_PARTS);
             parts
@@ -146,12 +147,12 @@ impl Review<'_> {
     /// The fraction of the residual that a cubic compression of the signal explains, which shows
     /// clipping in an analog stage too.
     fn compression(&self) -> f32 {
-        let block = self.follower.block;
+        let block = self.tracker.block;
         let times = self.sure.start * block..self.sure.end * block;
         let mut residual = self
-            .follower
+            .tracker
             .resampler
-            .read(self.scene.input, times.start as i64..times.end as i64)
+            .read(self.context.input, times.start as i64..times.end as i64)
             .swap_remove(0);
         let signal = &self.echoes()[0][times];
         vector::add_scaled(&mut residual, -1.0, signal);

@@ -1,13 +1,13 @@
 //! What is measured of a burst once its symbols are known, or as well known as they will be.
 
 mod advice;
+mod data_aided;
 mod detail;
 mod figures;
 mod limit;
 mod noise;
-mod review;
-mod verdict;
+mod report;
 
+pub use data_aided::{Cancellation, DataAidedPass};
 pub use noise::{NoiseFloor, QUIET_SAMPLES};
-pub use review::{Cancellation, Review};
-pub(super) use verdict::Verdict;
+pub(super) use report::Decoded;

@@ -9,7 +9,7 @@ use std::f32::consts::{LN_2, PI};
 
 use num_complex::Complex32;
 
-use super::review::Review;
+use super::data_aided::DataAidedPass;
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, vector};
 use crate::receive::front_end::Input;
 use crate::waveform::{CHIRP_SYMBOLS, PULSE, Preamble};
@@ -38,28 +38,28 @@ pub struct NoiseFloor {
 }
 
 impl NoiseFloor {
-    /// Gives a review its noise. `preamble` is the one that the burst starts with, if any.
-    pub fn measure(&mut self, review: &mut Review<'_>, preamble: Option<&Preamble>) {
-        let (scene, resampler) = (review.scene, &review.follower.resampler);
-        let span = review.span(0..review.symbols.wanted.end);
-        let rings = 2 * scene.estimate.taps() > scene.rates.echo_reach()
-            && ((span.start - self.end) as f64) < RINGING_S * scene.rates.baseband_hz();
-        let first = review.first_arrival as i64;
+    /// Sets the noise floors of a data-aided pass. `preamble` is the one that the burst starts with, if any.
+    pub fn measure(&mut self, pass: &mut DataAidedPass<'_>, preamble: Option<&Preamble>) {
+        let (context, resampler) = (pass.context, &pass.tracker.resampler);
+        let span = pass.span(0..pass.symbols.wanted.end);
+        let rings = 2 * context.estimate.taps() > context.rates.echo_reach()
+            && ((span.start - self.end) as f64) < RINGING_S * context.rates.baseband_hz();
+        let first = pass.first_arrival as i64;
         let chirps = preamble.map(|preamble| {
             (
                 preamble,
-                resampler.read(scene.input, first..first + CHIRP_SYMBOLS as i64),
+                resampler.read(context.input, first..first + CHIRP_SYMBOLS as i64),
             )
         });
         let quiet_end = resampler.position(-2.0 * PULSE.reach_symbols()) as i64;
-        let floors = scene
+        let floors = context
             .estimate
             .hydrophones
             .iter()
             .enumerate()
             .map(|(n, hydrophone)| {
-                let (residual, scale) = (review.residual(n), hydrophone.gain.powi(2));
-                let steady = quiet(scene.input, hydrophone.index, quiet_end)
+                let (residual, scale) = (pass.residual(n), hydrophone.gain.powi(2));
+                let steady = quiet(context.input, hydrophone.index, quiet_end)
                     .map_or(residual, |quiet| residual.min(quiet * scale));
                 let earlier = self
                     .powers
@@ -73,8 +73,8 @@ impl NoiseFloor {
                     .filter(|&rough| rough < CLEARLY_LOWER * steady)
                     .fold(steady, f32::min)
             });
-        review.floors = floors.collect();
-        let own = scene.estimate.hydrophones.iter().zip(&review.floors);
+        pass.floors = floors.collect();
+        let own = context.estimate.hydrophones.iter().zip(&pass.floors);
         self.powers = own
             .map(|(hydrophone, floor)| (hydrophone.index, floor / hydrophone.gain.powi(2)))
             .collect();

@@ -1,4 +1,4 @@
-//! From a trigger to a burst's alignment, or to the finding that it was noise.
+//! Acquisition: confirms or rejects a trigger, and estimates the burst's timing and Doppler.
 //!
 //! The chirp gives the arrivals, each shifted by the unknown Doppler. The training correlates at
 //! only one time scale, so a bank of hypotheses on the strongest arrivals both measures the Doppler
@@ -31,7 +31,7 @@ const CONFIRMATION: f32 = 13.0;
 const CONFIRMATION_PER_ARRIVAL: f32 = 2.6;
 /// A score this many times the threshold is beyond chance even in another burst's symbols, whose
 /// correlation has longer tails than noise's.
-const BEYOND_DOUBT: f32 = 1.8;
+const CERTAIN: f32 = 1.8;
 /// The trigger may come this many lags after the strongest of a group of weak arrivals. In the
 /// default band, more would take a second transform of each hydrophone.
 const LOOK_BACK: i64 = 240;
@@ -56,7 +56,7 @@ pub struct Acquisition {
     /// The hydrophone with the strongest arrival.
     pub hydrophone: usize,
     /// Whether this is a burst even if no header follows.
-    pub beyond_doubt: bool,
+    pub is_certain: bool,
 }
 
 /// A peak of the chirp's correlation.
@@ -67,7 +67,7 @@ struct Arrival {
 }
 
 /// What follows an arrival's chirp, as a symbol-rate stream for each sampling phase.
-struct Streams {
+struct Polyphase {
     /// The position of the first sample.
     start: i64,
     phases: [Vec<Complex32>; SAMPLES_PER_SYMBOL],
@@ -87,7 +87,7 @@ pub struct DopplerSearch<'a> {
     input: Input<'a>,
     /// Strongest first.
     arrivals: Vec<Arrival>,
-    streams: Vec<Streams>,
+    polyphase: Vec<Polyphase>,
     /// From one hypothesis's `carrier` to the next.
     step: f64,
 }
@@ -114,13 +114,13 @@ impl<'a> DopplerSearch<'a> {
     ) -> Self {
         let training_samples = SAMPLES_PER_SYMBOL * setup.preamble.training().len();
         let arrivals = strongest_arrivals(detector, input, lags);
-        let streams = arrivals.iter().map(|arrival| {
+        let polyphase = arrivals.iter().map(|arrival| {
             let lag = arrival.lag as i64;
             // No hypothesis moves the training ahead by half of the chirp.
             let span = lag + CHIRP_SYMBOLS as i64..lag + Self::reach(setup);
             let samples = input.baseband(arrival.hydrophone, span.clone());
             let symbols = samples.as_chunks::<SAMPLES_PER_SYMBOL>().0;
-            Streams {
+            Polyphase {
                 start: span.start,
                 phases: std::array::from_fn(|n| symbols.iter().map(|phases| phases[n]).collect()),
                 power: vector::power(&samples) + f32::MIN_POSITIVE,
@@ -129,7 +129,7 @@ impl<'a> DopplerSearch<'a> {
         Self {
             setup,
             input,
-            streams: streams.collect(),
+            polyphase: polyphase.collect(),
             arrivals,
             step: HYPOTHESIS_TURNS / (setup.rates.turns_per_sample() * training_samples as f64),
         }
@@ -164,11 +164,11 @@ impl<'a> DopplerSearch<'a> {
         (score > threshold).then(|| Acquisition {
             alignment: self.alignment(strongest, best),
             hydrophone: strongest.hydrophone,
-            beyond_doubt: score > BEYOND_DOUBT * threshold,
+            is_certain: score > CERTAIN * threshold,
         })
     }
 
-    /// The best hypothesis in which carrier and symbols go their own ways.
+    /// The best hypothesis in which carrier and symbols have separate scales, as after a mixer.
     fn with_offset(&self, moving: Hypothesis, score: f32) -> (Hypothesis, f32) {
         let (rates, max_doppler) = (self.setup.rates, self.setup.max_doppler);
         let mut best = (moving, score);
@@ -213,18 +213,23 @@ impl<'a> DopplerSearch<'a> {
         vector::multiply(&mut template, training);
         let runs = (training.len() as f64 * hypothesis.symbols.abs() / ROUGH_SLIDE) as usize + 1;
         let len = training.len().div_ceil(runs.next_power_of_two());
-        let strength = |(arrival, streams): (&Arrival, &Streams)| {
+        let strength = |(arrival, polyphase): (&Arrival, &Polyphase)| {
             let alignment = self.alignment(arrival, hypothesis);
             let correlate = |(run, first): (&[Complex32], usize)| {
-                let middle = alignment.position_of((first + len / 2) as f64) - streams.start as f64;
+                let middle =
+                    alignment.position_of((first + len / 2) as f64) - polyphase.start as f64;
                 let at = ((middle + 0.5) as usize).saturating_sub(SAMPLES_PER_SYMBOL * (len / 2));
-                let stream = &streams.phases[at % SAMPLES_PER_SYMBOL];
+                let stream = &polyphase.phases[at % SAMPLES_PER_SYMBOL];
                 vector::inner(stream.get(at / SAMPLES_PER_SYMBOL..).unwrap_or(&[]), run)
             };
             let runs = template.chunks(len).zip((CHIRP_SYMBOLS..).step_by(len));
-            runs.map(correlate).sum::<Complex32>().norm_sqr() / streams.power
+            runs.map(correlate).sum::<Complex32>().norm_sqr() / polyphase.power
         };
-        self.arrivals.iter().zip(&self.streams).map(strength).sum()
+        self.arrivals
+            .iter()
+            .zip(&self.polyphase)
+            .map(strength)
+            .sum()
     }
 
     /// A shifted carrier moves the chirp's peak, as if time were scaled about the chirp's pole.

@@ -1,4 +1,4 @@
-//! What the pilots say of the receiver's lock on a burst.
+//! The lock detector, which works on the pilots.
 //!
 //! Decisions cannot show a cycle slip or a dropout: they fit a turned or shifted channel just as
 //! well, and would be confidently wrong to the end. So a cumulative sum (Page, 1954) adds up each

@@ -1,4 +1,4 @@
-//! What a rig did to a burst, in the form in which the resampler undoes it. Times are the resampler's.
+//! Jumps in time, gaps and changes of gain, which the resampler undoes. Times are the resampler's.
 
 use std::ops::Range;
 

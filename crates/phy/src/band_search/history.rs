@@ -8,20 +8,20 @@ use crate::dsp::{Downconverter, SAMPLES_PER_SYMBOL};
 use crate::waveform::PULSE;
 
 /// Samples `start..end()` of a stream that began at index 0. All others read as zero.
-pub(super) struct Tape {
+pub(super) struct SampleHistory {
     rate_hz: f64,
     samples: Vec<f32>,
     start: i64,
 }
 
-/// A stretch of the tape around one frequency.
+/// A stretch of the history around one frequency.
 pub(super) struct Baseband {
     pub samples: Vec<Complex32>,
     pub start_s: f64,
     pub rate_hz: f64,
 }
 
-impl Tape {
+impl SampleHistory {
     pub(super) fn new(rate_hz: f64) -> Self {
         Self {
             rate_hz,

@@ -4,7 +4,7 @@ use crate::coding::Sequence;
 
 /// Stream 1 builds the LDPC code.
 #[derive(Clone, Copy)]
-pub(super) enum Stream {
+pub(super) enum Prbs {
     Training = 2,
     Header,
     Whitening,
@@ -13,7 +13,7 @@ pub(super) enum Stream {
     LeadIn,
 }
 
-impl Stream {
+impl Prbs {
     pub(super) fn start(self) -> Sequence {
         Sequence::new(self as u32)
     }

@@ -1,6 +1,6 @@
 //! The report of one of the modem's own bursts.
 
-use super::review::Review;
+use super::data_aided::DataAidedPass;
 use crate::coding::mean_sign;
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
 use crate::receive::burst::{Burst, Failure, Limit, Quality};
@@ -11,7 +11,7 @@ use crate::waveform::{Mode, PREAMBLE_SYMBOLS, PULSE, Packet};
 const CUT_SHORT: f32 = 0.8;
 
 /// What the equalizers and the decoder made of a burst.
-pub struct Verdict {
+pub struct Decoded {
     pub mode: Option<Mode>,
     pub packet: Result<Packet, Failure>,
     /// The coded bits of a packet that was delivered.
@@ -22,40 +22,40 @@ pub struct Verdict {
     pub is_overlapped: bool,
 }
 
-impl Review<'_> {
-    pub fn burst(&mut self, verdict: Verdict, with_detail: bool) -> Burst {
-        let is_cut_short = verdict.mode.is_some() && verdict.packet.is_err() && self.is_cut_short();
+impl DataAidedPass<'_> {
+    pub fn burst(&mut self, decoded: Decoded, with_detail: bool) -> Burst {
+        let is_cut_short = decoded.mode.is_some() && decoded.packet.is_err() && self.is_cut_short();
         let quality = Quality {
-            raw_ber: if verdict.mode.is_some() {
-                self.raw_ber(verdict.bits.as_deref())
+            raw_ber: if decoded.mode.is_some() {
+                self.raw_ber(decoded.bits.as_deref())
             } else {
                 0.5
             },
-            passes: verdict.passes,
-            equalizer: verdict.equalizer,
-            fastest_mode: self.fastest_mode(verdict.mode, verdict.packet.is_ok() || is_cut_short),
+            passes: decoded.passes,
+            equalizer: decoded.equalizer,
+            fastest_mode: self.fastest_mode(decoded.mode, decoded.packet.is_ok() || is_cut_short),
             ..self.quality()
         };
-        let symbols = if verdict.mode.is_some() {
+        let symbols = if decoded.mode.is_some() {
             self.symbols.slots.len()
         } else {
             PREAMBLE_SYMBOLS
         };
-        let (baud, reach) = (self.scene.rates.baud, PULSE.reach_symbols());
+        let (baud, reach) = (self.context.rates.baud, PULSE.reach_symbols());
         Burst {
             time_s: (self.first_symbol_s() - reach / baud).max(0.0),
             duration_s: (symbols as f64 * self.time_scale() + 2.0 * reach) / baud,
-            mode: verdict.mode,
+            mode: decoded.mode,
             packet: if is_cut_short {
                 Err(Failure::CutShort)
             } else {
-                verdict.packet
+                decoded.packet
             },
             quality: Quality {
                 limited_by: if is_cut_short {
                     Limit::Dropout
                 } else {
-                    self.limit(&quality, verdict.is_overlapped)
+                    self.limit(&quality, decoded.is_overlapped)
                 },
                 ..quality
             },
@@ -88,7 +88,7 @@ impl Review<'_> {
         }
         let (mut lost, mut signal) = (0.0, 0.0);
         for (hydrophone, pair) in self
-            .scene
+            .context
             .estimate
             .responses
             .chunks(SAMPLES_PER_SYMBOL)

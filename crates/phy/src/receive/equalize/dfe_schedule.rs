@@ -7,7 +7,7 @@ use super::interface::Equalize;
 use crate::equalizer;
 use crate::error::{SettingsError, require};
 use crate::receive::burst::Failure;
-use crate::receive::estimate::Scene;
+use crate::receive::estimate::BurstContext;
 use crate::receive::soft_symbols::SoftSymbols;
 
 const MAX_PASSES: u32 = 100;
@@ -20,7 +20,7 @@ const COLD_MSE: f32 = 0.9;
 const QUADRATURE_WEIGHT: f32 = 0.125;
 
 #[derive(Clone, Copy)]
-pub struct Regimen {
+pub struct TrainingSchedule {
     /// Whether the taps start at zero. They are still placed by the initial estimate.
     pub cold_start: bool,
     /// How often the DFE runs over the training.
@@ -29,7 +29,7 @@ pub struct Regimen {
     pub pll_bandwidth: f32,
 }
 
-impl Regimen {
+impl TrainingSchedule {
     pub fn check(self) -> Result<(), SettingsError> {
         let passes = self.passes;
         require!(
@@ -49,27 +49,27 @@ impl Dfe {
     /// [`pass`](Equalize::pass) that must follow. They hold the phase, since each starts over in time.
     pub fn train(
         &mut self,
-        scene: &Scene<'_>,
+        context: &BurstContext<'_>,
         symbols: &mut SoftSymbols,
-        regimen: Regimen,
+        schedule: TrainingSchedule,
     ) -> Result<(), Failure> {
         let (wanted, resampler) = (symbols.wanted.clone(), self.resampler.clone());
         let training = wanted.start..symbols.first_data();
         self.quadrature_weight = QUADRATURE_WEIGHT;
-        if regimen.cold_start {
+        if schedule.cold_start {
             self.taps.fill(0.0);
             self.equalizer.set_taps(&[]);
             (self.mse, self.step) = (COLD_MSE, COLD_STEP);
         }
         (symbols.wanted, self.settings.pll_bandwidth) = (training, 0.0);
-        let passed = (1..regimen.passes).try_for_each(|_| {
-            self.pass(scene, symbols)?;
+        let passed = (1..schedule.passes).try_for_each(|_| {
+            self.pass(context, symbols)?;
             self.resampler = resampler.clone();
             (0..self.settings.feedback_taps)
                 .for_each(|_| self.equalizer.feed_back(Complex32::ZERO));
             Ok(())
         });
-        (symbols.wanted, self.settings.pll_bandwidth) = (wanted, regimen.pll_bandwidth);
+        (symbols.wanted, self.settings.pll_bandwidth) = (wanted, schedule.pll_bandwidth);
         passed
     }
 

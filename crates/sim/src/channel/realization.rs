@@ -3,9 +3,9 @@
 use rand::RngExt;
 
 use super::motion::Course;
-use super::random::Stream;
+use super::random::RngStream;
 use super::rays::Waveguide;
-use super::scatter::LiveSea;
+use super::scatter::SeaState;
 use super::settings::{Channel, Path, Polarity};
 use super::tap::{Arrival, STEP_S, Tap};
 
@@ -23,7 +23,7 @@ pub struct Truth {
     pub arrivals: Vec<Arrival>,
 }
 
-pub(super) struct Scene {
+pub(super) struct Realization {
     pub truth: Truth,
     medium: Medium,
     sound_speed_mps: f64,
@@ -33,14 +33,14 @@ pub(super) struct Scene {
 }
 
 enum Medium {
-    Sea(Box<LiveSea>),
+    Sea(Box<SeaState>),
     /// Each with its hydrophone.
     Paths(Vec<(usize, Path)>),
 }
 
-impl Scene {
+impl Realization {
     pub(super) fn new(channel: &Channel, duration_s: f64, seed: u64) -> Self {
-        let mut rng = Stream::Settings.rng(seed);
+        let mut rng = RngStream::Settings.rng(seed);
         let mut truth = Truth {
             course: channel.motion.draw(&mut rng),
             clock_error_ppm: channel.clock_error_ppm.draw(&mut rng),
@@ -59,11 +59,11 @@ impl Scene {
                 sound_speed_mps: channel.sound_speed_mps,
             };
             let range_m = sea.range_m.draw(&mut rng);
-            let sea = LiveSea::new(
+            let sea = SeaState::new(
                 waveguide,
                 range_m,
                 channel.hydrophones(),
-                Stream::Sea.rng(seed),
+                RngStream::Sea.rng(seed),
             );
             (truth.direct_length_m, truth.direct_loss_db) = Some(sea.direct()).unzip();
             truth.arrivals = sea.arrivals();

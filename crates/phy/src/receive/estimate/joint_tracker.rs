@@ -1,8 +1,9 @@
-//! The Doppler and channel trackers together, learning from each block's symbols in turn.
+//! The joint Doppler and channel tracker. Each block's residual updates both: the rotation common
+//! to all taps goes to the Doppler tracker, and the rest to the channel tracker.
 
+use super::context::BurstContext;
 use super::model::{Fitter, Response, Track};
-use super::scene::Scene;
-use super::tracker::{Rotation, Tracker};
+use super::tracker::{ChannelTracker, Rotation};
 use crate::dsp::vector;
 use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::stage::Stage;
@@ -14,36 +15,39 @@ const GAP: f32 = 0.05;
 /// In a channel that is taken as still, both trackers are slowed by this factor.
 const STILL: f32 = 0.05;
 
-fn agility(scene: &Scene<'_>) -> f32 {
-    if scene.repairs.is_still { STILL } else { 1.0 }
+fn agility(context: &BurstContext<'_>) -> f32 {
+    if context.repairs.is_still { STILL } else { 1.0 }
 }
 
-pub struct Follower {
+pub struct JointTracker {
     pub resampler: Resampler,
     /// The channel in each block so far, as estimated at its end.
     pub track: Track,
     /// For each block that was learned from, its residual with the clicks over that without.
     pub clicks: Vec<f32>,
-    tracker: Tracker,
+    channel: ChannelTracker,
     fitter: Fitter,
     /// The symbols from one update to the next.
     pub block: usize,
 }
 
-impl Follower {
+impl JointTracker {
     /// It starts with the first whole block of wanted symbols.
-    pub fn new(scene: &Scene<'_>, symbols: &SoftSymbols) -> Self {
-        // QAM comes with the SNR for shorter blocks, and cannot bear the lag of long ones.
+    pub fn new(context: &BurstContext<'_>, symbols: &SoftSymbols) -> Self {
+        // QAM has enough SNR for short blocks, and is hurt by the lag of long ones.
         let halved = symbols.modulation.bits() > 2;
-        let (estimate, block) = (&scene.estimate, scene.rates.block() >> u32::from(halved));
+        let (estimate, block) = (
+            &context.estimate,
+            context.rates.block() >> u32::from(halved),
+        );
         let skipped = symbols.wanted.start / block;
         Self {
-            resampler: scene.resampler(skipped * block..(skipped + 1) * block),
+            resampler: context.resampler(skipped * block..(skipped + 1) * block),
             track: vec![estimate.responses.clone(); skipped],
-            tracker: Tracker::new(
+            channel: ChannelTracker::new(
                 estimate.responses.clone(),
                 &estimate.variances,
-                block as f32 / scene.rates.block() as f32 * agility(scene),
+                block as f32 / context.rates.block() as f32 * agility(context),
             ),
             clicks: Vec::new(),
             fitter: Fitter::new(&estimate.responses, block, symbols),
@@ -58,13 +62,13 @@ impl Follower {
 
     /// The channel that is predicted for that block.
     pub fn responses(&self) -> &[Response] {
-        &self.tracker.responses
+        &self.channel.responses
     }
 
-    /// Learns from the next block.
-    pub fn learn(&mut self, scene: &Scene<'_>, symbols: &SoftSymbols) {
+    /// Updates both trackers from the next block.
+    pub fn update(&mut self, context: &BurstContext<'_>, symbols: &SoftSymbols) {
         let times = self.next() as i64..(self.next() + self.block) as i64;
-        let branches = self.resampler.read(scene.input, times.clone());
+        let branches = self.resampler.read(context.input, times.clone());
         let heard: f32 = branches.iter().map(|branch| vector::power(branch)).sum();
         let expected: f32 = self
             .responses()
@@ -73,20 +77,20 @@ impl Follower {
             .sum();
         self.fitter.load(symbols, self.next());
         let mut rotation = (0.0, 0.0);
-        if heard >= GAP * expected && !scene.repairs.erases(times) {
-            let mut fits: Vec<_> = (self.tracker.responses.iter().zip(&branches))
+        if heard >= GAP * expected && !context.repairs.erases(times) {
+            let mut fits: Vec<_> = (self.channel.responses.iter().zip(&branches))
                 .map(|(response, branch)| self.fitter.fit(response, branch))
                 .collect();
             self.clicks.push(fits[0].clicks);
-            // The initial estimate was fitted to the training, so what it leaves there flatters it.
-            if (self.next() as f64) < 2.0 * scene.estimate.alignment.symbol {
-                for (fit, initial) in fits.iter_mut().zip(&scene.estimate.responses) {
+            // The initial estimate was fitted to the training, so the residual there is too low.
+            if (self.next() as f64) < 2.0 * context.estimate.alignment.symbol {
+                for (fit, initial) in fits.iter_mut().zip(&context.estimate.responses) {
                     fit.raise_to(initial.noise);
                 }
             }
-            if scene.has(Stage::DopplerTracking) {
+            if context.has(Stage::DopplerTracking) {
                 let mut common = self
-                    .tracker
+                    .channel
                     .extract_rotation(&mut fits, &self.fitter.excitation);
                 if self.fitter.is_blind() {
                     common = pilots_rotation(
@@ -96,26 +100,26 @@ impl Follower {
                 }
                 rotation = (
                     common.radians.into(),
-                    (common.precision * agility(scene)).into(),
+                    (common.precision * agility(context)).into(),
                 );
             }
-            if scene.has(Stage::ChannelTracking) {
-                self.tracker
+            if context.has(Stage::ChannelTracking) {
+                self.channel
                     .correct(&fits, &self.fitter.excitation, self.block);
             }
         }
         self.resampler.doppler.measure(rotation.0, rotation.1);
-        self.track.push(self.tracker.responses.clone());
-        self.tracker.predict();
+        self.track.push(self.channel.responses.clone());
+        self.channel.predict();
     }
 
     /// Ends the tracking: smooths the Doppler, and holds the last channel until the echoes of the
     /// wanted symbols are over. Returns the whole burst, resampled along that Doppler.
-    pub fn finish(&mut self, scene: &Scene<'_>, symbols: &SoftSymbols) -> Branches {
-        let blocks = (symbols.wanted.end + scene.estimate.taps()).div_ceil(self.block);
-        self.track.resize(blocks, self.tracker.responses.clone());
+    pub fn finish(&mut self, context: &BurstContext<'_>, symbols: &SoftSymbols) -> Branches {
+        let blocks = (symbols.wanted.end + context.estimate.taps()).div_ceil(self.block);
+        self.track.resize(blocks, self.channel.responses.clone());
         self.resampler.doppler.smooth();
-        self.resampler.read(scene.input, 0..self.next() as i64)
+        self.resampler.read(context.input, 0..self.next() as i64)
     }
 }
 

@@ -1,4 +1,4 @@
-//! The symbols' time scale, where a mixer's error keeps the carrier from telling it.
+//! The symbols' time scale, estimated apart from the carrier when a mixer has a frequency error.
 //!
 //! The Doppler search sees only a few arrivals, and may slide from one to the next. With `e` the echo
 //! of the training through all of them, a time scale that is too small by `s` leaves
@@ -72,7 +72,7 @@ impl InitialEstimate {
         noises.sum::<f32>() / self.responses.len() as f32
     }
 
-    /// `s`.
+    /// The error `s` of the time scale.
     fn slide(&self, rates: Rates, input: Input<'_>, symbols: &[Complex32]) -> f64 {
         let len = symbols.len();
         let received = (self.resampler(rates, 0..rates.block())).read(input, 0..len as i64);

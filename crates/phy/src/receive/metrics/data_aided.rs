@@ -1,10 +1,10 @@
-//! A last run of the trackers over a burst, with its symbols known. What they cannot predict then
-//! is no fault of the decisions, so every figure starts from here, whichever equalizer was used.
+//! The data-aided pass: the trackers run over a burst again, with its symbols known. Wrong decisions
+//! then add nothing to their residual, so the figures are the same whichever equalizer was used.
 
 use std::ops::Range;
 
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
-use crate::receive::estimate::{Follower, Response, Scene, echoes, smooth};
+use crate::receive::estimate::{BurstContext, JointTracker, Response, echoes, smooth};
 use crate::receive::front_end::Bank;
 use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::sync::{Branches, Resampler};
@@ -16,10 +16,10 @@ const RISE_BLOCKS: usize = 6;
 /// Each round of smoothing takes more of the taps' errors out of one another.
 const SMOOTHING_ROUNDS: usize = 2;
 
-pub struct Review<'a> {
-    pub(super) scene: &'a Scene<'a>,
+pub struct DataAidedPass<'a> {
+    pub(super) context: &'a BurstContext<'a>,
     pub(super) symbols: &'a SoftSymbols,
-    pub(super) follower: Follower,
+    pub(super) tracker: JointTracker,
     /// The blocks that were followed, and those of them whose symbols are surely known.
     pub(super) blocks: Range<usize>,
     pub(super) sure: Range<usize>,
@@ -49,39 +49,39 @@ impl Cancellation {
     }
 }
 
-impl<'a> Review<'a> {
+impl<'a> DataAidedPass<'a> {
     /// Unless the symbols `are_right`, only the training is relied on.
-    pub fn new(scene: &'a Scene<'a>, symbols: &'a SoftSymbols, are_right: bool) -> Self {
-        let mut follower = Follower::new(scene, symbols);
-        let block = follower.block;
-        let first = follower.track.len();
-        while follower.track.len() == first || follower.next() + block / 2 < symbols.wanted.end {
-            follower.learn(scene, symbols);
+    pub fn new(context: &'a BurstContext<'a>, symbols: &'a SoftSymbols, are_right: bool) -> Self {
+        let mut tracker = JointTracker::new(context, symbols);
+        let block = tracker.block;
+        let first = tracker.track.len();
+        while tracker.track.len() == first || tracker.next() + block / 2 < symbols.wanted.end {
+            tracker.update(context, symbols);
         }
-        let blocks = first..follower.track.len();
+        let blocks = first..tracker.track.len();
         let trained = (symbols.first_data() / block).clamp(first + 1, blocks.end);
         Self {
-            scene,
+            context,
             symbols,
-            follower,
+            tracker,
             sure: if are_right {
                 blocks.clone()
             } else {
                 first..trained
             },
             blocks,
-            first_arrival: scene.estimate.first_arrival(),
+            first_arrival: context.estimate.first_arrival(),
             floors: Vec::new(),
             received: None,
         }
     }
 
     pub(super) fn hydrophones(&self) -> usize {
-        self.scene.estimate.hydrophones.len()
+        self.context.estimate.hydrophones.len()
     }
 
     pub(super) fn track(&self, blocks: &Range<usize>) -> &[Vec<Response>] {
-        &self.follower.track[blocks.clone()]
+        &self.tracker.track[blocks.clone()]
     }
 
     /// The usual power of what the trackers could not predict of a hydrophone.
@@ -96,7 +96,7 @@ impl<'a> Review<'a> {
             responses.iter().map(|response| response.noise).sum::<f32>()
         };
         let levels: Vec<f32> = self.track(&self.sure).iter().map(total).collect();
-        let first = total(&self.scene.estimate.responses);
+        let first = total(&self.context.estimate.responses);
         levels
             .windows(RISE_BLOCKS)
             .any(|run| run.iter().all(|&level| level > RISE * first))
@@ -105,7 +105,7 @@ impl<'a> Review<'a> {
     /// Where these symbols' first arrival lies in the baseband.
     pub(super) fn span(&self, symbols: Range<usize>) -> Range<i64> {
         let at = |symbol: usize| {
-            self.follower
+            self.tracker
                 .resampler
                 .position(symbol as f64 + self.first_arrival) as i64
         };
@@ -115,21 +115,21 @@ impl<'a> Review<'a> {
     /// Smooths the track, which is then no longer a prediction. Returns the samples that it fits.
     pub(super) fn smoothed(&mut self) -> &Branches {
         self.received.get_or_insert_with(|| {
-            let received = self.follower.finish(self.scene, self.symbols);
-            let mut track = self.follower.track.clone();
+            let received = self.tracker.finish(self.context, self.symbols);
+            let mut track = self.tracker.track.clone();
             for _ in 0..SMOOTHING_ROUNDS {
                 smooth(
                     &mut track,
                     &received,
                     self.symbols,
-                    &self.scene.repairs,
-                    self.follower.block,
+                    &self.context.repairs,
+                    self.tracker.block,
                 );
             }
             for (smoothed, tracked) in track
                 .into_iter()
                 .flatten()
-                .zip(self.follower.track.iter_mut().flatten())
+                .zip(self.tracker.track.iter_mut().flatten())
             {
                 *tracked = Response {
                     noise: tracked.noise,
@@ -142,18 +142,14 @@ impl<'a> Review<'a> {
 
     /// What the symbols cause through the track.
     pub(super) fn echoes(&self) -> Branches {
-        echoes(
-            &self.follower.track,
-            &self.symbols.means,
-            self.follower.block,
-        )
+        echoes(&self.tracker.track, &self.symbols.means, self.tracker.block)
     }
 
     pub(crate) fn cancellation(mut self) -> Cancellation {
         self.smoothed();
         Cancellation {
             echoes: self.echoes(),
-            resampler: self.follower.resampler,
+            resampler: self.tracker.resampler,
         }
     }
 }

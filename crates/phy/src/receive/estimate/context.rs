@@ -1,4 +1,4 @@
-//! All that the later stages are given of one burst, apart from its symbols.
+//! The samples, initial channel estimate and repairs of one burst, which every later stage reads.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use crate::receive::stage::Stage;
 use crate::receive::sync::{Repairs, Resampler};
 
 #[derive(Clone)]
-pub struct Scene<'a> {
+pub struct BurstContext<'a> {
     pub rates: Rates,
     pub input: Input<'a>,
     pub estimate: InitialEstimate,
@@ -17,7 +17,7 @@ pub struct Scene<'a> {
     pub without: Option<Stage>,
 }
 
-impl Scene<'_> {
+impl BurstContext<'_> {
     pub fn has(&self, stage: Stage) -> bool {
         self.without != Some(stage)
     }

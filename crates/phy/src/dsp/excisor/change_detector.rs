@@ -1,4 +1,4 @@
-//! The cheap watch for anything new in the baseband, which decides when the costly stages run.
+//! A cheap detector of change in the baseband, which decides when the costly stages run.
 //!
 //! It compares each block with the running mean of those before it, in level and in spectrum. A
 //! burst's onset alarms it as an interferer does; a single click does not.
@@ -40,13 +40,13 @@ struct Power {
 }
 
 #[derive(Clone)]
-pub(super) struct Sentinel {
+pub(super) struct ChangeDetector {
     periodogram: Periodogram<FRAME>,
     mean: Power,
     inspected: Power,
 }
 
-impl Sentinel {
+impl ChangeDetector {
     pub(super) fn new() -> Self {
         let silence = Power {
             level: SILENCE,
@@ -93,8 +93,8 @@ impl Sentinel {
 }
 
 vectorized! {
-    fn inspect(sentinel: &mut Sentinel, block: &[Complex32; BLOCK]) -> bool {
-        let Sentinel { periodogram, mean, inspected } = sentinel;
+    fn inspect(detector: &mut ChangeDetector, block: &[Complex32; BLOCK]) -> bool {
+        let ChangeDetector { periodogram, mean, inspected } = detector;
         let mut powers = [0.0; BLOCK];
         for (power, x) in powers.iter_mut().zip(block) {
             *power = x.norm_sqr();

@@ -17,16 +17,17 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     ensure_not_input(&args.wav.output, &args.message.input)?;
-    let sender = args.transmission.sender(args.wav.rate)?;
+    let sequencer = args.transmission.sequencer(args.wav.rate)?;
     let message = args.message.read()?;
-    let (count, frames) = sender.size(&message)?;
+    let mut blocks = sequencer.message(&message)?;
+    let (count, frames) = sequencer.message_size(message.len());
     let duration_s = args.wav.write(frames, |writer| {
-        sender.send(&message, |samples| writer.write(samples))
+        blocks.try_for_each(|block| writer.write(&block.samples))
     })?;
     tracing::info!(
         "{} B in {count} {} burst{}: {duration_s:.2} s, {:.0} bit/s",
         message.len(),
-        sender.mode,
+        sequencer.mode(),
         if count == 1 { "" } else { "s" },
         8.0 * message.len() as f64 / duration_s
     );

@@ -22,9 +22,10 @@ pub(super) fn transmit<'py>(
 ) -> PyResult<Array<'py, f32>> {
     let options: TransmissionOptions = parse(&keywords)?;
     let samples = detached(py, || {
-        let sender = options.sender(rate)?;
-        let mut signal = Signal::with_room(sender.size(data)?.1)?;
-        sender.send(data, |piece| signal.write(piece))?;
+        let sequencer = options.sequencer(rate)?;
+        let mut blocks = sequencer.message(data)?;
+        let mut signal = Signal::with_room(sequencer.message_size(data.len()).1)?;
+        blocks.try_for_each(|block| signal.write(&block.samples))?;
         Ok(signal.0)
     })?;
     vector(py, samples)

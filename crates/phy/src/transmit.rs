@@ -1,5 +1,9 @@
 //! Bytes to passband samples.
 
+mod sequencer;
+
+pub use sequencer::{Block, Part, Sequencer};
+
 use crate::dsp::Upconverter;
 use crate::error::{SettingsError, require};
 use crate::waveform::{self, Band, Kind, Layout, MAX_BURST_BYTES, Mode, PULSE, Packet, Preamble};
@@ -118,7 +122,11 @@ impl Transmitter {
     /// One packet's burst. QAM is turned down as far as its own highest peak needs.
     #[doc(hidden)]
     pub fn modulate(&self, packet: &Packet) -> Vec<f32> {
-        let symbols = waveform::burst_symbols(&self.preamble, self.mode, packet);
+        self.modulate_in(self.mode, packet)
+    }
+
+    fn modulate_in(&self, mode: Mode, packet: &Packet) -> Vec<f32> {
+        let symbols = waveform::burst_symbols(&self.preamble, mode, packet);
         let envelope = self.gain * self.upconverter.envelope_peak(&symbols);
         self.upconverter
             .modulate(&symbols, self.gain * (self.level / envelope).min(1.0))

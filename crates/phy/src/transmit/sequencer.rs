@@ -1,0 +1,150 @@
+//! The order of sounds in one transmission: lead-ins, bursts and the gaps between them.
+
+use std::iter;
+use std::sync::Arc;
+
+use super::{Transmitter, TransmitterSettings};
+use crate::error::{SettingsError, require};
+use crate::waveform::{Kind, Mode, Packet};
+
+const MAX_GAP_S: f64 = 3600.0;
+/// A gap comes in blocks of at most this many samples, so that a long one takes no memory.
+const GAP_BLOCK_SAMPLES: u64 = 4096;
+
+/// What a [`Block`] holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// A whole lead-in.
+    LeadIn,
+    /// A whole burst.
+    Burst,
+    /// Some of the silence between two bursts.
+    Gap,
+}
+
+/// The next samples to play. It is never empty.
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub part: Part,
+    pub samples: Vec<f32>,
+}
+
+/// Turns packets into a transmission. The lead-in goes ahead of each burst that follows silence.
+/// Clones are cheap.
+#[derive(Clone)]
+pub struct Sequencer {
+    transmitter: Arc<Transmitter>,
+    lead_in: Arc<[f32]>,
+    gap_samples: u64,
+}
+
+impl Sequencer {
+    /// A sequencer that leaves `gap_s` of silence between bursts.
+    pub fn new(
+        settings: &TransmitterSettings,
+        sample_rate_hz: u32,
+        lead_in_s: f64,
+        gap_s: f64,
+    ) -> Result<Self, SettingsError> {
+        require!(
+            (0.0..=MAX_GAP_S).contains(&gap_s),
+            "a gap of {gap_s} s is out of range: choose 0 to {MAX_GAP_S} s"
+        );
+        let transmitter = Transmitter::new(settings, sample_rate_hz)?;
+        Ok(Self {
+            lead_in: transmitter.lead_in(lead_in_s)?.into(),
+            transmitter: Arc::new(transmitter),
+            gap_samples: (gap_s * f64::from(sample_rate_hz)).round() as u64,
+        })
+    }
+
+    /// The mode of the settings, in which [`message`](Self::message) sends.
+    pub fn mode(&self) -> Mode {
+        self.transmitter.mode
+    }
+
+    /// The samples ahead of the first burst.
+    pub fn lead_in_samples(&self) -> usize {
+        self.lead_in.len()
+    }
+
+    /// The transmission of these packets, each in its own mode. A packet is taken from `bursts` only
+    /// once the burst before it has been handed over, so the caller can end a turn between two.
+    pub fn blocks<Bursts: IntoIterator<Item = (Mode, Packet)>>(
+        &self,
+        bursts: Bursts,
+    ) -> impl Iterator<Item = Block> + use<Bursts> {
+        let this = self.clone();
+        let block = |part, samples| Block { part, samples };
+        (bursts.into_iter().enumerate()).flat_map(move |(index, (mode, packet))| {
+            let gap_samples = if index == 0 { 0 } else { this.gap_samples };
+            let gap = (0..gap_samples)
+                .step_by(GAP_BLOCK_SAMPLES as usize)
+                .map(move |done| vec![0.0; (gap_samples - done).min(GAP_BLOCK_SAMPLES) as usize]);
+            let has_lead_in = (index == 0 || gap_samples > 0) && !this.lead_in.is_empty();
+            let burst = this.transmitter.modulate_in(mode, &packet);
+            (gap.map(move |samples| block(Part::Gap, samples)))
+                .chain(has_lead_in.then(|| block(Part::LeadIn, this.lead_in.to_vec())))
+                .chain(iter::once(block(Part::Burst, burst)))
+        })
+    }
+
+    /// The transmission of a whole message.
+    pub fn message<'a>(
+        &self,
+        message: &'a [u8],
+    ) -> Result<impl Iterator<Item = Block> + use<'a>, SettingsError> {
+        let packets = Packet::split(message, self.transmitter.burst_bytes, Kind::DATA)?;
+        Ok(self.blocks(iter::repeat(self.mode()).zip(packets)))
+    }
+
+    /// The bursts and the samples in the transmission of a message of this length.
+    pub fn message_size(&self, message_len: usize) -> (usize, u64) {
+        let bursts = message_len.div_ceil(self.transmitter.burst_bytes);
+        let gaps = (bursts as u64).saturating_sub(1) * u64::from(self.gap_samples > 0);
+        let samples = self.transmitter.sample_count(message_len)
+            + gaps * self.gap_samples
+            + (1 + gaps) * self.lead_in.len() as u64;
+        (bursts, samples)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use Part::*;
+
+    #[test]
+    fn a_lead_in_follows_each_silence_and_the_size_is_known_ahead() {
+        let settings = TransmitterSettings {
+            burst_bytes: 10,
+            ..Default::default()
+        };
+        for (lead_in_s, gap_s, parts) in [
+            (0.0, 0.0, &[Burst, Burst][..]),
+            (0.1, 0.0, &[LeadIn, Burst, Burst]),
+            (0.1, 0.1, &[LeadIn, Burst, Gap, Gap, LeadIn, Burst]),
+        ] {
+            let sequencer = Sequencer::new(&settings, 48_000, lead_in_s, gap_s).unwrap();
+            let blocks = Vec::from_iter(sequencer.message(&[7; 15]).unwrap());
+            assert_eq!(Vec::from_iter(blocks.iter().map(|block| block.part)), parts);
+            let samples = blocks.iter().map(|block| block.samples.len() as u64).sum();
+            assert_eq!(sequencer.message_size(15), (2, samples));
+        }
+    }
+
+    #[test]
+    fn each_burst_has_its_own_mode() {
+        let sequencer = Sequencer::new(&Default::default(), 48_000, 0.0, 0.0).unwrap();
+        let bursts =
+            [Mode::Robust, Mode::Fast].map(|mode| (mode, Packet::whole(Kind::DATA, 1, b"hi")));
+        for (block, (mode, packet)) in sequencer.blocks(bursts.clone()).zip(bursts) {
+            let settings = TransmitterSettings {
+                mode,
+                ..Default::default()
+            };
+            let transmitter = Transmitter::new(&settings, 48_000).unwrap();
+            assert_eq!(block.samples, transmitter.modulate(&packet));
+        }
+    }
+}

@@ -28,8 +28,7 @@ test-python: build-packages $(VENV)/ready
 
 lint: build-packages $(VENV)/ready
 	cargo fmt --check
-	PYO3_PYTHON=$(VENV)/bin/python cargo clippy --workspace --all-targets --features python -- -D warnings
-	PYO3_PYTHON=$(VENV)/bin/python cargo clippy --no-default-features --features python -- -D warnings
+	cargo clippy --workspace --all-targets -- -D warnings
 	cargo clippy --no-default-features -- -D warnings
 	cargo check
 	RUSTDOCFLAGS="-D warnings" cargo doc --workspace --no-deps

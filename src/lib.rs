@@ -22,9 +22,8 @@
 #![warn(missing_docs)]
 
 mod cli;
-mod options;
-#[cfg(feature = "python")]
-mod python;
+
+use undertone_options as options;
 
 #[doc(hidden)]
 pub use cli::run_command_line;

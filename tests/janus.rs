@@ -84,10 +84,7 @@ fn what_cannot_be_sent_is_refused_with_its_limit() {
         ("--class 1 -t hi", "known form of cargo"),
         ("--type 0 --destination 3", "has no --destination"),
         ("--baseline 3210", "16 hexadecimal digits"),
-        (
-            "--baseline 3210000000000055 --station 1",
-            "cannot be used with",
-        ),
+        ("--baseline 3210000000000055 --station 1", "cannot go with"),
     ] {
         scratch.refuses(&format!("janus tx -o a.wav {flags}"), cause);
     }

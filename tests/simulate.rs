@@ -209,5 +209,5 @@ fn an_exported_burst_replays_under_another_length_mode_and_rate() {
     fs::write(scratch.path("flipped.npz"), flipped).unwrap();
     scratch.refuses(&format!("{replay} flipped.npz"), "`response`");
     send("--carrier 6000", 10);
-    scratch.refuses(&format!("{replay} trial/1.npz"), "--carrier 12000");
+    scratch.refuses(&format!("{replay} trial/1.npz"), "carrier of 12000 Hz");
 }

@@ -1,6 +1,5 @@
 """Another modem's BPSK or QPSK."""
 
-import json
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
@@ -73,12 +72,12 @@ class Transmission(RuleResult):
 
     def __init__(
         self,
-        fields: str,
+        fields: dict[str, Any],
         line: str,
         response: tuple[NDArray[np.complex64], NDArray[np.float64], NDArray[np.float64]] | None,
         arrays: list[list[NDArray[np.complex64]]],
     ) -> None:
-        super().__init__(json.loads(fields), arrays[0], line)
+        super().__init__(fields, arrays[0], line)
         self.rules = [RuleResult(*own) for own in zip(self._fields["rules"], arrays, strict=True)]
         self.response, self.response_time_s, self.delay_s = response or (np.empty((0, 0, 0), np.complex64), np.empty(0), np.empty(0))
 

@@ -38,10 +38,9 @@ def as_rate(rate: Any) -> int:
     return as_count("rate, in hertz,", rate, MAX_RATE)
 
 
-def as_keywords(settings: Mapping[str, object]) -> dict[str, bool | str]:
-    """Each setting as it would be typed after its flag."""
-    given = {name: _scalar(value) for name, value in settings.items() if value is not None}
-    return {name: value if isinstance(value, bool) else _text(value) for name, value in given.items()}
+def as_keywords(settings: Mapping[str, object]) -> dict[str, object]:
+    """The settings that are given, in Python's own types."""
+    return {name: _plain(value) for name, value in settings.items() if value is not None}
 
 
 def _scalar(value: object) -> object:
@@ -51,11 +50,10 @@ def _scalar(value: object) -> object:
     return float(value) if isinstance(value, np.floating) else value
 
 
-def _text(value: object) -> str:
+def _plain(value: object) -> object:
+    value = _scalar(value)
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
     if isinstance(value, list | tuple | np.ndarray):
-        return ",".join(_text(_scalar(item)) for item in value)
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**64:
-        return str(int(value))
-    return str(value)
+        return [_plain(item) for item in value]
+    return value

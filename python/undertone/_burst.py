@@ -1,7 +1,6 @@
 """What the receiver reports of each burst."""
 
 import io
-import json
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -73,8 +72,8 @@ class Burst(Record):
     test_ber_before: float | None
     test_ber_after: float | None
 
-    def __init__(self, fields: str, line: str, npz: bytes | None) -> None:
-        super().__init__(json.loads(fields), line)
+    def __init__(self, fields: dict[str, Any], line: str, npz: bytes | None) -> None:
+        super().__init__(fields, line)
         self._npz = npz
 
     @property

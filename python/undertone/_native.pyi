@@ -1,13 +1,13 @@
 from collections.abc import Iterator
-from typing import TypeAlias, final
+from typing import Any, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
 
-_Keywords: TypeAlias = dict[str, bool | str]
+_Keywords: TypeAlias = dict[str, object]
 _Real: TypeAlias = NDArray[np.float32]
 _Complex: TypeAlias = NDArray[np.complex64]
-_Record: TypeAlias = tuple[str, str, bytes | None]
+_Record: TypeAlias = tuple[dict[str, Any], str, bytes | None]
 _Response: TypeAlias = tuple[_Complex, NDArray[np.float64], NDArray[np.float64]]
 
 __all__ = ["MAX_BITS", "VERSION", "Stream", "analyze", "equalize", "find_band", "janus_receiver", "janus_transmit", "reassemble", "receiver", "simulate", "transmit"]
@@ -28,6 +28,6 @@ def reassemble(pieces: list[tuple[bytes, int, int, int]]) -> list[tuple[bytes, b
 def equalize(blocks: Iterator[_Complex], shape: tuple[int, int], training: Iterator[_Complex], keywords: _Keywords) -> list[_Complex]: ...
 def analyze(
     blocks: Iterator[_Real], rate: int, channels: int, bits: NDArray[np.float64], detail: bool, keywords: _Keywords
-) -> list[tuple[str, str, _Response | None, list[list[_Complex]]]]: ...
+) -> list[tuple[dict[str, Any], str, _Response | None, list[list[_Complex]]]]: ...
 def janus_transmit(cargo: bytes, rate: int, keywords: _Keywords) -> _Real: ...
 def janus_receiver(rate: int, channels: int, keywords: _Keywords) -> Stream: ...

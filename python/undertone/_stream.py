@@ -17,11 +17,11 @@ _Found = TypeVar("_Found")
 
 
 class Stream(Generic[_Found]):
-    def __init__(self, native: _native.Stream, channels: int, result: Callable[[str, str, bytes | None], _Found]) -> None:
+    def __init__(self, native: _native.Stream, channels: int, result: Callable[[dict[str, Any], str, bytes | None], _Found]) -> None:
         self._native, self._channels, self._result = native, channels, result
         self._lock = threading.Lock()
         # Kept here until they are returned, so that they outlive an interrupted call.
-        self._records: list[tuple[str, str, bytes | None]] = []
+        self._records: list[tuple[dict[str, Any], str, bytes | None]] = []
 
     def push(self, samples: ArrayLike) -> list[_Found]:
         """Take the next frames, however few or many, and return what has ended.

@@ -6,8 +6,7 @@
 (b'hello', 7)
 """
 
-import json
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -111,5 +110,5 @@ def receive(samples: ArrayLike, rate: float, **settings: Unpack[_settings.JanusR
     return Stream(native, frames.shape[1], _packet)._receive_all(frames)
 
 
-def _packet(fields: str, line: str, _npz: bytes | None) -> Packet:
-    return Packet(json.loads(fields), line)
+def _packet(fields: dict[str, Any], line: str, _npz: bytes | None) -> Packet:
+    return Packet(fields, line)

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use super::outcome::Outcome;
 use crate::options::LinkOptions;
+use undertone_lab::output::{json_line, rounded};
 use undertone_phy::waveform::{Layout, Mode};
 
 #[derive(clap::Args)]
@@ -32,19 +33,18 @@ struct Row {
 
 impl Row {
     fn new(mode: Mode, baud: f64) -> Self {
-        let rounded = |value: f64, scale: f64| (value * scale).round() / scale;
         let burst_s = Layout::new(mode, mode.burst_bytes()).symbol_count() as f64 / baud;
         Self {
             name: mode,
             modulation: mode.scheme().modulation.name(),
-            code_rate: rounded(mode.code_rate().into(), 1e3),
+            code_rate: rounded(mode.code_rate(), 3),
             spreading: mode.scheme().spreading,
             burst_bytes: mode.burst_bytes(),
             max_burst_bytes: mode.max_burst_bytes(),
-            burst_s: rounded(burst_s, 1e3),
-            rate_bps: rounded(8.0 * mode.burst_bytes() as f64 / burst_s, 1.0),
-            needed_snr_db: rounded(mode.needed_snr_db().into(), 10.0),
-            back_off_db: rounded(mode.back_off_db().into(), 10.0),
+            burst_s: rounded(burst_s, 3),
+            rate_bps: rounded(8.0 * mode.burst_bytes() as f64 / burst_s, 0),
+            needed_snr_db: rounded(mode.needed_snr_db(), 1),
+            back_off_db: rounded(mode.back_off_db(), 1),
         }
     }
 }
@@ -61,7 +61,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     for &mode in Mode::LADDER {
         let row = Row::new(mode, baud);
         if args.json {
-            writeln!(out, "{}", serde_json::to_string(&row)?)?;
+            writeln!(out, "{}", json_line(&row))?;
         } else {
             writeln!(
                 out,

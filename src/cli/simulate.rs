@@ -12,6 +12,7 @@ use undertone_io::channel_files::{files_of, read_sound, write_unclipped};
 use undertone_io::recording::{
     Depth, Hints, Recording, WavSpec, ensure_not_input, ensure_writable,
 };
+use undertone_lab::output::json_line;
 use undertone_sim::channel::{Channel, MAX_SAMPLES, Sound, Truth, preset_names};
 
 #[derive(clap::Args)]
@@ -99,7 +100,7 @@ fn simulate(args: &Args, input: &Path, output: &Path) -> anyhow::Result<()> {
             output_gain: gain,
             truth,
         };
-        writeln!(io::stdout(), "{}", serde_json::to_string(&printed)?)?;
+        writeln!(io::stdout(), "{}", json_line(&printed))?;
     }
     Ok(())
 }

@@ -6,10 +6,10 @@ use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
 use serde::de::DeserializeOwned;
-pub use undertone_sim::text::{excerpt, nearest, parse_toml};
+pub use undertone_sim::text::{excerpt, line_at, nearest, parse_toml};
 
 /// The largest settings file. Anything longer is some other file, given by mistake.
-const MAX_TOML_BYTES: u64 = 1 << 20;
+pub const MAX_TOML_BYTES: u64 = 1 << 20;
 
 /// Reads a text file of at most `max_bytes`, as [`decode`] gives it. Errors name the file.
 pub fn read(path: &Path, max_bytes: u64) -> anyhow::Result<String> {

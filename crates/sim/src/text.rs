@@ -11,15 +11,15 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str) -> anyhow::Result<T> {
         let Some(span) = error.span().filter(|span| span.end > 0) else {
             return anyhow!("{}", printable(&cause));
         };
-        let index = text
-            .bytes()
-            .take(span.start)
-            .filter(|&b| b == b'\n')
-            .count();
-        let line = text.lines().nth(index).unwrap_or_default().trim();
-        let (line, cause) = (excerpt(line), printable(&cause));
-        anyhow!("line {} ({line}): {cause}", index + 1)
+        anyhow!("{}: {}", line_at(text, span.start), printable(&cause))
     })
+}
+
+/// The number and the start of the line that holds this byte, for a message.
+pub fn line_at(text: &str, byte: usize) -> String {
+    let index = text.bytes().take(byte).filter(|&b| b == b'\n').count();
+    let line = text.lines().nth(index).unwrap_or_default().trim();
+    format!("line {} ({})", index + 1, excerpt(line))
 }
 
 /// The choice that is closest in spelling to `word`.

@@ -14,7 +14,7 @@ use export::{Exporter, Format};
 use undertone_io::diagnosis::Watch;
 use undertone_io::recording::ensure_not_input;
 use undertone_lab::analyze::{Analyzer, Settings, Transmission, load_symbols};
-use undertone_lab::output::{analysis, printable};
+use undertone_lab::output::{analysis, json_line, printable};
 use undertone_lab::report::{Report, Spectrogram};
 use undertone_phy::waveform::Band;
 
@@ -145,11 +145,8 @@ impl<'a> Results<'a> {
         for transmission in transmissions {
             self.count += 1;
             let text = if self.args.json {
-                analysis::json(
-                    Some(&self.args.input.to_string_lossy()),
-                    &transmission,
-                    self.settings,
-                )?
+                let file = self.args.input.to_string_lossy();
+                json_line(&analysis::fields(Some(&file), &transmission, self.settings))
             } else {
                 analysis::text(&transmission, self.settings)
             };

@@ -190,12 +190,7 @@ fn link(band: Band) -> anyhow::Result<Link> {
     let (low_hz, high_hz) = (band.low_hz(), band.high_hz());
     let baud = (high_hz - low_hz) / (1.0 + crate::Band::ROLL_OFF);
     Ok(Link {
-        lead_in_ms: None,
         band: crate::Band::new((low_hz + high_hz) / 2.0, baud)?,
-        mode: None,
-        level_db: None,
-        sound_speed_mps: None,
-        max_speed_mps: None,
         profile: Default::default(),
     })
 }

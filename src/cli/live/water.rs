@@ -53,7 +53,11 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let mut channel = load_channel(&args.channel)?;
     read_files(&mut channel)?;
     channel.snr_db = args.snr.or(channel.snr_db);
-    channel.sound_speed_mps = link.sound_speed_mps.unwrap_or(channel.sound_speed_mps);
+    channel.sound_speed_mps = link
+        .profile
+        .speeds
+        .sound_speed
+        .unwrap_or(channel.sound_speed_mps);
     channel
         .ignored_noise()
         .iter()

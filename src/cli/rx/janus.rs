@@ -120,6 +120,8 @@ impl KeptAudio {
             lookout.push(block.samples(&mut scratch).ok()?);
         }
         lookout.finish();
-        lookout.advice()
+        lookout
+            .has_unreported()
+            .then_some("there are JANUS packets here: add --janus, or use `undertone janus`")
     }
 }

@@ -10,11 +10,10 @@ use super::table;
 use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
 use undertone_lab::output::janus::PacketLine;
-use undertone_lab::output::{
-    BAND_FIELDS, BurstLine, GUESS_FIELD, LineFormat, TEST_FIELDS, csv_header,
-};
+use undertone_lab::output::{BurstLine, LineFormat};
 use undertone_lab::report::Report;
 use undertone_link::test_pattern::TestTally;
+use undertone_phy::receive::{Burst, Failure};
 
 /// The bad files that the closing error names. Each has had an error of its own.
 const NAMED_BAD_FILES: usize = 10;
@@ -54,12 +53,16 @@ impl Results {
         exports: Option<Exports>,
     ) -> anyhow::Result<Self> {
         if lines.format == LineFormat::Csv {
-            let mut extra = TEST_FIELDS.to_vec();
-            extra.extend(lines.best_guess.then_some(GUESS_FIELD));
-            lines.write(&csv_header(
-                &extra,
-                if lines.name_band { &BAND_FIELDS } else { &[] },
-            ))?;
+            let found = Found {
+                burst: Burst::new(Err(Failure::Header)),
+                file: "".into(),
+                recording_time_s: 0.0,
+                clock: None,
+                band: Default::default(),
+                plots: None,
+                export: None,
+            };
+            lines.write(&lines.line(&found).csv_header())?;
         }
         Ok(Self {
             lines,

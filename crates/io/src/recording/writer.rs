@@ -12,7 +12,8 @@ const MAX_DATA_BYTES: u64 = u32::MAX as u64 - 128;
 const GUID_SUFFIX: &[u8] = b"\0\0\0\0\x10\0\x80\0\0\xAA\0\x38\x9B\x71";
 
 /// How written samples are stored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 pub enum Depth {
     /// 16-bit PCM
     S16,

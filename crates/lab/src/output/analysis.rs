@@ -2,53 +2,48 @@
 
 use serde::Serialize;
 
-use super::escape::inert_json;
+use super::fields::{Fields, add_fields};
 use super::format::rounded;
 use crate::analyze::{BestMatch, Equalized, Settings, Transmission};
 use crate::report::{Entry, Plots};
-use undertone_phy::receive::{EqualizerKind, Limit};
+use undertone_io::diagnosis::limit_name;
+use undertone_phy::receive::EqualizerKind;
 
-/// The first rule's figures stand at the top level too.
-#[derive(Serialize)]
-struct Object<'a> {
-    file: Option<&'a str>,
-    time_s: f64,
-    #[serde(flatten)]
-    first: &'a Figures,
-    duration_s: f64,
-    cut_short: bool,
-    snr_in_db: f64,
-    doppler_mps: f64,
-    carrier_shift_hz: f64,
-    time_scale_ppm: f64,
-    delay_spread_ms: f64,
-    impulse_share: f64,
-    clipped_share: f64,
-    mirrored: bool,
-    rules: &'a [Figures],
-}
-
-#[derive(Serialize)]
-struct Figures {
-    rule: String,
-    equalizer: EqualizerKind,
-    bits_compared: usize,
-    bit_errors: usize,
-    mse_db: f64,
-    snr_out_db: f64,
-    limited_by: Limit,
-    diverged: bool,
-    ff_taps: usize,
-    fb_taps: usize,
-    decisions: Option<String>,
-}
-
-pub fn json(
+/// A transmission's fields. Those of its first rule stand at the top level too.
+pub fn fields(
     file: Option<&str>,
     transmission: &Transmission,
     settings: &Settings,
-) -> serde_json::Result<String> {
-    let figures = |result: &Equalized| Figures {
+) -> impl Serialize + use<> {
+    #[derive(Serialize)]
+    struct WithRules {
+        #[serde(flatten)]
+        fields: Fields,
+        rules: Vec<Fields>,
+    }
+    let (channel, results) = (transmission.channel(), &transmission.results);
+    let mut fields = Fields(Vec::new());
+    add_fields!(fields, { file: file, time_s: rounded(channel.time_s, 6) });
+    fields.0.extend(rule_fields(&results[0], settings).0);
+    add_fields!(fields, {
+        duration_s: rounded(channel.duration_s, 6),
+        cut_short: transmission.cut_short,
+        snr_in_db: rounded(channel.quality.snr_in_db, 2),
+        doppler_mps: rounded(channel.quality.doppler_mps, 4),
+        carrier_shift_hz: rounded(channel.carrier_shift_hz, 3),
+        time_scale_ppm: rounded(1e6 * (1.0 / channel.time_scale - 1.0), 0),
+        delay_spread_ms: rounded(channel.quality.delay_spread_ms, 3),
+        impulse_share: rounded(channel.quality.impulse_share, 5),
+        clipped_share: rounded(channel.quality.clipped_share, 5),
+        mirrored: transmission.is_mirrored,
+    });
+    let rules = Vec::from_iter(results.iter().map(|result| rule_fields(result, settings)));
+    WithRules { fields, rules }
+}
+
+fn rule_fields(result: &Equalized, settings: &Settings) -> Fields {
+    let mut fields = Fields(Vec::new());
+    add_fields!(fields, {
         rule: rule_name(result),
         equalizer: result.quality.equalizer,
         bits_compared: result.bits_compared,
@@ -60,26 +55,8 @@ pub fn json(
         ff_taps: result.feedforward_taps[0].len(),
         fb_taps: result.feedback_taps.len(),
         decisions: decisions(result, settings),
-    };
-    let rules: Vec<Figures> = transmission.results.iter().map(figures).collect();
-    let channel = transmission.channel();
-    let object = serde_json::to_string(&Object {
-        file,
-        time_s: rounded(channel.time_s, 6),
-        first: &rules[0],
-        duration_s: rounded(channel.duration_s, 6),
-        cut_short: transmission.cut_short,
-        snr_in_db: rounded(channel.quality.snr_in_db, 2),
-        doppler_mps: rounded(channel.quality.doppler_mps, 4),
-        carrier_shift_hz: rounded(channel.carrier_shift_hz, 3),
-        time_scale_ppm: rounded(1e6 * (1.0 / channel.time_scale - 1.0), 0),
-        delay_spread_ms: rounded(channel.quality.delay_spread_ms, 3),
-        impulse_share: rounded(channel.quality.impulse_share, 5),
-        clipped_share: rounded(channel.quality.clipped_share, 5),
-        mirrored: transmission.is_mirrored,
-        rules: &rules,
-    })?;
-    Ok(inert_json(&object))
+    });
+    fields
 }
 
 /// A line for the transmission, and under it one for each rule.
@@ -91,7 +68,7 @@ pub fn text(transmission: &Transmission, settings: &Settings) -> String {
         channel.quality.snr_in_db,
         rounded(channel.quality.doppler_mps, 2),
         channel.quality.delay_spread_ms,
-        limit_name(channel),
+        limit_name(channel.quality.limited_by),
         if transmission.cut_short {
             "  cut short by the end of the recording"
         } else {
@@ -155,7 +132,7 @@ pub fn entries(transmission: &Transmission) -> impl Iterator<Item = Entry> {
                     "Spread (ms)",
                     format!("{:.1}", channel.quality.delay_spread_ms),
                 ),
-                ("Limited by", limit_name(result)),
+                ("Limited by", limit_name(result.quality.limited_by).into()),
                 ("Taps", taps(result)),
                 ("Result", verdict(result)),
             ],
@@ -168,16 +145,12 @@ pub fn rule_name(result: &Equalized) -> String {
     result.rule.to_string().to_lowercase()
 }
 
-/// The equalizer that had the last word: a DFE goes by its rule.
+/// The equalizer whose output counts: the turbo equalizer, or the DFE by the name of its rule.
 fn decider(result: &Equalized) -> String {
     match result.quality.equalizer {
         EqualizerKind::Dfe => result.rule.to_string(),
         other => other.to_string(),
     }
-}
-
-fn limit_name(result: &Equalized) -> String {
-    format!("{:?}", result.quality.limited_by).to_lowercase()
 }
 
 fn taps(result: &Equalized) -> String {

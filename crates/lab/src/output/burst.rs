@@ -3,53 +3,15 @@
 use std::io::{self, Write};
 
 use jiff::civil::DateTime;
-use serde_json::{Value, json};
 
-use super::escape::{csv_cell, escaped, hex, inert_json, printable};
+use super::escape::{escaped, hex, printable};
+use super::fields::{Fields, add_fields, json_line};
 use super::format::{LineFormat, clock_text, rounded};
 use undertone_io::diagnosis::{Setback, limit_name};
 use undertone_link::test_pattern::{TestTally, test_number};
 use undertone_phy::receive::Burst;
 use undertone_phy::waveform::{Band, Kind, Packet};
 
-/// The fields of every JSON line and CSV row, in order.
-const FIELDS: [&str; 21] = [
-    "file",
-    "time_s",
-    "ok",
-    "payload_hex",
-    "failure",
-    "mode",
-    "snr_in_db",
-    "snr_out_db",
-    "mse_db",
-    "doppler_mps",
-    "delay_spread_ms",
-    "raw_ber",
-    "impulse_share",
-    "clipped_share",
-    "passes",
-    "duration_s",
-    "clock",
-    "kind",
-    "message_id",
-    "message_offset",
-    "message_bytes",
-];
-/// These follow the extra fields, and in CSV the payload's text, whose columns must not move.
-const CLOSING_FIELDS: [&str; 5] = [
-    "equalizer",
-    "limited_by",
-    "fastest_mode",
-    "source",
-    "destination",
-];
-/// The fields that [`BurstLine::test_score`] adds.
-pub const TEST_FIELDS: [&str; 3] = ["test_number", "test_ber_before", "test_ber_after"];
-/// The field that [`BurstLine::best_guess`] adds.
-pub const GUESS_FIELD: &str = "unverified_hex";
-/// The fields that [`BurstLine::band`] adds.
-pub const BAND_FIELDS: [&str; 2] = ["carrier_hz", "baud"];
 /// The bytes of a binary payload that a readable line shows.
 const SHOWN_BYTES: usize = 16;
 
@@ -58,9 +20,9 @@ pub struct BurstLine<'a> {
     burst: &'a Burst,
     file: Option<&'a str>,
     clock: Option<DateTime>,
-    extra_fields: Vec<(&'static str, Value)>,
-    last_fields: Vec<(&'static str, Value)>,
-    notes: Vec<String>,
+    band: Option<Band>,
+    has_guess: bool,
+    has_test_score: bool,
 }
 
 impl<'a> BurstLine<'a> {
@@ -69,9 +31,9 @@ impl<'a> BurstLine<'a> {
             burst,
             file: None,
             clock: None,
-            extra_fields: Vec::new(),
-            last_fields: Vec::new(),
-            notes: Vec::new(),
+            band: None,
+            has_guess: false,
+            has_test_score: false,
         }
     }
 
@@ -87,40 +49,21 @@ impl<'a> BurstLine<'a> {
         self
     }
 
-    /// Adds a field to the JSON and CSV forms.
-    pub(crate) fn field(mut self, name: &'static str, value: impl Into<Value>) -> Self {
-        self.extra_fields.push((name, value.into()));
+    /// Adds the decoder's last guess at the bytes, which is null unless the burst failed.
+    pub fn best_guess(mut self) -> Self {
+        self.has_guess = true;
         self
     }
 
-    /// Adds the decoder's last guess at the bytes, which is null unless the burst failed.
-    pub fn best_guess(mut self) -> Self {
-        let guess = (self.burst.guess.as_ref()).filter(|_| self.burst.packet.is_err());
-        let bytes = guess.map(|guess| guess.after_decoding.as_slice());
-        let note = |bytes| format!("UNVERIFIED best guess \"{}\"", escaped(bytes));
-        self.notes.extend(bytes.map(note));
-        self.field(GUESS_FIELD, bytes.map(hex))
-    }
-
-    /// Adds the band that the burst was received in, after all other fields.
+    /// Adds the band that the burst was received in.
     pub fn band(mut self, band: Band) -> Self {
-        let values = [band.carrier_hz(), band.baud()].map(|value| rounded(value, 3).into());
-        self.last_fields.extend(BAND_FIELDS.into_iter().zip(values));
+        self.band = Some(band);
         self
     }
 
     /// Adds a test burst's number and true bit error rates, which are null for other bursts.
     pub fn test_score(mut self) -> Self {
-        let number = self.burst.packet.as_ref().ok().and_then(test_number);
-        let mut alone = TestTally::default();
-        alone.add(self.burst);
-        let score = alone.summary();
-        let before = score.as_ref().map(|score| score.ber_before_decoding);
-        let after = score.map(|score| score.ber_after_decoding);
-        let values = [number.into(), before.into(), after.into()];
-        self.extra_fields
-            .extend(TEST_FIELDS.into_iter().zip(values));
-        self.notes.extend(number.map(|number| format!("#{number}")));
+        self.has_test_score = true;
         self
     }
 
@@ -135,70 +78,84 @@ impl<'a> BurstLine<'a> {
     pub fn render(&self, format: LineFormat) -> String {
         match format {
             LineFormat::Text => self.text(),
-            LineFormat::Json => {
-                let member = |(name, value)| format!("\"{name}\":{value}");
-                let members: Vec<_> = self
-                    .fields()
-                    .into_iter()
-                    .chain(self.closing_fields())
-                    .map(member)
-                    .collect();
-                inert_json(&format!("{{{}}}", members.join(",")))
-            }
-            LineFormat::Csv => {
-                let mut cells: Vec<_> = self.fields().iter().map(|(_, v)| csv_cell(v)).collect();
-                let packet = self.burst.packet.as_ref().ok();
-                cells.push(csv_cell(&packet.and_then(payload_text).into()));
-                cells.extend(self.closing_fields().map(|(_, value)| csv_cell(&value)));
-                cells.join(",")
-            }
+            LineFormat::Json => json_line(&self.fields(format)),
+            LineFormat::Csv => self.fields(format).csv_row(),
         }
     }
 
-    fn fields(&self) -> Vec<(&'static str, Value)> {
-        let (burst, quality) = (self.burst, &self.burst.quality);
-        let packet = burst.packet.as_ref().ok();
-        let failure = burst.packet.as_ref().err();
-        let values: [Value; FIELDS.len()] = [
-            self.file.into(),
-            rounded(burst.time_s, 6).into(),
-            packet.is_some().into(),
-            packet.map(|p| hex(&p.payload)).into(),
-            failure.map(|failure| failure.name()).into(),
-            burst.mode.map(|mode| mode.to_string()).into(),
-            rounded(quality.snr_in_db, 2).into(),
-            rounded(quality.snr_out_db, 2).into(),
-            rounded(quality.mse_db, 2).into(),
-            rounded(quality.doppler_mps, 4).into(),
-            rounded(quality.delay_spread_ms, 3).into(),
-            rounded(quality.raw_ber, 6).into(),
-            rounded(quality.impulse_share, 6).into(),
-            rounded(quality.clipped_share, 6).into(),
-            quality.passes.into(),
-            rounded(burst.duration_s, 6).into(),
-            self.clock.map(clock_text).into(),
-            packet.map(kind_name).into(),
-            packet.map(|p| p.message_id).into(),
-            packet.map(|p| p.offset).into(),
-            packet.map(|p| p.message_len).into(),
-        ];
-        let extra = self.extra_fields.iter().cloned();
-        FIELDS.into_iter().zip(values).chain(extra).collect()
+    /// The names of the CSV columns, which do not depend on the burst.
+    pub fn csv_header(&self) -> String {
+        self.fields(LineFormat::Csv).csv_header()
     }
 
-    fn closing_fields(&self) -> impl Iterator<Item = (&'static str, Value)> {
-        let (quality, packet) = (&self.burst.quality, self.burst.packet.as_ref().ok());
-        let values: [Value; CLOSING_FIELDS.len()] = [
-            json!(quality.equalizer),
-            json!(quality.limited_by),
-            json!(quality.fastest_mode),
-            packet.map(|packet| packet.source).into(),
-            packet.map(|packet| packet.destination).into(),
-        ];
-        CLOSING_FIELDS
-            .into_iter()
-            .zip(values)
-            .chain(self.last_fields.iter().cloned())
+    /// The fields of JSON or CSV. A new one goes last, so that no CSV column moves.
+    pub fn fields(&self, format: LineFormat) -> Fields {
+        let (burst, quality) = (self.burst, &self.burst.quality);
+        let packet = burst.packet.as_ref().ok();
+        let mut fields = Fields(Vec::new());
+        add_fields!(fields, {
+            file: self.file,
+            time_s: rounded(burst.time_s, 6),
+            ok: packet.is_some(),
+            payload_hex: packet.map(|packet| hex(&packet.payload)),
+            failure: burst.packet.as_ref().err().map(|failure| failure.name()),
+            mode: burst.mode,
+            snr_in_db: rounded(quality.snr_in_db, 2),
+            snr_out_db: rounded(quality.snr_out_db, 2),
+            mse_db: rounded(quality.mse_db, 2),
+            doppler_mps: rounded(quality.doppler_mps, 4),
+            delay_spread_ms: rounded(quality.delay_spread_ms, 3),
+            raw_ber: rounded(quality.raw_ber, 6),
+            impulse_share: rounded(quality.impulse_share, 6),
+            clipped_share: rounded(quality.clipped_share, 6),
+            passes: quality.passes,
+            duration_s: rounded(burst.duration_s, 6),
+            clock: self.clock.map(clock_text),
+            kind: packet.map(kind_name),
+            message_id: packet.map(|packet| packet.message_id),
+            message_offset: packet.map(|packet| packet.offset),
+            message_bytes: packet.map(|packet| packet.message_len),
+        });
+        if self.has_test_score {
+            let mut tally = TestTally::default();
+            tally.add(burst);
+            let score = tally.summary();
+            add_fields!(fields, {
+                test_number: self.test_number(),
+                test_ber_before: score.as_ref().map(|score| score.ber_before_decoding),
+                test_ber_after: score.as_ref().map(|score| score.ber_after_decoding),
+            });
+        }
+        if self.has_guess {
+            add_fields!(fields, { unverified_hex: self.guess().map(hex) });
+        }
+        if format == LineFormat::Csv {
+            add_fields!(fields, { payload_text: packet.and_then(payload_text) });
+        }
+        add_fields!(fields, {
+            equalizer: quality.equalizer,
+            limited_by: quality.limited_by,
+            fastest_mode: quality.fastest_mode,
+            source: packet.map(|packet| packet.source),
+            destination: packet.map(|packet| packet.destination),
+        });
+        if let Some(band) = self.band {
+            add_fields!(fields, {
+                carrier_hz: rounded(band.carrier_hz(), 3),
+                baud: rounded(band.baud(), 3),
+            });
+        }
+        fields
+    }
+
+    fn test_number(&self) -> Option<u32> {
+        let packet = self.burst.packet.as_ref().ok();
+        packet.filter(|_| self.has_test_score).and_then(test_number)
+    }
+
+    fn guess(&self) -> Option<&[u8]> {
+        let guess = self.burst.guess.as_ref()?;
+        (self.has_guess && self.burst.packet.is_err()).then_some(&guess.after_decoding)
     }
 
     fn text(&self) -> String {
@@ -206,14 +163,8 @@ impl<'a> BurstLine<'a> {
         let mut parts = Vec::from_iter(self.file.map(printable));
         parts.push(format!("{:8.3} s", burst.time_s));
         parts.extend(self.clock.map(clock_text));
-        parts.push(
-            if burst.packet.is_ok() {
-                "ok    "
-            } else {
-                "FAILED"
-            }
-            .into(),
-        );
+        let is_ok = burst.packet.is_ok();
+        parts.push(if is_ok { "ok    " } else { "FAILED" }.into());
         parts.push(format!("SNR {:4.1} dB", quality.snr_in_db));
         if let Some(mode) = burst.mode {
             parts.push(format!("out {:4.1} dB", quality.snr_out_db));
@@ -222,7 +173,7 @@ impl<'a> BurstLine<'a> {
             parts.push(mode.to_string());
         }
         parts.push(content(burst));
-        if burst.packet.is_ok() {
+        if is_ok {
             let fastest = quality
                 .fastest_mode
                 .map(|mode| format!("; would carry {mode}"));
@@ -232,16 +183,11 @@ impl<'a> BurstLine<'a> {
                 fastest.unwrap_or_default()
             ));
         }
-        parts.extend(self.notes.iter().cloned());
+        parts.extend(self.test_number().map(|number| format!("#{number}")));
+        let guess = self.guess().map(escaped);
+        parts.extend(guess.map(|guess| format!("UNVERIFIED best guess \"{guess}\"")));
         parts.join("  ")
     }
-}
-
-/// The names of the CSV columns, for lines that are given these extra and last fields.
-pub fn csv_header(extra: &[&str], last: &[&str]) -> String {
-    [&FIELDS, extra, &["payload_text"], &CLOSING_FIELDS, last]
-        .concat()
-        .join(",")
 }
 
 /// What a burst carried, or why it carried nothing and what to try, in words that are safe to show.

@@ -1,47 +1,12 @@
 //! A received packet as a line of text, JSON or CSV.
 
 use jiff::civil::DateTime;
-use serde_json::Value;
 
-use super::escape::{csv_cell, escaped, hex, inert_json, printable};
+use super::escape::{escaped, hex, printable};
+use super::fields::{Fields, add_fields, json_line};
 use super::format::{LineFormat, clock_text, rounded};
 use undertone_phy::janus::{Application, Baseline, Cargo, Heard, Schedule};
 
-/// The fields of every line, in order. Then come those of the baseline, which are null where the
-/// baseline failed or has no such field.
-const PACKET_FIELDS: [&str; 13] = [
-    "file",
-    "time_s",
-    "ok",
-    "baseline_hex",
-    "cargo_hex",
-    "failure",
-    "cut_short",
-    "snr_in_db",
-    "doppler_mps",
-    "confidence",
-    "duration_s",
-    "clock",
-    "kind",
-];
-const BASELINE_FIELDS: [&str; 16] = [
-    "version",
-    "mobility",
-    "schedule",
-    "tx_rx",
-    "forward",
-    "class_id",
-    "application_type",
-    "application_data",
-    "schedule_index",
-    "reservation_s",
-    "repeat_s",
-    "station",
-    "parameter_set",
-    "destination",
-    "acknowledge",
-    "cargo_bytes",
-];
 /// Below this confidence, a cargo without a checksum is marked as doubtful.
 const DOUBTFUL: f32 = 0.99;
 
@@ -54,9 +19,12 @@ pub struct PacketLine<'a> {
 }
 
 pub fn csv_header() -> String {
-    [&PACKET_FIELDS[..], &BASELINE_FIELDS, &["cargo_text"]]
-        .concat()
-        .join(",")
+    let line = PacketLine {
+        heard: &Heard::default(),
+        file: None,
+        clock: None,
+    };
+    line.fields(LineFormat::Csv).csv_header()
 }
 
 impl PacketLine<'_> {
@@ -64,43 +32,38 @@ impl PacketLine<'_> {
     pub fn render(&self, format: LineFormat) -> String {
         match format {
             LineFormat::Text => self.text(),
-            LineFormat::Json => {
-                let names = PACKET_FIELDS.iter().chain(&BASELINE_FIELDS);
-                let members = names
-                    .zip(self.values())
-                    .map(|(name, value)| format!("\"{name}\":{value}"));
-                inert_json(&format!("{{{}}}", members.collect::<Vec<_>>().join(",")))
-            }
-            LineFormat::Csv => {
-                let text = self.heard.payload.as_deref().and_then(payload_text);
-                let cells = self
-                    .values()
-                    .chain([text.into()])
-                    .map(|value| csv_cell(&value));
-                cells.collect::<Vec<_>>().join(",")
-            }
+            LineFormat::Json => json_line(&self.fields(format)),
+            LineFormat::Csv => self.fields(format).csv_row(),
         }
     }
 
-    fn values(&self) -> impl Iterator<Item = Value> {
+    /// The fields of JSON or CSV. Those of the baseline are null where it failed or has no such field.
+    pub fn fields(&self, format: LineFormat) -> Fields {
         let heard = self.heard;
-        let packet: [Value; PACKET_FIELDS.len()] = [
-            self.file.into(),
-            rounded(heard.time_s, 5).into(),
-            heard.is_ok().into(),
-            hex(&heard.baseline.0).into(),
-            heard.payload.as_deref().map(hex).into(),
-            heard.failure.map(|failure| failure.name()).into(),
-            heard.cut_short.into(),
-            rounded(heard.snr_db, 1).into(),
-            rounded(heard.doppler_mps, 2).into(),
-            rounded(heard.confidence, 4).into(),
-            rounded(heard.duration_s, 5).into(),
-            self.clock.map(clock_text).into(),
-            "janus".into(),
-        ];
-        let baseline = heard.has_baseline.then(|| baseline_values(heard.baseline));
-        packet.into_iter().chain(baseline.unwrap_or_default())
+        let mut fields = Fields(Vec::new());
+        add_fields!(fields, {
+            file: self.file,
+            time_s: rounded(heard.time_s, 5),
+            ok: heard.is_ok(),
+            baseline_hex: hex(&heard.baseline.0),
+            cargo_hex: heard.payload.as_deref().map(hex),
+            failure: heard.failure.map(|failure| failure.name()),
+            cut_short: heard.cut_short,
+            snr_in_db: rounded(heard.snr_db, 1),
+            doppler_mps: rounded(heard.doppler_mps, 2),
+            confidence: rounded(heard.confidence, 4),
+            duration_s: rounded(heard.duration_s, 5),
+            clock: self.clock.map(clock_text),
+            kind: "janus",
+        });
+        let baseline = baseline_fields(heard.baseline).0.into_iter();
+        fields.0.extend(
+            baseline.map(|(name, value)| (name, heard.has_baseline.then_some(value).into())),
+        );
+        if format == LineFormat::Csv {
+            add_fields!(fields, { cargo_text: heard.payload.as_deref().and_then(payload_text) });
+        }
+        fields
     }
 
     fn text(&self) -> String {
@@ -136,7 +99,7 @@ impl PacketLine<'_> {
     }
 }
 
-fn baseline_values(baseline: Baseline) -> [Value; BASELINE_FIELDS.len()] {
+fn baseline_fields(baseline: Baseline) -> Fields {
     let fields = baseline.fields();
     let seconds = fields
         .schedule
@@ -158,24 +121,26 @@ fn baseline_values(baseline: Baseline) -> [Value; BASELINE_FIELDS.len()] {
         } => (Some(station), None, Some(destination), Some(acknowledge)),
         Application::Other { .. } => (None, None, None, None),
     };
-    [
-        baseline.version().into(),
-        u8::from(fields.mobility).into(),
-        u8::from(fields.schedule.is_some()).into(),
-        u8::from(fields.tx_rx).into(),
-        u8::from(fields.forward).into(),
-        baseline.class_id().into(),
-        baseline.application_type().into(),
-        baseline.application_data().into(),
-        index.into(),
-        reservation_s.into(),
-        repeat_s.into(),
-        station.into(),
-        parameter_set.into(),
-        destination.into(),
-        acknowledge.map(u8::from).into(),
-        station.map(|_| Cargo::of(baseline).len()).into(),
-    ]
+    let mut named = Fields(Vec::new());
+    add_fields!(named, {
+        version: baseline.version(),
+        mobility: u8::from(fields.mobility),
+        schedule: u8::from(fields.schedule.is_some()),
+        tx_rx: u8::from(fields.tx_rx),
+        forward: u8::from(fields.forward),
+        class_id: baseline.class_id(),
+        application_type: baseline.application_type(),
+        application_data: baseline.application_data(),
+        schedule_index: index,
+        reservation_s: reservation_s,
+        repeat_s: repeat_s,
+        station: station,
+        parameter_set: parameter_set,
+        destination: destination,
+        acknowledge: acknowledge.map(u8::from),
+        cargo_bytes: station.map(|_| Cargo::of(baseline).len()),
+    });
+    named
 }
 
 fn baseline_text(baseline: Baseline) -> String {
@@ -216,12 +181,7 @@ fn baseline_text(baseline: Baseline) -> String {
         (!fields.tx_rx, "cannot receive"),
         (fields.forward, "can relay"),
     ];
-    parts.extend(
-        flags
-            .into_iter()
-            .filter(|&(set, _)| set)
-            .map(|(_, words)| words.into()),
-    );
+    parts.extend(flags.iter().filter(|flag| flag.0).map(|flag| flag.1.into()));
     parts.join(", ")
 }
 

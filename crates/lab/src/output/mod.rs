@@ -3,9 +3,11 @@
 pub mod analysis;
 mod burst;
 mod escape;
+mod fields;
 mod format;
 pub mod janus;
 
-pub use burst::{BAND_FIELDS, BurstLine, GUESS_FIELD, TEST_FIELDS, content, csv_header};
+pub use burst::{BurstLine, content};
 pub use escape::{escaped, hex, printable};
+pub use fields::{Fields, json_line};
 pub use format::{LineFormat, clock_text, rounded};

@@ -13,7 +13,8 @@ use std::fmt;
 /// | LMS | e |
 /// | LCLMS | a·\|e\|²·e / (1 + a·\|e\|²) |
 /// | LCLMA | a·e / (1 + a·\|e\|) |
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Rule {

@@ -51,7 +51,7 @@ impl Field {
 }
 
 /// The bytes of a baseline packet, right or wrong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Baseline(pub [u8; BASELINE_BYTES]);
 
 /// What a baseline packet says, but for the length of its cargo.

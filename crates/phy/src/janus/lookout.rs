@@ -68,10 +68,9 @@ impl Lookout {
         self.receiver.take_if(|_| !self.reports);
     }
 
-    /// What to tell a user who got nothing, if JANUS was there and went unreported.
-    pub fn advice(&self) -> Option<&'static str> {
-        (self.has_heard && !self.reports)
-            .then_some("there are JANUS packets here: add --janus, or use `undertone janus`")
+    /// Whether JANUS was there and went unreported.
+    pub fn has_unreported(&self) -> bool {
+        self.has_heard && !self.reports
     }
 
     fn run(&mut self, step: impl FnOnce(&mut Receiver) -> Vec<Heard>) -> Vec<Heard> {

@@ -13,14 +13,15 @@ use super::random::gaussian;
 use super::sound::SoundFile;
 use undertone_phy::error::{SettingsError, require};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub enum NoiseKind {
     /// White and Gaussian
     Gaussian,
     /// Gaussian, and a Gaussian impulse on a share of the samples
     #[serde(alias = "bernoulli-gaussian")]
-    #[value(alias = "bernoulli-gaussian")]
+    #[cfg_attr(feature = "clap", value(alias = "bernoulli-gaussian"))]
     Impulsive,
     /// Symmetric alpha-stable
     AlphaStable,

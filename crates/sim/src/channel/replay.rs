@@ -29,7 +29,7 @@ const MIN_STEP: f64 = 8.0;
 /// The greatest speed, over the speed of sound.
 const MAX_MACH: f64 = 0.1;
 
-/// A response against time and delay, as `rx --export` writes it.
+/// A response against time and delay, as a burst's export holds it.
 #[derive(Clone, Debug)]
 pub struct Replay {
     pub band: Band,
@@ -124,7 +124,7 @@ impl Replay {
         let fraction = (in_band / len as f64 * self.delay_step_s / 2.0) as f32 / energy_s;
         require!(
             fraction >= MIN_FRACTION_IN_BAND,
-            "only {:.0} % of the signal lies within {} to {} Hz, where the response was measured: send with --carrier {} and --baud {} or less",
+            "only {:.0} % of the signal lies within {} to {} Hz, where the response was measured: send on a carrier of {} Hz at {} Bd or less",
             100.0 * fraction,
             self.band.low_hz(),
             self.band.high_hz(),
@@ -268,6 +268,6 @@ mod tests {
     #[test]
     fn a_signal_outside_the_measured_band_is_refused() {
         let error = replayed(&turning_path(0.0), 9000.0, 48e3).unwrap_err();
-        assert!(error.to_string().contains("--carrier 12000"), "{error}");
+        assert!(error.to_string().contains("carrier of 12000 Hz"), "{error}");
     }
 }

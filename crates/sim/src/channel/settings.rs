@@ -119,7 +119,7 @@ impl Channel {
     #[doc(hidden)]
     pub fn ignored_noise(&self) -> Option<&'static str> {
         (self.snr_db.is_none() && self.noise.is_described()).then_some(
-            "the channel's [noise] has no level, so none is added: give --snr, or snr_db at the top of the file",
+            "the channel's [noise] has no level, so none is added: put snr_db at the top of the file",
         )
     }
 
@@ -171,7 +171,7 @@ impl Channel {
     pub(super) fn check_carrier(&self, sample_rate_hz: f64) -> Result<(), SettingsError> {
         require!(
             2.0 * self.carrier_hz < sample_rate_hz,
-            "the channel is set for a carrier of {} Hz, which {sample_rate_hz} samples a second cannot hold: give the signal's own with --carrier or carrier_hz",
+            "the channel is set for a carrier of {} Hz, which {sample_rate_hz} samples a second cannot hold: set the channel's carrier to the signal's own",
             self.carrier_hz
         );
         Ok(())

@@ -307,7 +307,7 @@ fn impossible_settings_and_inputs_are_refused_by_name() {
     for (toml, cause) in [
         ("[sea]\ndepth_m = 10", "source_height_m = 20"),
         ("snr_db = nan", "snr_db"),
-        ("carrier_hz = 70000\n[sea]", "--carrier"),
+        ("carrier_hz = 70000\n[sea]", "set the channel's carrier"),
         ("[sea]\n[enclosure]\nt60_s = 1\ndirect_db = 0", "one of"),
         (
             "[motion]\nspeed_mps = 100\nacceleration_mps2 = 10",

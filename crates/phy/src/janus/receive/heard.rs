@@ -3,7 +3,7 @@
 use crate::janus::Baseline;
 
 /// A packet that was found, whether or not it could be read.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Heard {
     /// The strongest arrival of its first preamble chip, from the start of the stream.
     pub time_s: f64,

@@ -27,7 +27,7 @@ pub fn selected_channels(wanted: &[usize], channels: usize) -> Result<Vec<usize>
         .collect();
     require!(
         (1..=MAX_HYDROPHONES).contains(&selected.len()),
-        "the input has {channels} channels: the receiver takes 1 to {MAX_HYDROPHONES}, so choose them with --channels"
+        "the input has {channels} channels: the receiver takes 1 to {MAX_HYDROPHONES}, so choose which channels to use"
     );
     Ok(selected)
 }

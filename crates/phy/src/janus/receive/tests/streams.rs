@@ -107,7 +107,7 @@ fn a_lookout_either_reports_or_advises() {
             lookout.stand_down();
         }
         let heard = [lookout.push(&sent(b"hi")), lookout.finish()].concat();
-        (heard.len(), lookout.advice().is_some())
+        (heard.len(), lookout.has_unreported())
     };
     assert_eq!(watch(Some(Band::default()), true), (1, false));
     assert_eq!(watch(None, false), (0, true));

@@ -7,28 +7,21 @@ use pyo3::types::PyIterator;
 use super::arrays::{Array, joined, shaped, vector};
 use super::call::{detached, warn};
 use super::keywords::{Keywords, parse};
-use crate::options::{ModulationChoice, OverrideOptions};
+use undertone_options::{ModulationChoice, OverrideOptions};
 use undertone_phy::equalizer::{self, Complex32, Constellation, Framing, Rule, Settings};
 
 /// The most samples over all hydrophones, which are held in memory: 1 GiB.
 const MAX_SAMPLES: usize = 1 << 27;
 
-#[derive(clap::Args)]
+#[derive(serde::Deserialize)]
 struct Options {
-    #[arg(long, ignore_case = true)]
     rule: Option<Rule>,
-    #[command(flatten)]
     overrides: OverrideOptions,
-    #[arg(long, default_value_t = Settings::default().forgetting)]
-    forgetting: f32,
-    #[arg(long, default_value_t = Settings::default().pll_bandwidth)]
-    pll_bandwidth: f32,
-    #[arg(long, default_value_t = Framing::default().samples_per_symbol)]
-    samples_per_symbol: usize,
-    #[arg(long, default_value_t = Framing::default().anticausal_taps)]
-    anticausal_taps: usize,
-    #[arg(long, default_value = "bpsk", ignore_case = true)]
-    modulation: ModulationChoice,
+    forgetting: Option<f32>,
+    pll_bandwidth: Option<f32>,
+    samples_per_symbol: Option<usize>,
+    anticausal_taps: Option<usize>,
+    modulation: Option<ModulationChoice>,
 }
 
 impl Options {
@@ -43,19 +36,22 @@ impl Options {
             feedforward_taps: set.feedforward_taps.unwrap_or(default.feedforward_taps),
             feedback_taps: set.feedback_taps.unwrap_or(default.feedback_taps),
             branches,
-            forgetting: self.forgetting,
-            pll_bandwidth: self.pll_bandwidth,
+            forgetting: self.forgetting.unwrap_or(default.forgetting),
+            pll_bandwidth: self.pll_bandwidth.unwrap_or(default.pll_bandwidth),
             ..Default::default()
         })
     }
 
     fn framing(&self) -> Framing {
+        let default = Framing::default();
         undertone_phy::update!(Framing {
-            samples_per_symbol: self.samples_per_symbol,
-            anticausal_taps: self.anticausal_taps,
+            samples_per_symbol: self
+                .samples_per_symbol
+                .unwrap_or(default.samples_per_symbol),
+            anticausal_taps: self.anticausal_taps.unwrap_or(default.anticausal_taps),
             constellation: match self.modulation {
-                ModulationChoice::Bpsk => Constellation::Bpsk,
-                ModulationChoice::Qpsk => Constellation::Qpsk,
+                None | Some(ModulationChoice::Bpsk) => Constellation::Bpsk,
+                Some(ModulationChoice::Qpsk) => Constellation::Qpsk,
             },
             ..Default::default()
         })

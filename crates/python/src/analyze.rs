@@ -8,20 +8,25 @@ use pyo3::types::PyIterator;
 
 use super::arrays::{Array, copies, shaped, vector};
 use super::call::{detached, detached_with_warnings, warn};
-use super::keywords::{Keywords, parse};
-use crate::options::AnalysisOptions;
+use super::keywords::{Keywords, parse, path};
 use undertone_io::recording::Values;
 use undertone_io::response_file;
 use undertone_lab::analyze::{Analyzer, Equalized, Settings, Transmission, symbols_of_array};
 use undertone_lab::output::analysis;
+use undertone_options::AnalysisOptions;
 use undertone_phy::receive::Detail;
 
 /// The response, and its axes of time and delay.
 type Response<'py> = (Array<'py, Complex32>, Array<'py, f64>, Array<'py, f64>);
 /// A rule's symbols, feed-forward taps and feedback taps.
 type RuleArrays<'py> = [Array<'py, Complex32>; 3];
-/// A transmission's JSON, readable lines, response and arrays for each rule.
-type Found<'py> = (String, String, Option<Response<'py>>, Vec<RuleArrays<'py>>);
+/// A transmission's fields, readable lines, response and arrays for each rule.
+type Found<'py> = (
+    Bound<'py, PyAny>,
+    String,
+    Option<Response<'py>>,
+    Vec<RuleArrays<'py>>,
+);
 
 /// `bits` is in C order.
 #[pyfunction]
@@ -33,7 +38,8 @@ pub(super) fn analyze<'py>(
     detail: bool,
     keywords: Keywords,
 ) -> PyResult<Vec<Found<'py>>> {
-    let (py, options) = (blocks.py(), parse::<AnalysisOptions>(&keywords)?);
+    let (py, mut options) = (blocks.py(), parse::<AnalysisOptions>(&keywords)?);
+    options.profile = path(&keywords, "profile")?;
     let bits = Values {
         shape: bits.shape().to_vec(),
         numbers: bits.to_vec()?,
@@ -61,7 +67,7 @@ fn found<'py>(
     transmission: Transmission,
     settings: &Settings,
 ) -> PyResult<Found<'py>> {
-    let json = detached(py, || Ok(analysis::json(None, &transmission, settings)?))?;
+    let fields = pythonize::pythonize(py, &analysis::fields(None, &transmission, settings))?;
     let text = analysis::text(&transmission, settings);
     let detail = transmission.channel().detail.as_ref();
     let response = detail.map(|detail| response(py, detail)).transpose()?;
@@ -69,7 +75,7 @@ fn found<'py>(
         .results
         .into_iter()
         .map(|result| rule_arrays(py, result));
-    Ok((json, text, response, rules.collect::<PyResult<_>>()?))
+    Ok((fields, text, response, rules.collect::<PyResult<_>>()?))
 }
 
 fn response<'py>(py: Python<'py>, detail: &Detail) -> PyResult<Response<'py>> {

@@ -5,18 +5,16 @@ use pyo3::prelude::*;
 use super::arrays::{Array, vector};
 use super::call::detached;
 use super::keywords::{Keywords, parse};
-use super::stream::{Decoder, Record, Stream};
+use super::stream::{Record, Stream};
 use super::transmit::Signal;
-use crate::options::janus::{BandOptions, PacketOptions, ReceiverOptions};
 use undertone_lab::output::LineFormat;
 use undertone_lab::output::janus::PacketLine;
+use undertone_options::janus::{BandOptions, PacketOptions, ReceiverOptions};
 use undertone_phy::janus::{Heard, Receiver, Transmitter};
 
-#[derive(clap::Args)]
+#[derive(serde::Deserialize)]
 struct Options {
-    #[command(flatten)]
     band: BandOptions,
-    #[command(flatten)]
     packet: PacketOptions,
 }
 
@@ -46,23 +44,16 @@ pub(super) fn janus_receiver(
     keywords: Keywords,
 ) -> PyResult<Stream> {
     let options: ReceiverOptions = parse(&keywords)?;
-    detached(py, || {
-        Ok(Stream::new(Receiver::new(
-            &options.settings()?,
-            rate,
-            channels,
-        )?))
-    })
-}
-
-impl Decoder for Receiver {
-    fn push(&mut self, samples: &[f32]) -> anyhow::Result<Vec<Record>> {
-        Ok(Receiver::push(self, samples).iter().map(record).collect())
-    }
-
-    fn finish(mut self: Box<Self>) -> anyhow::Result<Vec<Record>> {
-        Ok(Receiver::finish(&mut self).iter().map(record).collect())
-    }
+    let mut receiver = detached(py, || {
+        Ok(Receiver::new(&options.settings()?, rate, channels)?)
+    })?;
+    Ok(Stream::new(Box::new(move |samples| {
+        let heard = match samples {
+            Some(samples) => receiver.push(samples),
+            None => receiver.finish(),
+        };
+        Ok(heard.iter().map(record).collect())
+    })))
 }
 
 fn record(heard: &Heard) -> Record {
@@ -72,7 +63,7 @@ fn record(heard: &Heard) -> Record {
         clock: None,
     };
     (
-        line.render(LineFormat::Json),
+        line.fields(LineFormat::Json),
         line.render(LineFormat::Text),
         None,
     )

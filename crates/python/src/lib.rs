@@ -1,8 +1,8 @@
 //! `undertone._native`, the half of the Python package that computes. `python/undertone` is the
 //! other half: it converts arrays, and holds the public names, types and docstrings.
 //!
-//! Samples come in as blocks of `f32`, settings as the command line's flags, and results go out as
-//! its JSON, so that the two cannot drift apart. All signal work runs without the GIL.
+//! Samples come in as blocks of `f32`. Keywords fill the option structs that the command's flags fill,
+//! and results have the fields of its JSON. All signal work runs without the GIL.
 
 mod analyze;
 mod arrays;

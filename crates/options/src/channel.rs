@@ -1,29 +1,30 @@
-//! The flags that change a simulated channel.
+//! The settings that change a simulated channel.
 
 use std::path::{Path, PathBuf};
 
-use anyhow::ensure;
+use anyhow::{bail, ensure};
+use serde::Deserialize;
 
 use undertone_io::channel_files::{load_channel, read_files_with};
 use undertone_io::recording::Hints;
 use undertone_sim::channel::{Channel, Drawn, NoiseKind, SoundFile};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Deserialize)]
 #[command(next_help_heading = "Changes to the channel")]
-pub(crate) struct ChannelChanges {
+pub struct ChannelChanges {
     /// Signal power over the Gaussian noise power in 4 kHz; inf adds no noise
-    #[arg(long, value_name = "DB", allow_negative_numbers = true)]
-    snr: Option<f64>,
+    #[arg(long = "snr", value_name = "DB", allow_negative_numbers = true)]
+    snr_db: Option<f64>,
     /// The kind of noise
     #[arg(long, value_name = "KIND")]
     noise: Option<NoiseKind>,
     /// A recording to use as the noise
-    #[arg(long, value_name = "FILE", conflicts_with = "noise")]
-    noise_file: Option<PathBuf>,
+    #[arg(long, value_name = "FILE")]
+    pub noise_file: Option<PathBuf>,
     /// The channel as measured: a file of `rx --export`, or a recording of an impulse response with
     /// a channel for each hydrophone
-    #[arg(long, value_name = "FILE", conflicts_with = "channel")]
-    response: Option<PathBuf>,
+    #[arg(long, value_name = "FILE")]
+    pub response: Option<PathBuf>,
     /// Closing speed; negative is opening
     #[arg(long, value_name = "M/S", allow_negative_numbers = true)]
     speed: Option<f64>,
@@ -40,9 +41,10 @@ pub(crate) struct ChannelChanges {
 
 impl ChannelChanges {
     /// The preset or file of this name, with the changes. The files that it names are not yet read.
-    pub(crate) fn channel(&self, name: Option<&Path>) -> anyhow::Result<Channel> {
+    pub fn channel(&self, name: Option<&Path>) -> anyhow::Result<Channel> {
         let mut channel = match (name, &self.response) {
-            (Some(name), _) => load_channel(name)?,
+            (Some(_), Some(_)) => bail!("--response cannot go with --channel: leave one out"),
+            (Some(name), None) => load_channel(name)?,
             (None, Some(_)) => Channel::default(),
             (None, None) => Channel::preset("harbour")?,
         };
@@ -52,9 +54,13 @@ impl ChannelChanges {
             .map(SoundFile::from)
             .or(channel.response);
         channel.snr_db = self
-            .snr
+            .snr_db
             .or(channel.snr_db)
             .filter(|&snr_db| snr_db != f64::INFINITY);
+        ensure!(
+            self.noise.is_none() || self.noise_file.is_none(),
+            "--noise-file cannot go with --noise: leave one out"
+        );
         if self.noise.is_some() || self.noise_file.is_some() {
             ensure!(
                 channel.snr_db.is_some(),
@@ -63,8 +69,8 @@ impl ChannelChanges {
             channel.noise.kind = self.noise;
             channel.noise.recording = self.noise_file.clone().map(SoundFile::from);
         }
-        if let Some(warning) = channel.ignored_noise().filter(|_| self.snr.is_none()) {
-            tracing::warn!("{warning}");
+        if let Some(warning) = channel.ignored_noise().filter(|_| self.snr_db.is_none()) {
+            tracing::warn!("{warning}, or give --snr");
         }
         let motion = &mut channel.motion;
         motion.speed_mps = self.speed.map_or(motion.speed_mps, Drawn::Fixed);
@@ -76,7 +82,7 @@ impl ChannelChanges {
     }
 
     /// Reads the channel's files into it, and checks it.
-    pub(crate) fn complete(&self, channel: &mut Channel, hints: &Hints) -> anyhow::Result<()> {
+    pub fn complete(&self, channel: &mut Channel, hints: &Hints) -> anyhow::Result<()> {
         read_files_with(channel, hints)?;
         channel.carrier_hz = self.carrier.unwrap_or(channel.carrier_hz);
         Ok(channel.check()?)

@@ -1,22 +1,46 @@
-//! The flags that override an equalizer's own choices.
+//! The settings that override an equalizer's own choices.
+
+use serde::Deserialize;
 
 use undertone_phy::equalizer::Rule;
-use undertone_phy::receive::EqualizerOverrides;
+use undertone_phy::receive::{EqualizerKind, EqualizerOverrides};
 
 /// The help's heading over these flags, and over the command's own flags for its equalizer.
 pub(crate) const HEADING: &str = "Equalizer (chosen from the channel unless set)";
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-pub(crate) enum ModulationChoice {
+#[derive(Clone, Copy, clap::ValueEnum, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum EqualizerChoice {
+    /// The DFE, and then turbo if that fails
+    Auto,
+    /// The adaptive decision-feedback equalizer alone
+    Dfe,
+    /// The MMSE turbo equalizer alone
+    Turbo,
+}
+
+impl EqualizerChoice {
+    pub fn kind(self) -> Option<EqualizerKind> {
+        match self {
+            Self::Auto => None,
+            Self::Dfe => Some(EqualizerKind::Dfe),
+            Self::Turbo => Some(EqualizerKind::Turbo),
+        }
+    }
+}
+
+#[derive(Clone, Copy, clap::ValueEnum, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ModulationChoice {
     /// One bit a symbol
     Bpsk,
     /// Bits in pairs, one on each axis; the training decides the second axis's sign
     Qpsk,
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Deserialize)]
 #[command(next_help_heading = HEADING)]
-pub(crate) struct OverrideOptions {
+pub struct OverrideOptions {
     /// Use the rule's plain form, not the normalized one
     #[arg(long)]
     plain: bool,
@@ -38,7 +62,7 @@ pub(crate) struct OverrideOptions {
 }
 
 impl OverrideOptions {
-    pub(crate) fn with_rule(&self, rule: Option<Rule>) -> EqualizerOverrides {
+    pub fn with_rule(&self, rule: Option<Rule>) -> EqualizerOverrides {
         undertone_phy::update!(EqualizerOverrides {
             rule,
             normalized: Some(!self.plain),

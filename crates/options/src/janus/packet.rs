@@ -1,27 +1,30 @@
-//! The flags that make a packet, for `janus tx` and `janus send`.
+//! The settings that make a packet.
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
+use serde::Deserialize;
 
+use crate::table::parse_whole;
+use crate::transmitter::read_bytes;
 use undertone_phy::janus::{
     Application, Band, Baseline, Fields, MAX_CARGO_BYTES, Packet, Schedule, TransmitterSettings,
 };
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Deserialize)]
 #[command(next_help_heading = "Packet")]
-pub(crate) struct PacketOptions {
+pub struct PacketOptions {
     /// File to send as cargo; - is stdin
     #[arg(short, long, value_name = "FILE", group = "cargo")]
+    #[serde(skip)]
     pub input: Option<PathBuf>,
     /// Text to send as cargo
     #[arg(short, long, allow_hyphen_values = true, group = "cargo")]
+    #[serde(skip)]
     text: Option<String>,
     /// Send these 8 bytes and the cargo as they are, with no padding or checksum added
-    #[arg(long, value_name = "HEX", value_parser = parse_baseline, conflicts_with = "FieldOptions")]
-    baseline: Option<Baseline>,
+    #[arg(long, value_name = "HEX")]
+    baseline: Option<String>,
     /// Send three tones and a pause first, for a receiver that sleeps
     #[arg(long)]
     wake_up: bool,
@@ -32,19 +35,19 @@ pub(crate) struct PacketOptions {
     fields: FieldOptions,
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default, Deserialize, PartialEq)]
 #[command(next_help_heading = "Baseline fields")]
 struct FieldOptions {
-    /// Whose applications these are
-    #[arg(long, value_name = "N", default_value_t = 16)]
-    class: u8,
+    /// Whose applications these are [default: 16]
+    #[arg(long = "class", value_name = "N")]
+    class_id: Option<u8>,
     /// Application type. In class 16, type 0 takes 480 bytes with no checksum, and type 1 takes 253
-    /// with one
-    #[arg(long = "type", value_name = "N", default_value_t = 1)]
-    application_type: u8,
+    /// with one [default: 1]
+    #[arg(long = "type", value_name = "N")]
+    application_type: Option<u8>,
     /// Application data of any other class or type: 34 bits, or 26 with a schedule [default: 0]
-    #[arg(long, value_name = "N", value_parser = parse_number)]
-    data: Option<u64>,
+    #[arg(long = "data", value_name = "N", value_parser = parse_whole)]
+    application_data: Option<u64>,
     /// The sender's number, in types 0 and 1 [default: 0]
     #[arg(long, value_name = "N")]
     station: Option<u8>,
@@ -61,12 +64,7 @@ struct FieldOptions {
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
     reserve: Option<f64>,
     /// Announce that the packet will come again at about this interval
-    #[arg(
-        long,
-        value_name = "SECONDS",
-        allow_negative_numbers = true,
-        conflicts_with = "reserve"
-    )]
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
     repeat_interval: Option<f64>,
     /// Say that the sender moves
     #[arg(long)]
@@ -80,7 +78,7 @@ struct FieldOptions {
 }
 
 impl PacketOptions {
-    pub(crate) fn settings(&self, band: Band) -> TransmitterSettings {
+    pub fn settings(&self, band: Band) -> TransmitterSettings {
         TransmitterSettings {
             band,
             wake_up: self.wake_up,
@@ -88,28 +86,32 @@ impl PacketOptions {
         }
     }
 
-    pub(crate) fn packet(&self) -> anyhow::Result<Packet> {
-        self.packet_with(self.payload()?)
+    pub fn packet(&self) -> anyhow::Result<Packet> {
+        let (input, text) = (self.input.as_deref(), self.text.as_deref());
+        self.packet_with(read_bytes(input, text, MAX_CARGO_BYTES)?)
     }
 
     /// The packet, with this cargo in place of `--input` or `--text`.
-    pub(crate) fn packet_with(&self, payload: Vec<u8>) -> anyhow::Result<Packet> {
-        Ok(match self.baseline {
-            Some(baseline) => Packet::verbatim(baseline, payload)?,
-            None => Packet::new(&self.fields.resolve()?, &payload)?,
-        })
-    }
-
-    fn payload(&self) -> anyhow::Result<Vec<u8>> {
-        let Some(path) = &self.input else {
-            return Ok(self.text.clone().unwrap_or_default().into_bytes());
+    pub fn packet_with(&self, payload: Vec<u8>) -> anyhow::Result<Packet> {
+        let Some(baseline) = &self.baseline else {
+            return Ok(Packet::new(&self.fields.resolve()?, &payload)?);
         };
-        read_cargo(path).with_context(|| format!("cannot read {}", path.display()))
+        ensure!(
+            self.fields == FieldOptions::default(),
+            "--baseline cannot go with a field such as --class or --station: leave one out"
+        );
+        let baseline = parse_baseline(baseline)
+            .context("--baseline takes 16 hexadecimal digits, such as 3210000000000055")?;
+        Ok(Packet::verbatim(baseline, payload)?)
     }
 }
 
 impl FieldOptions {
     fn resolve(&self) -> anyhow::Result<Fields> {
+        ensure!(
+            self.reserve.is_none() || self.repeat_interval.is_none(),
+            "--repeat-interval cannot go with --reserve: leave one out"
+        );
         let reservation = self.reserve.map(Schedule::reservation);
         let repeat = self.repeat_interval.map(Schedule::repeat);
         Ok(Fields {
@@ -123,7 +125,10 @@ impl FieldOptions {
 
     /// Refuses a field that the application does not have.
     fn application(&self) -> anyhow::Result<Application> {
-        let (class_id, application_type) = (self.class, self.application_type);
+        let (class_id, application_type) = (
+            self.class_id.unwrap_or(16),
+            self.application_type.unwrap_or(1),
+        );
         let station = self.station.unwrap_or(0);
         let (application, its_flags): (_, &[_]) = match (class_id, application_type) {
             (16, 0) => (
@@ -145,13 +150,13 @@ impl FieldOptions {
                 Application::Other {
                     class_id,
                     application_type,
-                    data: self.data.unwrap_or(0),
+                    data: self.application_data.unwrap_or(0),
                 },
                 &["--data"],
             ),
         };
         for (flag, given) in [
-            ("--data", self.data.is_some()),
+            ("--data", self.application_data.is_some()),
             ("--station", self.station.is_some()),
             ("--destination", self.destination.is_some()),
             ("--acknowledge", self.acknowledge),
@@ -167,30 +172,9 @@ impl FieldOptions {
     }
 }
 
-/// Stops one byte past the limit, so that an endless input is refused.
-fn read_cargo(path: &Path) -> io::Result<Vec<u8>> {
-    let source: Box<dyn Read> = if path == "-" {
-        Box::new(io::stdin())
-    } else {
-        Box::new(File::open(path)?)
-    };
-    let mut cargo = Vec::new();
-    (source.take(MAX_CARGO_BYTES as u64 + 1)).read_to_end(&mut cargo)?;
-    Ok(cargo)
-}
-
-fn parse_baseline(text: &str) -> Result<Baseline, &'static str> {
+fn parse_baseline(text: &str) -> Option<Baseline> {
     let digits = text.strip_prefix("0x").unwrap_or(text);
     let is_whole = digits.len() == 16 && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
     let word = u64::from_str_radix(digits, 16).ok().filter(|_| is_whole);
     word.map(|word| Baseline(word.to_be_bytes()))
-        .ok_or("give 16 hexadecimal digits, such as 3210000000000055")
-}
-
-fn parse_number(text: &str) -> Result<u64, &'static str> {
-    match text.strip_prefix("0x") {
-        Some(digits) => u64::from_str_radix(digits, 16),
-        None => text.parse(),
-    }
-    .map_err(|_| "give a whole number, such as 1234 or 0x4d2")
 }

@@ -5,23 +5,20 @@ use pyo3::types::PyIterator;
 
 use super::arrays::copies;
 use super::call::detached;
-use super::keywords::{Keywords, parse};
-use super::stream::{Decoder, Record, Stream};
-use crate::options::{LinkOptions, ReceiverOptions};
+use super::keywords::{Keywords, parse, path};
+use super::stream::{Record, Stream};
 use undertone_io::response_file;
 use undertone_lab::output::{BurstLine, LineFormat};
+use undertone_options::{LinkOptions, ReceiverOptions};
 use undertone_phy::band_search::BandSearch;
 use undertone_phy::message::{Message, Reassembler};
 use undertone_phy::receive::{Burst, Receiver, ReceiverSettings};
 use undertone_phy::waveform::{Kind, Packet};
 
-#[derive(clap::Args)]
+#[derive(serde::Deserialize)]
 struct Options {
-    #[arg(long)]
     best_guess: bool,
-    #[command(flatten)]
     link: LinkOptions,
-    #[command(flatten)]
     receiver: ReceiverOptions,
 }
 
@@ -33,55 +30,34 @@ pub(super) fn receiver(
     detail: bool,
     keywords: Keywords,
 ) -> PyResult<Stream> {
-    let options: Options = parse(&keywords)?;
-    detached(py, || {
-        let mut settings = options.receiver.settings(&options.link.resolve()?)?;
-        settings.detail = detail;
-        Ok(Stream::new(Bursts {
-            receiver: Receiver::new(&settings, rate, channels)?,
-            recorder: Recorder {
-                settings,
-                best_guess: options.best_guess,
-            },
-        }))
-    })
-}
-
-struct Bursts {
-    receiver: Receiver,
-    recorder: Recorder,
-}
-
-impl Decoder for Bursts {
-    fn push(&mut self, samples: &[f32]) -> anyhow::Result<Vec<Record>> {
-        self.recorder.records(&self.receiver.push(samples))
-    }
-
-    fn finish(self: Box<Self>) -> anyhow::Result<Vec<Record>> {
-        self.recorder.records(&self.receiver.finish())
-    }
-}
-
-/// Describes bursts as `rx` does.
-struct Recorder {
-    settings: ReceiverSettings,
-    best_guess: bool,
-}
-
-impl Recorder {
-    fn records(&self, bursts: &[Burst]) -> anyhow::Result<Vec<Record>> {
-        let record = |burst| {
-            let mut line = BurstLine::new(burst).test_score().band(self.settings.band);
-            if self.best_guess {
-                line = line.best_guess();
-            }
-            let npz =
-                (self.settings.detail).then(|| response_file::write(burst, "", &self.settings));
-            let [json, text] = [LineFormat::Json, LineFormat::Text].map(|form| line.render(form));
-            Ok((json, text, npz.transpose()?))
+    let mut options: Options = parse(&keywords)?;
+    options.link.profile = path(&keywords, "profile")?;
+    let mut settings = detached(py, || options.receiver.settings(&options.link.resolve()?))?;
+    settings.detail = detail;
+    let mut receiver = Some(detached(py, || {
+        Ok(Receiver::new(&settings, rate, channels)?)
+    })?);
+    Ok(Stream::new(Box::new(move |samples| {
+        let bursts = match samples {
+            Some(samples) => receiver.as_mut().map(|receiver| receiver.push(samples)),
+            None => receiver.take().map(Receiver::finish),
         };
-        bursts.iter().map(record).collect()
+        let record = |burst| record(burst, &settings, options.best_guess);
+        bursts.iter().flatten().map(record).collect()
+    })))
+}
+
+/// Describes a burst as `rx` does.
+fn record(burst: &Burst, settings: &ReceiverSettings, best_guess: bool) -> anyhow::Result<Record> {
+    let mut line = BurstLine::new(burst).test_score().band(settings.band);
+    if best_guess {
+        line = line.best_guess();
     }
+    let npz = settings
+        .detail
+        .then(|| response_file::write(burst, "", settings));
+    let (fields, text) = (line.fields(LineFormat::Json), line.render(LineFormat::Text));
+    Ok((fields, text, npz.transpose()?))
 }
 
 /// The carrier and symbol rate of the first burst. Later blocks are not read.

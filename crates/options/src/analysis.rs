@@ -1,42 +1,43 @@
-//! The flags that describe the signal and the equalizer.
+//! The settings that describe the signal and the equalizer.
 
 use std::path::PathBuf;
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 use num_complex::Complex32;
+use serde::Deserialize;
 
-use super::equalizer::{HEADING, ModulationChoice, OverrideOptions};
-use super::profile::Profile;
-use super::receiver::EqualizerChoice;
+use crate::equalizer::{EqualizerChoice, HEADING, ModulationChoice, OverrideOptions};
+use crate::profile::Profile;
+use crate::receiver::SearchOptions;
 use undertone_lab::analyze::Settings;
 use undertone_phy::coding::Modulation;
 use undertone_phy::dsp::Pulse;
 use undertone_phy::equalizer::Rule;
 use undertone_phy::receive::equalize::TrainingSchedule;
-use undertone_phy::receive::{EqualizerKind, ReceiverSettings, Stage};
+use undertone_phy::receive::{EqualizerKind, Stage};
 
 /// A wider loop follows more acceleration, and adds phase noise.
 const PLL_BANDWIDTH_HZ: f64 = 12.0;
 const COLD_PASSES: u32 = 3;
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Deserialize)]
 #[command(next_help_heading = "Signal")]
-pub(crate) struct AnalysisOptions {
+pub struct AnalysisOptions {
     /// Carrier, symbol rate and speeds that flags override: a TOML file, or cable, air, tank or sea
     #[arg(short, long, value_name = "FILE|NAME")]
-    profile: Option<PathBuf>,
-    /// Carrier frequency
-    #[arg(long, value_name = "HZ", required_unless_present = "profile")]
+    pub profile: Option<PathBuf>,
+    /// Carrier frequency; needed unless the profile has it
+    #[arg(long, value_name = "HZ")]
     carrier: Option<f64>,
-    /// Symbol rate
-    #[arg(long, value_name = "BD", required_unless_present = "profile")]
+    /// Symbol rate; needed unless the profile has it
+    #[arg(long, value_name = "BD")]
     baud: Option<f64>,
-    /// How the bits became symbols
-    #[arg(long, default_value = "bpsk", ignore_case = true)]
-    modulation: ModulationChoice,
+    /// How the bits became symbols [default: bpsk]
+    #[arg(long, ignore_case = true)]
+    modulation: Option<ModulationChoice>,
     /// The transmitter's pulse: rect, or rrc:ROLLOFF as in rrc:0.25
-    #[arg(long, value_parser = parse_pulse)]
-    pulse: Pulse,
+    #[arg(long)]
+    pulse: String,
     /// How many symbols the equalizer trains on
     #[arg(long, value_name = "N")]
     training: usize,
@@ -44,16 +45,8 @@ pub(crate) struct AnalysisOptions {
     /// [default: as many as the bits fill]
     #[arg(long, value_name = "N")]
     length: Option<usize>,
-    /// Input channels to use, counted from 1, as in 1,3 [default: all]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = clap::value_parser!(u16).range(1..))]
-    channels: Vec<u16>,
-    /// Largest speed to search for; a carrier offset counts as the speed that would cause it
-    /// [default: 5]
-    #[arg(long, value_name = "M/S")]
-    max_speed: Option<f64>,
-    /// Speed of sound; air has 343 [default: 1500]
-    #[arg(long, value_name = "M/S")]
-    sound_speed: Option<f64>,
+    #[command(flatten)]
+    search: SearchOptions,
     /// Leave impulses in, to see how the rules bear them
     #[arg(long)]
     no_blanking: bool,
@@ -64,7 +57,7 @@ pub(crate) struct AnalysisOptions {
     equalizer: EqualizerOptions,
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Deserialize)]
 #[command(next_help_heading = HEADING)]
 struct EqualizerOptions {
     /// Which equalizer decides the bits [default: auto, or dfe if a flag below changes the DFE]
@@ -89,19 +82,25 @@ struct EqualizerOptions {
 
 impl AnalysisOptions {
     /// Reads the profile. `known` gives the symbols that were sent, in a modulation.
-    pub(crate) fn settings(
+    pub fn settings(
         &self,
         known: impl FnOnce(Modulation) -> anyhow::Result<Vec<Complex32>>,
         detail: bool,
     ) -> anyhow::Result<Settings> {
-        let profile = self.profile.as_deref().map(Profile::load);
-        let profile = profile.transpose()?.unwrap_or_default();
-        let carrier_hz = (self.carrier.or(profile.carrier))
-            .context("the profile has no carrier: give --carrier")?;
-        let baud = (self.baud.or(profile.baud)).context("the profile has no baud: give --baud")?;
+        let profile = Profile::load(self.profile.as_deref())?;
+        let (carrier_hz, baud) = (
+            self.carrier.or(profile.band.carrier),
+            self.baud.or(profile.band.baud),
+        );
+        let (Some(carrier_hz), Some(baud)) = (carrier_hz, baud) else {
+            bail!("--carrier, --baud must be given, or a --profile that has them");
+        };
+        let pulse = parse_pulse(&self.pulse).context(
+            "--pulse is not valid: give rect, or rrc: and a roll-off from 0 to 1, as in rrc:0.25",
+        )?;
         let modulation = match self.modulation {
-            ModulationChoice::Bpsk => Modulation::Bpsk,
-            ModulationChoice::Qpsk => Modulation::Qpsk,
+            None | Some(ModulationChoice::Bpsk) => Modulation::Bpsk,
+            Some(ModulationChoice::Qpsk) => Modulation::Qpsk,
         };
         let known = known(modulation)?;
         if self.length.is_none() && self.training == known.len() {
@@ -109,19 +108,10 @@ impl AnalysisOptions {
                 "all the bits are training, so none is compared: give --length to decide those that follow"
             );
         }
-        let default = ReceiverSettings::default();
-        let receiver = undertone_phy::update!(ReceiverSettings {
-            channels: (self.channels.iter())
-                .map(|&channel| usize::from(channel) - 1)
-                .collect(),
-            max_speed_mps: (self.max_speed.or(profile.max_speed)).unwrap_or(default.max_speed_mps),
-            sound_speed_mps: (self.sound_speed.or(profile.sound_speed))
-                .unwrap_or(default.sound_speed_mps),
-            equalizer_kind: self.equalizer.kind(),
-            equalizer: self.equalizer.overrides.with_rule(None),
-            detail,
-            ..default.clone()
-        });
+        let mut receiver = self.search.settings(&profile);
+        receiver.equalizer_kind = self.equalizer.kind();
+        receiver.equalizer = self.equalizer.overrides.with_rule(None);
+        receiver.detail = detail;
         let left_out = [
             self.no_blanking.then_some(Stage::Blanker),
             self.no_blanking.then_some(Stage::Limiter),
@@ -130,7 +120,7 @@ impl AnalysisOptions {
         Ok(Settings {
             carrier_hz,
             baud,
-            pulse: self.pulse,
+            pulse,
             modulation,
             training: self.training,
             length: self.length.unwrap_or(known.len()),
@@ -144,7 +134,7 @@ impl AnalysisOptions {
 }
 
 impl EqualizerOptions {
-    /// Whoever sets the DFE wants to see what it does.
+    /// Any setting of the DFE selects the DFE, unless `--equalizer` is given.
     fn kind(&self) -> Option<EqualizerKind> {
         let mut overrides = self.overrides.with_rule(None);
         overrides.normalized.take_if(|normalized| *normalized);
@@ -156,7 +146,7 @@ impl EqualizerOptions {
         (self.equalizer).map_or(is_set.then_some(EqualizerKind::Dfe), EqualizerChoice::kind)
     }
 
-    /// Each once.
+    /// The rules without repeats, or the default rule.
     fn rules(&self) -> Vec<Rule> {
         let mut rules = vec![self.rule.first().copied().unwrap_or_default()];
         for rule in &self.rule {
@@ -177,13 +167,13 @@ impl EqualizerOptions {
     }
 }
 
-fn parse_pulse(text: &str) -> Result<Pulse, &'static str> {
+fn parse_pulse(text: &str) -> Option<Pulse> {
     /// Within the matched filter's reach, a smaller roll-off gives the same pulse.
     const MIN_ROLL_OFF: f64 = 1e-3;
     let text = text.to_lowercase();
     match text.strip_prefix("rrc:").map(str::parse::<f64>) {
-        None if text == "rect" => Ok(Pulse::Rectangular),
-        Some(Ok(roll_off @ 0.0..=1.0)) => Ok(Pulse::RootRaisedCosine(roll_off.max(MIN_ROLL_OFF))),
-        _ => Err("give rect, or rrc: and a roll-off from 0 to 1, as in rrc:0.25"),
+        None if text == "rect" => Some(Pulse::Rectangular),
+        Some(Ok(roll_off @ 0.0..=1.0)) => Some(Pulse::RootRaisedCosine(roll_off.max(MIN_ROLL_OFF))),
+        _ => None,
     }
 }

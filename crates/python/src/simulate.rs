@@ -8,19 +8,16 @@ use pyo3::types::PyIterator;
 
 use super::arrays::{Array, joined, shaped};
 use super::call::{detached, detached_with_warnings};
-use super::keywords::{Keywords, parse};
-use crate::options::ChannelChanges;
+use super::keywords::{Keywords, parse, path};
 use undertone_io::channel_files::turn_down;
 use undertone_io::recording::Hints;
+use undertone_options::ChannelChanges;
 use undertone_sim::channel::MAX_SAMPLES;
 
-#[derive(clap::Args)]
+#[derive(serde::Deserialize)]
 struct Options {
-    #[arg(long)]
     channel: Option<PathBuf>,
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    #[command(flatten)]
+    seed: Option<u64>,
     changes: ChannelChanges,
 }
 
@@ -32,7 +29,10 @@ pub(super) fn simulate<'py>(
     rate: u32,
     keywords: Keywords,
 ) -> PyResult<Array<'py, f32>> {
-    let (py, options) = (blocks.py(), parse::<Options>(&keywords)?);
+    let (py, mut options) = (blocks.py(), parse::<Options>(&keywords)?);
+    options.channel = path(&keywords, "channel")?;
+    options.changes.noise_file = path(&keywords, "noise_file")?;
+    options.changes.response = path(&keywords, "response")?;
     let channel = detached_with_warnings(py, || {
         let mut channel = options.changes.channel(options.channel.as_deref())?;
         let hints = Hints {
@@ -49,7 +49,7 @@ pub(super) fn simulate<'py>(
     })?;
     let sent = joined(blocks)?;
     let heard = detached(py, || {
-        let mut heard = channel.apply(&sent, rate, options.seed)?;
+        let mut heard = channel.apply(&sent, rate, options.seed.unwrap_or(0))?;
         turn_down(&mut heard);
         Ok(heard)
     })?;

@@ -5,8 +5,8 @@ use pyo3::prelude::*;
 
 use super::arrays::{Array, vector};
 use super::call::detached;
-use super::keywords::{Keywords, parse};
-use crate::options::TransmissionOptions;
+use super::keywords::{Keywords, parse, path};
+use undertone_options::TransmissionOptions;
 
 /// The longest signal that is returned: 1 GiB, or 93 minutes at 48 kHz.
 const MAX_FRAMES: u64 = 1 << 28;
@@ -20,7 +20,8 @@ pub(super) fn transmit<'py>(
     rate: u32,
     keywords: Keywords,
 ) -> PyResult<Array<'py, f32>> {
-    let options: TransmissionOptions = parse(&keywords)?;
+    let mut options: TransmissionOptions = parse(&keywords)?;
+    options.link.profile = path(&keywords, "profile")?;
     let samples = detached(py, || {
         let sequencer = options.sequencer(rate)?;
         let mut blocks = sequencer.message(data)?;

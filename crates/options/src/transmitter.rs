@@ -1,0 +1,142 @@
+//! The settings of every command that transmits.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use clap::ValueEnum;
+use serde::Deserialize;
+
+use crate::{Link, LinkOptions, help};
+use undertone_phy::transmit::{Sequencer, TransmitterSettings};
+use undertone_phy::waveform::{MAX_MESSAGE_BYTES, Mode};
+
+/// What to send. A command adds its other sources to the group `message`.
+#[derive(clap::Args)]
+#[group(id = "message", required = true, multiple = false)]
+pub struct MessageOptions {
+    /// File to send, up to 16 MiB; - is stdin
+    #[arg(short, long, value_name = "FILE")]
+    pub input: Option<PathBuf>,
+    /// Text to send
+    #[arg(short, long, allow_hyphen_values = true)]
+    text: Option<String>,
+}
+
+impl MessageOptions {
+    pub fn read(&self) -> anyhow::Result<Vec<u8>> {
+        read_bytes(
+            self.input.as_deref(),
+            self.text.as_deref(),
+            MAX_MESSAGE_BYTES,
+        )
+    }
+}
+
+/// The bytes of `--input`, or else of `--text`. Reading stops one byte past the limit, so that the
+/// caller can refuse an endless input.
+pub(crate) fn read_bytes(
+    input: Option<&Path>,
+    text: Option<&str>,
+    limit: usize,
+) -> anyhow::Result<Vec<u8>> {
+    let Some(path) = input else {
+        return Ok(text.unwrap_or_default().into());
+    };
+    let (mut bytes, limit) = (Vec::new(), limit as u64 + 1);
+    let read = match path == "-" {
+        true => io::stdin().take(limit).read_to_end(&mut bytes),
+        false => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
+    };
+    read.with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(bytes)
+}
+
+/// The signal of a whole message: its bursts, lead-ins and gaps.
+#[derive(clap::Args, Deserialize)]
+pub struct TransmissionOptions {
+    /// Silence between bursts [default: 0]
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    gap: Option<f64>,
+    #[command(flatten)]
+    transmitter: TransmitterOptions,
+    #[command(flatten)]
+    pub link: LinkOptions,
+}
+
+impl TransmissionOptions {
+    pub fn sequencer(&self, rate_hz: u32) -> anyhow::Result<Sequencer> {
+        let link = self.link.resolve()?;
+        let settings = self.transmitter.settings(&link);
+        let (lead_in_s, gap_s) = (
+            self.transmitter.drive.lead_in_s(&link),
+            self.gap.unwrap_or(0.0),
+        );
+        Ok(Sequencer::new(&settings, rate_hz, lead_in_s, gap_s)?)
+    }
+}
+
+/// What a command's `--mode` takes. `None` leaves the choice to the link.
+pub trait ModeFlag: ValueEnum + Into<Option<Mode>> + Copy + Send + Sync + 'static {}
+
+impl<M: ValueEnum + Into<Option<Mode>> + Copy + Send + Sync + 'static> ModeFlag for M {}
+
+#[derive(clap::Args, Deserialize)]
+#[command(next_help_heading = "Transmitter")]
+pub struct TransmitterOptions<M: ModeFlag = Mode> {
+    /// Modulation and code rate, from `undertone modes` [default: standard]
+    #[arg(short, long, value_enum)]
+    pub mode: Option<M>,
+    #[command(flatten)]
+    pub drive: DriveOptions,
+    /// Most payload bytes in one burst [default: the mode's]
+    #[arg(long, value_name = "N")]
+    pub burst_bytes: Option<usize>,
+}
+
+impl<M: ModeFlag> TransmitterOptions<M> {
+    /// The mode that the flag names, or else the profile.
+    pub fn fixed_mode(&self, link: &Link) -> Option<Mode> {
+        self.mode.map_or(link.profile.mode, Into::into)
+    }
+
+    pub fn settings(&self, link: &Link) -> TransmitterSettings {
+        let mode = self.fixed_mode(link).unwrap_or_default();
+        undertone_phy::update!(TransmitterSettings {
+            mode,
+            burst_bytes: self.burst_bytes.unwrap_or(mode.burst_bytes()),
+            ..self.drive.settings(link)
+        })
+    }
+}
+
+/// How the amplifier is driven.
+#[derive(clap::Args, Default, Deserialize)]
+#[command(next_help_heading = "Transmitter")]
+pub struct DriveOptions {
+    #[arg(help = help("Peak level in dB of full scale, -80 to 0", TransmitterSettings::default().level_db))]
+    #[arg(long, value_name = "DB", allow_negative_numbers = true)]
+    level: Option<f64>,
+    /// Sound ahead of a burst that follows silence, which wakes an amplifier and may be lost [default: 0]
+    #[arg(long, value_name = "MS", allow_negative_numbers = true)]
+    lead_in: Option<f64>,
+}
+
+impl DriveOptions {
+    pub fn settings(&self, link: &Link) -> TransmitterSettings {
+        let default = TransmitterSettings::default();
+        undertone_phy::update!(TransmitterSettings {
+            band: link.band,
+            level_db: self
+                .level
+                .or(link.profile.drive.level)
+                .unwrap_or(default.level_db),
+            ..default.clone()
+        })
+    }
+
+    pub fn lead_in_s(&self, link: &Link) -> f64 {
+        self.lead_in.or(link.profile.drive.lead_in).unwrap_or(0.0) / 1e3
+    }
+}

@@ -33,7 +33,7 @@ pub fn write(burst: &Burst, file: &str, settings: &ReceiverSettings) -> io::Resu
     let detail = burst.detail.as_ref().unwrap_or(&none);
     let [time_s, delay_s] = axes(detail);
 
-    let mut npz = NpzWriter::new();
+    let mut npz = NpzWriter::default();
     npz.add("response", &shape(detail), &detail.taps.concat().concat())?;
     npz.add("time_s", &[time_s.len()], &time_s)?;
     npz.add("delay_s", &[delay_s.len()], &delay_s)?;

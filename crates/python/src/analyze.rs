@@ -1,7 +1,7 @@
 //! Another modem's BPSK or QPSK.
 
 use anyhow::Context;
-use num_complex::Complex32;
+use numpy::Complex32;
 use numpy::{PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;

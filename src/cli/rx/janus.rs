@@ -120,8 +120,6 @@ impl KeptAudio {
             lookout.push(block.samples(&mut scratch).ok()?);
         }
         lookout.finish();
-        lookout
-            .has_unreported()
-            .then_some("there are JANUS packets here: add --janus, or use `undertone janus`")
+        undertone_io::diagnosis::janus_advice(&lookout)
     }
 }

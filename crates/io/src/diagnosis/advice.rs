@@ -1,7 +1,42 @@
-//! What to do about a burst that failed. Only against noise does it help to send louder.
+//! What to do about a limit, or a burst that failed. Only against noise does it help to send louder.
 
+use undertone_phy::janus::Lookout;
 use undertone_phy::receive::{Burst, Failure, Limit};
 use undertone_phy::waveform::Mode;
+
+/// What users are told about a [`Limit`].
+pub struct Advice {
+    /// The value of `limited_by`.
+    pub name: &'static str,
+    /// A sentence that says what the limit is.
+    pub verdict: &'static str,
+    pub remedy: &'static str,
+    /// Whether a slower mode gets through where a faster one failed.
+    slower_helps: bool,
+}
+
+impl Advice {
+    #[rustfmt::skip]
+    pub fn on(limit: Limit) -> Self {
+        let (name, slower_helps, verdict, remedy) = match limit {
+            Limit::Echoes => ("echoes", true, "Echoes are the limit, so more volume will not help.",
+                "lower --baud, add hydrophones, or move the two ends closer together and away from walls"),
+            Limit::Interference => ("interference", true, "Interference is the limit.",
+                "turn off pumps, sounders and other senders, or move --carrier away from them"),
+            Limit::Clipping => ("clipping", false, "A stage is overdriven.",
+                "lower the input gain, the amplifier's volume or the sender's --level"),
+            Limit::Motion => ("motion", true, "The channel changes within a burst.",
+                "steady the transducers, add hydrophones, or lower --carrier or --burst-bytes"),
+            Limit::Dropout => ("dropout", false, "Samples are lost or repeated within bursts.",
+                "close other programs, give the recorder or sound card a larger buffer (--buffer), or name the card itself with --device"),
+            Limit::Bandwidth => ("bandwidth", false, "The rig passes only a part of the band.",
+                "move --carrier to the transducer's resonance, lower --baud, and turn off the system's sound effects"),
+            _ => ("noise", true, "Noise is the limit.",
+                "send louder or from nearer"),
+        };
+        Self { name, verdict, remedy, slower_helps }
+    }
+}
 
 /// A failed burst, as far as its advice depends on it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,27 +83,11 @@ impl Setback {
     }
 
     fn remedy(self) -> String {
-        let (remedy, slower_helps) = match self.limit {
-            Limit::Echoes => (
-                "lower --baud, add hydrophones or move them away from walls",
-                true,
-            ),
-            Limit::Interference => (
-                "silence the other source, or move --carrier away from it",
-                true,
-            ),
-            Limit::Clipping => ("lower the input gain or the sender's --level", false),
-            Limit::Motion => (
-                "steady the transducers, add hydrophones or lower --carrier",
-                true,
-            ),
-            Limit::Dropout => (
-                "samples went missing: give the sound card or recorder a larger buffer",
-                false,
-            ),
-            Limit::Bandwidth => ("move --carrier into the rig's band, or lower --baud", false),
-            _ => ("send louder or from nearer", true),
-        };
+        let Advice {
+            remedy,
+            slower_helps,
+            ..
+        } = Advice::on(self.limit);
         if slower_helps && self.can_slow_down {
             format!("{remedy}, or use a slower --mode")
         } else {
@@ -79,15 +98,13 @@ impl Setback {
 
 /// The value of `limited_by`.
 pub fn limit_name(limit: Limit) -> &'static str {
-    match limit {
-        Limit::Echoes => "echoes",
-        Limit::Interference => "interference",
-        Limit::Clipping => "clipping",
-        Limit::Motion => "motion",
-        Limit::Dropout => "dropout",
-        Limit::Bandwidth => "bandwidth",
-        _ => "noise",
-    }
+    Advice::on(limit).name
+}
+
+/// What to tell a user who got nothing, if JANUS was there and went unreported.
+pub fn janus_advice(lookout: &Lookout) -> Option<&'static str> {
+    (lookout.has_unreported())
+        .then_some("there are JANUS packets here: add --janus, or use `undertone janus`")
 }
 
 #[test]

@@ -6,6 +6,6 @@ pub mod periodogram;
 mod plateau;
 mod watch;
 
-pub use advice::{Setback, limit_name};
+pub use advice::{Advice, Setback, janus_advice, limit_name};
 pub use periodogram::Periodogram;
 pub use watch::Watch;

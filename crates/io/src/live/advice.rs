@@ -1,6 +1,7 @@
 //! What a loopback says about a rig, in plain words.
 
 use super::meter::Level;
+use crate::diagnosis::Advice;
 use undertone_phy::receive::{Limit, Quality};
 use undertone_phy::waveform::Mode;
 
@@ -142,30 +143,11 @@ impl RigCheck<'_> {
     fn on_limit(&self) -> Option<String> {
         let is_flawless =
             self.best_mode().as_ref() == Mode::LADDER.last() && self.delivered == self.sent;
-        let advice = match self.limited_by().filter(|_| !is_flawless)? {
-            Limit::Echoes => {
-                "Echoes are the limit, so more volume will not help. Move the two ends closer together and away from walls, add a hydrophone, or lower --baud."
-            }
-            Limit::Interference => {
-                "Interference is the limit. Turn off pumps, sounders and other senders, or move --carrier away from them."
-            }
-            Limit::Clipping => {
-                "A stage is overdriven. Lower --level, the amplifier's volume or the input gain."
-            }
-            Limit::Motion => {
-                "The channel changes within a burst. Hold the transducers still, let the water settle, or lower --burst-bytes."
-            }
-            Limit::Dropout => {
-                "Samples are lost or repeated within bursts. Close other programs, raise --buffer, or name the card itself with --device."
-            }
-            Limit::Bandwidth => {
-                "The rig passes only a part of the band. Set --carrier to the transducer's resonance, lower --baud, and turn off the system's sound effects."
-            }
-            _ => {
-                "Noise is the limit. Send louder, move the two ends closer together, or lower --baud."
-            }
-        };
-        Some(advice.to_owned())
+        let advice = Advice::on(self.limited_by().filter(|_| !is_flawless)?);
+        Some(format!(
+            "{} To do better, {}.",
+            advice.verdict, advice.remedy
+        ))
     }
 
     fn on_dropouts(&self) -> Option<String> {

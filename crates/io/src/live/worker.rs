@@ -148,7 +148,12 @@ impl Worker {
             .iter()
             .map(ToString::to_string)
             .collect();
-        if let Some(advice) = self.options.lookout.as_ref().and_then(Lookout::advice) {
+        if let Some(advice) = self
+            .options
+            .lookout
+            .as_ref()
+            .and_then(crate::diagnosis::janus_advice)
+        {
             findings.push(advice.into());
         }
         Ending {

@@ -1,15 +1,20 @@
 //! WAV to a file or a pipe.
+//!
+//! hound encodes the header and the samples. Its `WavWriter` cannot write to a pipe, leaves out the
+//! pad byte after a chunk of odd length and assigns channels to loudspeakers, so the lengths and the
+//! channel mask are set here.
 
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use anyhow::{Context, ensure};
+use hound::{Sample, SampleFormat};
 
 /// WAV counts bytes in 32 bits, and the header takes a few of them.
 const MAX_DATA_BYTES: u64 = u32::MAX as u64 - 128;
-/// What follows the format's tag, to make it a GUID.
-const GUID_SUFFIX: &[u8] = b"\0\0\0\0\x10\0\x80\0\0\xAA\0\x38\x9B\x71";
+/// Where an extensible header has its channel mask.
+const MASK_AT: usize = 40;
 
 /// How written samples are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,82 +65,76 @@ impl WavSpec {
 
     /// The header of so many bytes of audio, or with the marks for "unknown".
     fn header(self, data_bytes: Option<u64>) -> Vec<u8> {
-        const EXTENSIBLE: u16 = 0xFFFE;
-        let (bits, frame_bytes) = (self.depth.bits(), self.frame_bytes() as u16);
-        let tag: u16 = if self.depth == Depth::F32 { 3 } else { 1 };
-        let is_plain = self.channels <= 2 && bits == 16;
-        let mut fmt = Vec::new();
-        fmt.extend(if is_plain { tag } else { EXTENSIBLE }.to_le_bytes());
-        fmt.extend((self.channels as u16).to_le_bytes());
-        fmt.extend(self.sample_rate_hz.to_le_bytes());
-        fmt.extend((self.sample_rate_hz.saturating_mul(frame_bytes.into())).to_le_bytes());
-        fmt.extend([frame_bytes, bits].map(u16::to_le_bytes).as_flattened());
-        if !is_plain {
-            // Hydrophones are no loudspeakers: a player would filter a "3.1" file's fourth.
-            let speakers: u32 = match self.channels {
-                1 => 0b100,
-                2 => 0b11,
-                _ => 0,
-            };
-            fmt.extend([22, bits].map(u16::to_le_bytes).as_flattened());
-            fmt.extend(speakers.to_le_bytes());
-            fmt.extend(tag.to_le_bytes());
-            fmt.extend(GUID_SUFFIX);
+        let spec = hound::WavSpec {
+            channels: self.channels as u16,
+            sample_rate: self.sample_rate_hz,
+            bits_per_sample: self.depth.bits(),
+            sample_format: match self.depth {
+                Depth::F32 => SampleFormat::Float,
+                Depth::S16 | Depth::S24 => SampleFormat::Int,
+            },
+        };
+        let mut header = spec.into_header_for_infinite_file();
+        let len = header.len();
+        let mut set =
+            |at: usize, word: u64| header[at..at + 4].copy_from_slice(&(word as u32).to_le_bytes());
+        if len > MASK_AT + 4 && self.channels != 2 {
+            // One channel is the centre. More are hydrophones, of which a player must not filter
+            // the fourth as a subwoofer's.
+            set(MASK_AT, if self.channels == 1 { 0b100 } else { 0 });
         }
-        let size = |bytes: Option<u64>| bytes.map_or(u32::MAX, |bytes| bytes as u32).to_le_bytes();
-        let riff_bytes = data_bytes.map(|bytes| 20 + fmt.len() as u64 + bytes.next_multiple_of(2));
-        let parts: [&[u8]; 7] = [
-            b"RIFF",
-            &size(riff_bytes),
-            b"WAVEfmt ",
-            &size(Some(fmt.len() as u64)),
-            &fmt,
-            b"data",
-            &size(data_bytes),
-        ];
-        parts.concat()
+        if let Some(bytes) = data_bytes {
+            set(4, len as u64 - 8 + bytes.next_multiple_of(2));
+            set(len - 4, bytes);
+        }
+        header
     }
 }
 
 /// A WAV file being written. Dropping it completes it too, but hides any error.
 pub struct WavWriter {
-    sink: Sink,
+    out: BufWriter<Box<dyn Write + Send>>,
+    /// A second handle on a regular file, to update its header with. A pipe has none.
+    file: Option<File>,
+    /// The length in a pipe's header, until that much has been written.
+    declared_bytes: Option<u64>,
     spec: WavSpec,
     data_bytes: u64,
-}
-
-enum Sink {
-    File(BufWriter<File>),
-    /// With the length that its header gave, which is never revisited.
-    Pipe(BufWriter<Box<dyn Write + Send>>, Option<u64>),
 }
 
 impl WavWriter {
     /// Creates the file; `-` is stdout. Give `frames` if the exact length is known: a pipe then
     /// gets a true header, and a file that would pass 4 GiB is refused before it is touched.
     pub fn create(path: &Path, spec: WavSpec, frames: Option<u64>) -> anyhow::Result<Self> {
-        let open =
-            || File::create(path).with_context(|| format!("cannot create {}", path.display()));
-        let declared = frames
-            .filter(|&frames| frames <= spec.max_frames())
-            .map(|frames| frames * spec.frame_bytes());
-        let (sink, declared) = if path == "-" {
-            (Sink::pipe(io::stdout(), "stdout", declared)?, declared)
-        } else if path.exists() && !path.is_file() {
-            (
-                Sink::pipe(open()?, &path.to_string_lossy(), declared)?,
-                declared,
-            )
-        } else {
+        let (name, rate_hz) = (path.display(), spec.sample_rate_hz);
+        ensure!(
+            (1..=MAX_DATA_BYTES).contains(&(u64::from(rate_hz) * spec.frame_bytes())),
+            "a WAV file cannot have a sample rate of {rate_hz} Hz: check the input's"
+        );
+        let is_pipe = path == "-" || (path.exists() && !path.is_file());
+        if !is_pipe {
             ensure_room(spec, frames.unwrap_or(0))?;
-            (Sink::File(BufWriter::new(open()?)), Some(0))
+        }
+        let file = (path != "-").then(|| File::create(path)).transpose();
+        let file = file.with_context(|| format!("cannot create {name}"))?;
+        let (out, is_terminal): (Box<dyn Write + Send>, _) = match &file {
+            Some(file) => (Box::new(file.try_clone()?), file.is_terminal()),
+            None => (Box::new(io::stdout()), io::stdout().is_terminal()),
         };
+        ensure!(
+            !is_terminal,
+            "the output {name} is a terminal, which is no place for audio: pipe it, or name a file"
+        );
+        let frames = if is_pipe { frames } else { Some(0) };
         let mut writer = Self {
-            sink,
+            out: BufWriter::new(out),
+            file: file.filter(|_| !is_pipe),
+            declared_bytes: (frames.filter(|&frames| frames <= spec.max_frames()))
+                .map(|frames| frames * spec.frame_bytes()),
             spec,
             data_bytes: 0,
         };
-        writer.sink.write_all(&spec.header(declared))?;
+        writer.out.write_all(&spec.header(writer.declared_bytes))?;
         Ok(writer)
     }
 
@@ -143,15 +142,21 @@ impl WavWriter {
     pub fn write(&mut self, samples: &[f32]) -> anyhow::Result<()> {
         let (depth, sample_bytes) = (self.spec.depth, usize::from(self.spec.depth.bits() / 8));
         let data_bytes = self.data_bytes + (samples.len() * sample_bytes) as u64;
-        if let Sink::File(_) = self.sink {
+        if self.file.is_some() {
             ensure_room(self.spec, data_bytes / self.spec.frame_bytes())?;
         }
         for &sample in samples {
-            let bytes = match depth {
-                Depth::F32 => sample.to_le_bytes(),
-                Depth::S16 | Depth::S24 => depth.quantize(sample).to_le_bytes(),
+            let written = match depth {
+                Depth::F32 => sample.write(&mut self.out, depth.bits()),
+                Depth::S16 | Depth::S24 => {
+                    depth.quantize(sample).write(&mut self.out, depth.bits())
+                }
             };
-            self.sink.write_all(&bytes[..sample_bytes])?;
+            // Callers tell a closed pipe by its `io::Error`.
+            written.map_err(|error| match error {
+                hound::Error::IoError(error) => error,
+                error => io::Error::other(error),
+            })?;
             self.data_bytes += sample_bytes as u64;
         }
         Ok(())
@@ -160,26 +165,20 @@ impl WavWriter {
     /// Writes out what is buffered, with the pad byte that a chunk of odd length needs, and brings
     /// a file's header up to date.
     pub fn flush(&mut self) -> anyhow::Result<()> {
-        let pad = &[0][..self.data_bytes as usize % 2];
-        match &mut self.sink {
-            Sink::File(file) => {
-                let header = self.spec.header(Some(self.data_bytes));
-                file.write_all(pad)?;
-                file.rewind()?;
-                file.write_all(&header)?;
-                file.seek(SeekFrom::Start(header.len() as u64 + self.data_bytes))?;
-                Ok(())
-            }
-            Sink::Pipe(pipe, declared) => {
-                if declared
-                    .take_if(|bytes| *bytes == self.data_bytes)
-                    .is_some()
-                {
-                    pipe.write_all(pad)?;
-                }
-                Ok(pipe.flush()?)
-            }
+        let ended = self
+            .declared_bytes
+            .take_if(|bytes| *bytes == self.data_bytes);
+        if self.file.is_some() || ended.is_some() {
+            self.out.write_all(&[0][..self.data_bytes as usize % 2])?;
         }
+        self.out.flush()?;
+        if let Some(file) = &mut self.file {
+            let header = self.spec.header(Some(self.data_bytes));
+            file.rewind()?;
+            file.write_all(&header)?;
+            file.seek(SeekFrom::Start(header.len() as u64 + self.data_bytes))?;
+        }
+        Ok(())
     }
 
     /// Completes the file.
@@ -191,27 +190,6 @@ impl WavWriter {
 impl Drop for WavWriter {
     fn drop(&mut self) {
         let _ = self.flush();
-    }
-}
-
-impl Sink {
-    fn pipe(
-        out: impl Write + IsTerminal + Send + 'static,
-        name: &str,
-        data_bytes: Option<u64>,
-    ) -> anyhow::Result<Self> {
-        ensure!(
-            !out.is_terminal(),
-            "{name} is a terminal, which is no place for audio: pipe it, or name a file"
-        );
-        Ok(Self::Pipe(BufWriter::new(Box::new(out)), data_bytes))
-    }
-
-    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
-        match self {
-            Self::File(file) => file.write_all(bytes),
-            Self::Pipe(pipe, _) => pipe.write_all(bytes),
-        }
     }
 }
 

@@ -15,11 +15,13 @@ use crate::recording::error::ReadError;
 /// Builds an archive in memory. The same arrays give the same bytes.
 pub struct NpzWriter(ZipWriter<Cursor<Vec<u8>>>);
 
-impl NpzWriter {
-    pub fn new() -> Self {
+impl Default for NpzWriter {
+    fn default() -> Self {
         Self(ZipWriter::new(Cursor::default()))
     }
+}
 
+impl NpzWriter {
     /// Adds an array whose last axis runs fastest. An empty `shape` is one number.
     pub fn add<T: Scalar>(&mut self, name: &str, shape: &[usize], values: &[T]) -> io::Result<()> {
         self.add_file(name, |file| write_npy(file, shape, values))

@@ -3,7 +3,6 @@
 mod analyze;
 mod completions;
 mod demo;
-mod inputs;
 mod janus;
 mod janus_options;
 #[cfg(feature = "audio")]
@@ -12,12 +11,12 @@ mod logging;
 mod message_output;
 mod modes;
 mod outcome;
+mod progress;
 mod recording_options;
 mod rx;
 mod signals;
 mod simulate;
 mod study;
-mod time_range;
 mod tx;
 mod wav_output;
 

@@ -1,14 +1,8 @@
 //! The flags that say what a recording does not say itself: those of arrays and of bare samples.
 
-use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use undertone_io::recording::{Encoding, Format, Hints};
 
-use anyhow::{anyhow, ensure};
-
-use undertone_io::recording::{Encoding, Format, Hints, ReadError, Recording};
-
-#[derive(clap::Args, Clone, Default)]
+#[derive(clap::Args)]
 #[command(next_help_heading = "Arrays and raw PCM")]
 pub(super) struct RecordingOptions {
     /// Sample rate of an .npy or .mat file, or of raw samples
@@ -49,49 +43,12 @@ enum RawEncoding {
 }
 
 impl RecordingOptions {
-    /// Opens a recording of any kind; `-` is stdin. The caller adds the file's name to an error.
-    pub(super) fn open(&self, path: &Path) -> anyhow::Result<Recording> {
-        self.open_until(path, None)
-    }
-
-    /// The same, for a pipe that is to end when `stop` is set.
-    pub(super) fn open_until(
-        &self,
-        path: &Path,
-        stop: Option<&Arc<AtomicBool>>,
-    ) -> anyhow::Result<Recording> {
-        let hints = Hints {
-            stop: stop.cloned(),
-            ..self.hints()
-        };
-        let recording = Recording::open_with(path, &hints).map_err(|error| match error {
-            ReadError::NotAudio => anyhow!("{error}; for bare samples, give --raw and --rate"),
-            error => error.into(),
-        })?;
-        ensure!(
-            self.rate
-                .is_none_or(|rate_hz| rate_hz == recording.sample_rate_hz),
-            "its header gives {} Hz, and --rate is only for arrays and raw samples: leave it out",
-            recording.sample_rate_hz
-        );
-        Ok(recording)
-    }
-
     pub(super) fn hints(&self) -> Hints {
         Hints {
             raw: self.raw_format(),
             sample_rate_hz: self.rate,
             variable: self.variable.clone(),
             stop: None,
-        }
-    }
-
-    /// The endings of the files in a folder that these flags are for.
-    pub(super) fn endings(&self) -> &'static [&'static str] {
-        match (self.raw, self.rate) {
-            (Some(_), _) => &["raw", "pcm", "bin", "dat"],
-            (None, Some(_)) => &["npy", "mat"],
-            (None, None) => &["wav", "wave", "bwf", "rf64", "bw64", "w64", "flac"],
         }
     }
 

@@ -12,6 +12,7 @@ use undertone_io::channel_files::{files_of, read_sound, write_unclipped};
 use undertone_io::recording::{
     Depth, Hints, Recording, WavSpec, ensure_not_input, ensure_writable,
 };
+use undertone_lab::batch::inputs;
 use undertone_lab::output::json_line;
 use undertone_sim::channel::{Channel, MAX_SAMPLES, Sound, Truth, preset_names};
 
@@ -132,7 +133,7 @@ impl Args {
             if has_files {
                 Ok(Recording::open_with(path, &hints)?)
             } else {
-                self.recording.open(path)
+                inputs::open(path, &hints)
             }
         };
         read_sound(input, open, 1, MAX_SAMPLES / channel.hydrophones())

@@ -14,6 +14,7 @@ use export::{Exporter, Format};
 use undertone_io::diagnosis::Watch;
 use undertone_io::recording::ensure_not_input;
 use undertone_lab::analyze::{Analyzer, Settings, Transmission, load_symbols};
+use undertone_lab::batch::inputs;
 use undertone_lab::output::{analysis, json_line, printable};
 use undertone_lab::report::{Report, Spectrogram};
 use undertone_phy::waveform::Band;
@@ -58,8 +59,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         .options
         .settings(known, args.report.is_some() || args.export.is_some())?;
     let name = printable(&args.input.to_string_lossy());
-    let mut recording =
-        (args.recording.open(&args.input)).with_context(|| format!("cannot read {name}"))?;
+    let mut recording = inputs::open(&args.input, &args.recording.hints())
+        .with_context(|| format!("cannot read {name}"))?;
     let (rate_hz, channels) = (recording.sample_rate_hz, recording.channels);
     let mut analyzer = Analyzer::new(&settings, rate_hz, channels)?;
     let mut results = Results::new(args, &settings)?;

@@ -36,11 +36,7 @@ pub(super) struct Output<'a> {
 impl PrintOptions {
     /// Checks the output before any work is done.
     pub(super) fn open(&self, inputs: &[PathBuf]) -> anyhow::Result<Output<'_>> {
-        let format = if self.csv {
-            LineFormat::Csv
-        } else {
-            LineFormat::json_if(self.json)
-        };
+        let format = LineFormat::chosen(self.json, self.csv);
         match self.output.as_deref() {
             Some(path) if path == "-" => {
                 ensure!(

@@ -1,20 +1,17 @@
 //! The `janus rx` command.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::ensure;
-use jiff::SignedDuration;
-use jiff::civil::DateTime;
 
-use super::output::{Output, PrintOptions};
-use crate::cli::inputs::{display_name, find};
+use super::output::PrintOptions;
 use crate::cli::outcome::Outcome;
 use crate::cli::recording_options::RecordingOptions;
 use crate::options::janus::ReceiverOptions;
-use undertone_io::recording::Recording;
+use undertone_lab::batch::{clock_after, inputs};
 use undertone_lab::output::LineFormat;
 use undertone_lab::output::janus::PacketLine;
-use undertone_phy::janus::{Heard, Receiver, ReceiverSettings};
+use undertone_phy::janus::Receiver;
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -32,23 +29,46 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let settings = args.receiver.settings()?;
-    let files = find(&args.inputs, args.input.endings())?;
+    let hints = args.input.hints();
+    let files = inputs::find(&args.inputs, &hints)?;
     let mut output = args.print.open(&files)?;
     let names_files = files.len() > 1 || output.format != LineFormat::Text;
 
     let (mut duration_s, mut bad_files) = (0.0, 0);
     for path in &files {
-        let fault = match Reader::open(path, &args.input, &settings) {
-            Ok(mut reader) => {
-                reader.print_all(names_files, &mut output)?;
-                duration_s += reader.frames as f64 / f64::from(reader.recording.sample_rate_hz);
-                reader.fault
-            }
-            Err(error) => Some(error),
-        };
-        if let Some(error) = fault {
-            tracing::error!("cannot read {}: {error:#}", display_name(path));
+        let name = inputs::display_name(path);
+        let mut refuse = |error: anyhow::Error| {
             bad_files += 1;
+            tracing::error!("cannot read {name}: {error:#}");
+        };
+        let opened = inputs::open(path, &hints).and_then(|recording| {
+            let receiver = Receiver::new(&settings, recording.sample_rate_hz, recording.channels)?;
+            Ok((recording, receiver))
+        });
+        let Ok((mut recording, mut receiver)) = opened.map_err(&mut refuse) else {
+            continue;
+        };
+        let samples_per_s = f64::from(recording.sample_rate_hz) * recording.channels as f64;
+        let file = names_files.then(|| path.to_string_lossy());
+        let mut has_ended = false;
+        while !has_ended {
+            // What came before an error is still received.
+            let block = recording.next_block().map_err(|error| refuse(error.into()));
+            let block = block.unwrap_or_default();
+            has_ended = block.is_none();
+            duration_s += block.map_or(0, <[f32]>::len) as f64 / samples_per_s;
+            let heard = match block {
+                Some(samples) => receiver.push(samples),
+                None => receiver.finish(),
+            };
+            for warning in recording.take_warnings() {
+                tracing::warn!("{name}: {warning}");
+            }
+            for heard in &heard {
+                let clock = clock_after(recording.start_clock, heard.time_s);
+                let file = file.as_deref();
+                output.take(&PacketLine { heard, file, clock })?;
+            }
         }
     }
     let outcome = (bad_files < files.len() || duration_s > 0.0).then(|| output.finish(duration_s));
@@ -58,66 +78,4 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         files.len()
     );
     Ok(outcome.unwrap_or(Outcome::Undelivered))
-}
-
-/// One file on its way through the receiver.
-struct Reader<'a> {
-    path: &'a Path,
-    recording: Recording,
-    receiver: Receiver,
-    frames: usize,
-    /// Why the file could not be read to its end. What came before is still received.
-    fault: Option<anyhow::Error>,
-}
-
-impl<'a> Reader<'a> {
-    fn open(
-        path: &'a Path,
-        input: &RecordingOptions,
-        settings: &ReceiverSettings,
-    ) -> anyhow::Result<Self> {
-        let recording = input.open(path)?;
-        Ok(Self {
-            path,
-            receiver: Receiver::new(settings, recording.sample_rate_hz, recording.channels)?,
-            recording,
-            frames: 0,
-            fault: None,
-        })
-    }
-
-    /// Fails only if the output does.
-    fn print_all(&mut self, names_file: bool, output: &mut Output) -> anyhow::Result<()> {
-        let name = names_file.then(|| self.path.to_string_lossy());
-        loop {
-            let heard = self.read_block();
-            for warning in self.recording.take_warnings() {
-                tracing::warn!("{}: {warning}", display_name(self.path));
-            }
-            let has_ended = heard.is_none();
-            for heard in &heard.unwrap_or_else(|| self.receiver.finish()) {
-                let (file, clock) = (name.as_deref(), self.clock_at(heard.time_s));
-                output.take(&PacketLine { heard, file, clock })?;
-            }
-            if has_ended {
-                return Ok(());
-            }
-        }
-    }
-
-    /// The packets that the next block completes, or `None` at the end.
-    fn read_block(&mut self) -> Option<Vec<Heard>> {
-        let channels = self.recording.channels;
-        let block = self.recording.next_block();
-        let block = block
-            .map_err(|error| self.fault = Some(error.into()))
-            .ok()??;
-        self.frames += block.len() / channels;
-        Some(self.receiver.push(block))
-    }
-
-    fn clock_at(&self, time_s: f64) -> Option<DateTime> {
-        let elapsed = SignedDuration::try_from_secs_f64(time_s).ok()?;
-        self.recording.start_clock?.checked_add(elapsed).ok()
-    }
 }

@@ -1,22 +1,6 @@
 //! The `rx` command.
 
-mod block;
-mod event;
-mod export;
-mod handover;
-mod janus;
-mod job;
-mod ordered;
-mod plan;
-mod progress;
 mod results;
-mod segment;
-mod shared;
-mod stream;
-mod table;
-mod timeline;
-mod tuning;
-mod worker;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -28,16 +12,14 @@ use anyhow::ensure;
 
 use super::janus_options::JanusOptions;
 use super::outcome::Outcome;
+use super::progress::progress_bar;
 use super::recording_options::RecordingOptions;
-use super::time_range::TimeRange;
-use super::{inputs, signals};
+use super::signals;
 use crate::cli::message_output::MessageOutput;
 use crate::options::{LinkOptions, ReceiverOptions};
-use export::Exports;
-use plan::Plan;
-use progress::Progress;
 use results::{Lines, Results};
 use undertone_io::recording::ensure_not_input;
+use undertone_lab::batch::{Exports, Plan, inputs};
 use undertone_lab::output::LineFormat;
 use undertone_lab::report::Report;
 use undertone_phy::receive::{Receiver, ReceiverSettings};
@@ -75,8 +57,12 @@ pub(super) struct Args {
     #[arg(long, value_name = "auto", conflicts_with_all = ["carrier", "baud"])]
     #[arg(value_parser = ["auto"], hide_possible_values = true)]
     band: Option<String>,
-    #[command(flatten)]
-    range: TimeRange,
+    /// Report only bursts that start at or after this time: seconds, M:S or H:M:S
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    start: Option<f64>,
+    /// Report only bursts that start before this time
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    end: Option<f64>,
     #[command(flatten)]
     input: RecordingOptions,
     #[command(flatten)]
@@ -88,7 +74,11 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
-    args.range.check()?;
+    let range_s = args.start.unwrap_or(0.0)..args.end.unwrap_or(f64::INFINITY);
+    ensure!(
+        !range_s.is_empty(),
+        "the time range is empty: put --end after --start"
+    );
     let mut settings = args.receiver.settings(&args.link.resolve()?)?;
     settings.detail = args.report.is_some() || args.export.is_some();
     let janus = args.janus.band()?;
@@ -96,14 +86,21 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         janus.is_none() || !args.csv,
         "bursts and JANUS packets have different columns: use --json, or `undertone janus rx --csv`"
     );
-    let files = inputs::find(&args.inputs, args.input.endings())?;
+    let hints = args.input.hints();
+    let files = inputs::find(&args.inputs, &hints)?;
     if files.len() > 1 {
         check_settings(&settings)?;
     }
     let mut results = args.prepare_results(&files, &settings)?;
 
-    let progress = Progress::new(&files);
-    let jobs: Vec<Vec<_>> = if args.contiguous {
+    let bytes = files.iter().map(inputs::size_of).sum();
+    // A pipe has no length to count towards.
+    let progress = match bytes {
+        0 => indicatif::ProgressBar::hidden(),
+        _ => progress_bar(),
+    };
+    progress.set_length(bytes);
+    let recordings = if args.contiguous {
         vec![files]
     } else {
         files.into_iter().map(|file| vec![file]).collect()
@@ -113,34 +110,31 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     signals::on_stop_request(move || requester.store(true, Relaxed))?;
     let cores = || thread::available_parallelism().ok();
     let threads = args.jobs.or_else(cores).map_or(1, usize::from);
-    let plan = Arc::new(Plan {
+    let plan = Plan {
         settings,
-        input: args.input.clone(),
-        range: args.range,
+        hints,
+        range_s,
         finds_band: args.band.is_some(),
         janus,
         has_report: args.report.is_some(),
         export: args.export.clone(),
-        recordings: jobs.len(),
-        unfinished: jobs.len().into(),
+        recordings,
+        finished: 0.into(),
         threads,
         stop,
-        progress: progress.meter(),
-    });
-    let work = move |files: Vec<_>, outbox: &_| job::run(&plan, &files, outbox);
-    let taken = ordered::run(jobs, threads, work)?
-        .try_for_each(|event| progress.above(|| results.take(event)));
-    drop(progress);
+        progress: progress.clone(),
+    };
+    let taken = (plan.run()?).try_for_each(|event| progress.suspend(|| results.take(event)));
+    progress.finish_and_clear();
     if let Err(error) = taken {
         return results.abandon().and(Err(error));
     }
     let is_interrupted = results.is_interrupted;
     let outcome = results.finish();
     if is_interrupted {
-        outcome
-            .err()
-            .iter()
-            .for_each(|error| tracing::error!("{error:#}"));
+        if let Err(error) = outcome {
+            tracing::error!("{error:#}");
+        }
         tracing::warn!("stopped before all was read");
         signals::end_as_interrupted();
     }
@@ -164,11 +158,7 @@ impl Args {
                 "--output and --report are the same file: choose two"
             );
         }
-        let format = if self.csv {
-            LineFormat::Csv
-        } else {
-            LineFormat::json_if(self.json)
-        };
+        let format = LineFormat::chosen(self.json, self.csv);
         let stdout_is_taken = self.output.as_deref().is_some_and(|output| output == "-");
         ensure!(
             !stdout_is_taken || format == LineFormat::Text,
@@ -203,4 +193,12 @@ fn check_settings(settings: &ReceiverSettings) -> anyhow::Result<()> {
     settings.channels.clear();
     Receiver::new(&settings, (2.0 * settings.band.high_hz()).ceil() as u32, 1)?;
     Ok(())
+}
+
+fn parse_time(text: &str) -> Result<f64, &'static str> {
+    let is_valid = |number: &f64| (0.0..f64::INFINITY).contains(number);
+    let number = |part: &str| part.parse().ok().filter(is_valid);
+    text.splitn(3, ':')
+        .try_fold(0.0, |seconds, part| Some(60.0 * seconds + number(part)?))
+        .ok_or("give a time from the recording's start, such as 90.5, 1:30.5 or 0:01:30.5")
 }

@@ -4,16 +4,16 @@ use std::io::{self, Write};
 
 use anyhow::bail;
 
-use super::event::{Event, Found, FoundJanus};
-use super::export::Exports;
-use super::table;
 use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
+use undertone_lab::batch::{Event, Exports, Found, Place, table};
 use undertone_lab::output::janus::PacketLine;
 use undertone_lab::output::{BurstLine, LineFormat};
-use undertone_lab::report::Report;
+use undertone_lab::report::{Overview, Report};
 use undertone_link::test_pattern::TestTally;
+use undertone_phy::janus::Heard;
 use undertone_phy::receive::{Burst, Failure};
+use undertone_phy::waveform::Band;
 
 /// The bad files that the closing error names. Each has had an error of its own.
 const NAMED_BAD_FILES: usize = 10;
@@ -53,16 +53,8 @@ impl Results {
         exports: Option<Exports>,
     ) -> anyhow::Result<Self> {
         if lines.format == LineFormat::Csv {
-            let found = Found {
-                burst: Burst::new(Err(Failure::Header)),
-                file: "".into(),
-                recording_time_s: 0.0,
-                clock: None,
-                band: Default::default(),
-                plots: None,
-                export: None,
-            };
-            lines.write(&lines.line(&found).csv_header())?;
+            let (burst, place) = (Burst::new(Err(Failure::Header)), Place::default());
+            lines.write(&lines.line(&burst, &place, Band::default()).csv_header())?;
         }
         Ok(Self {
             lines,
@@ -81,22 +73,15 @@ impl Results {
     }
 
     pub(super) fn take(&mut self, event: Event) -> anyhow::Result<()> {
-        let (name, overview) = match event {
-            Event::Burst(found) => return self.take_burst(*found),
-            Event::Janus(found) => return self.take_janus(&found),
-            Event::Warning(text) => {
-                self.warn(text);
-                return Ok(());
-            }
+        match event {
+            Event::Burst(found) => self.take_burst(*found)?,
+            Event::Janus(heard, place) => self.take_janus(&heard, &place)?,
+            Event::Warning(text) => self.warn(text),
             Event::Note(text) => {
                 tracing::info!("{text}");
                 self.notes.push(text);
-                return Ok(());
             }
-            Event::Interrupted => {
-                self.is_interrupted = true;
-                return Ok(());
-            }
+            Event::Interrupted => self.is_interrupted = true,
             Event::Ended {
                 name,
                 duration_s,
@@ -108,18 +93,22 @@ impl Results {
                 }
                 self.recordings += 1;
                 self.audio_s += duration_s;
-                (name, overview)
+                self.end_recording(&name, overview.as_ref())?;
             }
             Event::BadFile { name, cause } => {
                 let text = format!("cannot read {name}: {cause}");
                 tracing::error!("{text}");
                 self.notes.push(text);
-                self.bad_files.push(name.clone());
-                (name, None)
+                self.end_recording(&name, None)?;
+                self.bad_files.push(name);
             }
-        };
+        }
+        Ok(())
+    }
+
+    fn end_recording(&mut self, name: &str, overview: Option<&Overview>) -> anyhow::Result<()> {
         let notes = std::mem::take(&mut self.notes);
-        let add = |report: &mut Report| report.add_recording(&name, overview.as_ref(), &notes);
+        let add = |report: &mut Report| report.add_recording(name, overview, &notes);
         self.report.as_mut().map_or(Ok(()), add)
     }
 
@@ -135,7 +124,8 @@ impl Results {
         }
         self.tests.add(&found.burst);
         // A message is saved even if its line cannot be printed.
-        let printed = self.lines.print(&found);
+        let line = self.lines.line(&found.burst, &found.place, found.band);
+        let printed = self.lines.write(&line.render(self.lines.format));
         if let Some(messages) = &mut self.messages {
             messages.push(&found.burst)?;
         }
@@ -148,25 +138,23 @@ impl Results {
         Ok(printed?)
     }
 
-    fn take_janus(&mut self, found: &FoundJanus) -> anyhow::Result<()> {
-        self.delivered += u64::from(found.heard.is_ok());
-        self.failed += u64::from(!found.heard.is_ok());
+    fn take_janus(&mut self, heard: &Heard, place: &Place) -> anyhow::Result<()> {
+        self.delivered += u64::from(heard.is_ok());
+        self.failed += u64::from(!heard.is_ok());
         let line = PacketLine {
-            heard: &found.heard,
-            file: self.lines.name_files.then_some(&found.file),
-            clock: found.clock,
+            heard,
+            file: self.lines.name_files.then_some(&place.file),
+            clock: place.clock,
         };
         self.lines.write(&line.render(self.lines.format))?;
-        let add = |report: &mut Report| report.add_entry(&table::janus_entry(found));
+        let add = |report: &mut Report| report.add_entry(&table::janus_entry(heard, place));
         self.report.as_mut().map_or(Ok(()), add)
     }
 
     /// Saves what arrived of unfinished messages, when the run cannot go on.
     pub(super) fn abandon(self) -> anyhow::Result<()> {
-        self.messages
-            .map(MessageOutput::finish)
-            .transpose()
-            .map(drop)
+        self.messages.map(MessageOutput::finish).transpose()?;
+        Ok(())
     }
 
     pub(super) fn finish(mut self) -> anyhow::Result<Outcome> {
@@ -227,33 +215,22 @@ impl Lines {
         out.flush()
     }
 
-    fn print(&self, found: &Found) -> io::Result<()> {
-        let line = self.line(found);
-        if self.to_stderr {
-            self.write(&line.render(self.format))
-        } else {
-            line.print(self.format)
-        }
-    }
-
-    fn line<'a>(&self, found: &'a Found) -> BurstLine<'a> {
-        let burst = &found.burst;
-        let mut line = BurstLine::new(burst).clock(found.clock).test_score();
+    fn line<'a>(&self, burst: &'a Burst, place: &'a Place, band: Band) -> BurstLine<'a> {
+        let mut line = BurstLine::new(burst).clock(place.clock).test_score();
         if self.name_files {
-            line = line.file(&found.file);
+            line = line.file(&place.file);
         }
         if self.best_guess {
             line = line.best_guess();
         }
         if self.name_band {
-            line = line.band(found.band);
+            line = line.band(band);
         }
         line
     }
 }
 
-// Only the live commands can send the test pattern.
-#[cfg(all(test, feature = "audio"))]
+#[cfg(test)]
 mod tests {
     use super::*;
     use crate::{Receiver, Transmitter};
@@ -265,15 +242,7 @@ mod tests {
         let mut receiver = Receiver::new(&Default::default(), 48_000, 1).unwrap();
         let mut bursts = receiver.push(&transmitter.modulate(&test_packet(7, 64)));
         bursts.extend(receiver.finish());
-        let found = Found {
-            burst: bursts.remove(0),
-            file: "a.wav".into(),
-            recording_time_s: 0.0,
-            clock: None,
-            band: Default::default(),
-            plots: None,
-            export: None,
-        };
+        let place = Place::default();
         let lines = Lines {
             format: LineFormat::Json,
             to_stderr: false,
@@ -281,7 +250,9 @@ mod tests {
             name_band: false,
             best_guess: false,
         };
-        let line = lines.line(&found).render(lines.format);
+        let line = lines
+            .line(&bursts[0], &place, Band::default())
+            .render(lines.format);
         let score = r#""test_number":7,"test_ber_before":0.0,"test_ber_after":0.0,"#;
         assert!(
             line.contains(r#""kind":"test""#) && line.contains(score),

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
-use super::output::{TableArgs, progress_bar};
+use super::output::TableArgs;
+use crate::cli::progress::progress_bar;
 use crate::options::EqualizerChoice;
 use crate::{ReceiverSettings, channel::Channel};
 use undertone_io::channel_files::{load_channel, read_files};

@@ -1,10 +1,9 @@
-//! Where a study's results and progress go.
+//! Where a study's results go.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use undertone_lab::study::Table;
 
@@ -44,15 +43,4 @@ pub(super) fn prepare_folder(folder: &Path) -> anyhow::Result<()> {
                 folder.display()
             )
         })
-}
-
-/// A bar that shows on a terminal, unless `--quiet`, and is wiped when dropped.
-pub(super) fn progress_bar() -> ProgressBar {
-    if !tracing::enabled!(tracing::Level::INFO) {
-        return ProgressBar::hidden();
-    }
-    let style = ProgressStyle::with_template("{wide_bar} {percent:>3} %, {eta} left");
-    ProgressBar::no_length()
-        .with_style(style.expect("the template is well formed"))
-        .with_finish(ProgressFinish::AndClear)
 }

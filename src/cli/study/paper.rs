@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 
-use super::output::{prepare_folder, progress_bar};
+use super::output::prepare_folder;
+use crate::cli::progress::progress_bar;
 use undertone_io::channel_files::load_channel;
 use undertone_lab::study::paper::{self, Parameters};
 use undertone_phy::equalizer::{Rule, Settings};
@@ -33,7 +34,15 @@ pub(super) struct Args {
     /// The same seed gives the same result
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
+    #[command(flatten)]
+    equalizers: EqualizerArgs,
+    #[command(flatten)]
+    channel: ChannelArgs,
+}
 
+#[derive(clap::Args)]
+#[command(next_help_heading = "Equalizers")]
+struct EqualizerArgs {
     /// The rules to compare. RLS is very slow at these lengths
     #[arg(
         long = "rule",
@@ -41,87 +50,46 @@ pub(super) struct Args {
         value_delimiter = ',',
         ignore_case = true
     )]
-    #[arg(default_value = "sa,lms,lclms,lclma", help_heading = "Equalizers")]
+    #[arg(default_value = "sa,lms,lclms,lclma")]
     rules: Vec<Rule>,
     /// Feed-forward taps
-    #[arg(
-        long,
-        value_name = "N",
-        default_value_t = 362,
-        help_heading = "Equalizers"
-    )]
+    #[arg(long, value_name = "N", default_value_t = 362)]
     ff_taps: usize,
     /// How many of those are anti-causal [default: half]
-    #[arg(long, value_name = "N", help_heading = "Equalizers")]
+    #[arg(long, value_name = "N")]
     anticausal_taps: Option<usize>,
     /// The DFEs' feedback taps
-    #[arg(
-        long,
-        value_name = "N",
-        default_value_t = 150,
-        help_heading = "Equalizers"
-    )]
+    #[arg(long, value_name = "N", default_value_t = 150)]
     fb_taps: usize,
     /// The feed-forward step of the literal and the normalized panels
-    #[arg(
-        long,
-        value_name = "MU",
-        default_value_t = 0.1,
-        help_heading = "Equalizers"
-    )]
+    #[arg(long, value_name = "MU", default_value_t = 0.1)]
     ff_step: f32,
     /// The feedback step of the literal and the normalized panels
-    #[arg(
-        long,
-        value_name = "MU",
-        default_value_t = 0.01,
-        help_heading = "Equalizers"
-    )]
+    #[arg(long, value_name = "MU", default_value_t = 0.01)]
     fb_step: f32,
     /// The logarithmic rules' parameter
-    #[arg(long, default_value_t = 1.0, help_heading = "Equalizers")]
+    #[arg(long, default_value_t = 1.0)]
     a: f32,
     /// The values in the sweep of a, up to 7
-    #[arg(
-        long,
-        value_name = "A,...",
-        value_delimiter = ',',
-        help_heading = "Equalizers"
-    )]
+    #[arg(long, value_name = "A,...", value_delimiter = ',')]
     #[arg(default_value = "0.01,0.1,1,10,100")]
     a_sweep: Vec<f32>,
     /// The share of the symbols that is known in the decision-directed experiment
-    #[arg(
-        long,
-        value_name = "SHARE",
-        default_value_t = 0.1,
-        help_heading = "Equalizers"
-    )]
+    #[arg(long, value_name = "SHARE", default_value_t = 0.1)]
     training_share: f64,
+}
 
+#[derive(clap::Args)]
+#[command(next_help_heading = "Channel")]
+struct ChannelArgs {
     /// A preset or a TOML file, as for `simulate`, with a sea or a list of paths
-    #[arg(
-        long,
-        value_name = "NAME",
-        default_value = "paper",
-        help_heading = "Channel"
-    )]
+    #[arg(long, value_name = "NAME", default_value = "paper")]
     channel: PathBuf,
     /// The symbol rate
-    #[arg(
-        long,
-        value_name = "BD",
-        default_value_t = 4000.0,
-        help_heading = "Channel"
-    )]
+    #[arg(long, value_name = "BD", default_value_t = 4000.0)]
     baud: f64,
     /// Eb/N0 of the NASE experiments
-    #[arg(
-        long,
-        value_name = "DB",
-        default_value_t = 30.0,
-        help_heading = "Channel"
-    )]
+    #[arg(long, value_name = "DB", default_value_t = 30.0)]
     snr: f32,
     /// Eb/N0 of the BER experiments, up to 32 values
     #[arg(
@@ -130,13 +98,13 @@ pub(super) struct Args {
         value_delimiter = ',',
         allow_hyphen_values = true
     )]
-    #[arg(default_value = "10,20,30,40,50,60", help_heading = "Channel")]
+    #[arg(default_value = "10,20,30,40,50,60")]
     snr_sweep: Vec<f32>,
     /// The share of the samples that carry an impulse [default: the channel's, 0.1]
-    #[arg(long, value_name = "SHARE", help_heading = "Channel")]
+    #[arg(long, value_name = "SHARE")]
     impulse_share: Option<f64>,
     /// An impulse's variance over the Gaussian noise's [default: the channel's, 40]
-    #[arg(long, value_name = "DB", help_heading = "Channel")]
+    #[arg(long, value_name = "DB")]
     impulse_db: Option<f64>,
 }
 
@@ -148,7 +116,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     results.save(&args.output)?;
     tracing::info!("the plots and CSV files are in {}", args.output.display());
     let mut out = io::stdout().lock();
-    writeln!(out, "NASE over the whole record at {} dB", args.snr)?;
+    writeln!(out, "NASE over the whole record at {} dB", args.channel.snr)?;
     for table in results.summaries() {
         write!(out, "\n{table}")?;
     }
@@ -157,33 +125,36 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
 
 impl Args {
     fn parameters(&self) -> anyhow::Result<Parameters> {
+        let (equalizers, channel) = (&self.equalizers, &self.channel);
         let (repeats, runs) = if self.quick { QUICK } else { FULL };
-        let mut ber_snrs_db = self.snr_sweep.clone();
+        let mut ber_snrs_db = channel.snr_sweep.clone();
         ber_snrs_db.sort_by(f32::total_cmp);
         Ok(Parameters {
-            rules: self.rules.clone(),
+            rules: equalizers.rules.clone(),
             equalizer: undertone_phy::update!(Settings {
-                a: self.a,
-                feedforward_step: self.ff_step,
-                feedback_step: self.fb_step,
-                feedforward_taps: self.ff_taps,
-                feedback_taps: self.fb_taps,
+                a: equalizers.a,
+                feedforward_step: equalizers.ff_step,
+                feedback_step: equalizers.fb_step,
+                feedforward_taps: equalizers.ff_taps,
+                feedback_taps: equalizers.fb_taps,
                 ..Settings::default()
             }),
-            anticausal_taps: self.anticausal_taps.unwrap_or(self.ff_taps / 2),
+            anticausal_taps: equalizers.anticausal_taps.unwrap_or(equalizers.ff_taps / 2),
             repeats: self.repeats.unwrap_or(repeats),
             runs: self.runs.unwrap_or(runs),
-            snr_db: self.snr,
+            snr_db: channel.snr,
             ber_snrs_db,
-            training_share: self.training_share,
-            a_values: self.a_sweep.clone(),
-            channel: self.channel()?,
-            baud: self.baud,
+            training_share: equalizers.training_share,
+            a_values: equalizers.a_sweep.clone(),
+            channel: channel.load()?,
+            baud: channel.baud,
             seed: self.seed,
         })
     }
+}
 
-    fn channel(&self) -> anyhow::Result<Channel> {
+impl ChannelArgs {
+    fn load(&self) -> anyhow::Result<Channel> {
         let mut channel = load_channel(&self.channel)?;
         ensure!(
             self.channel.extension().is_none()

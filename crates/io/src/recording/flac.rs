@@ -35,7 +35,7 @@ pub(super) struct FlacReader {
     pub frames: Option<u64>,
     input: SharedInput,
     /// `None` at the end.
-    stream: Option<Stream>,
+    stream: Option<OpenStream>,
     /// The frames so far, of all streams.
     frames_read: u64,
     /// Decoded samples that wait until `silence_frames` have stood in for damage before them.
@@ -44,7 +44,7 @@ pub(super) struct FlacReader {
     silence_allowance: u64,
 }
 
-struct Stream {
+struct OpenStream {
     /// `None` if it has no frames, as a segmenter's last file may not.
     decoding: Option<(formats::FlacReader<'static>, FlacDecoder)>,
     sample_rate_hz: u32,
@@ -56,7 +56,7 @@ struct Stream {
     next_frame: u64,
 }
 
-impl Stream {
+impl OpenStream {
     fn new(input: &SharedInput) -> Result<Self, ReadError> {
         let mut start = read_start(&mut input.lock())?;
         let first_bytes = Some(input.lock().peek(FRAME_START_BYTES)?.to_vec());
@@ -134,7 +134,7 @@ impl Stream {
 impl FlacReader {
     pub(super) fn new(input: Input) -> Result<Self, ReadError> {
         let input = SharedInput::new(input);
-        let stream = Stream::new(&input)?;
+        let stream = OpenStream::new(&input)?;
         Ok(Self {
             sample_rate_hz: stream.sample_rate_hz,
             channels: stream.channels,
@@ -183,7 +183,7 @@ impl FlacReader {
     }
 
     fn start_next_stream(&mut self, warnings: &mut Vec<Warning>) -> Result<(), ReadError> {
-        let short = |ended: Stream| ended.frames?.checked_sub(ended.next_frame);
+        let short = |ended: OpenStream| ended.frames?.checked_sub(ended.next_frame);
         if let Some(missing @ 1..) = self.stream.take().and_then(short) {
             warnings.push(Warning::CutOff {
                 declared_s: self.seconds(self.frames_read + missing),
@@ -193,7 +193,7 @@ impl FlacReader {
         if !self.input.find_next_stream()? {
             return Ok(());
         }
-        let next = Stream::new(&self.input)?;
+        let next = OpenStream::new(&self.input)?;
         if (next.sample_rate_hz, next.channels) != (self.sample_rate_hz, self.channels) {
             return Err(ReadError::Unfit(format!(
                 "at {:.3} s a FLAC file of another sample rate or other channels is joined on: give the files one by one",

@@ -1,4 +1,4 @@
-//! One streaming reader for every format.
+//! One streaming reader for every format. docs/recordings.md says why it is not hound's.
 
 use std::ops::Range;
 use std::path::Path;
@@ -100,45 +100,40 @@ impl Recording {
         })
     }
 
-    fn from_pcm(reader: PcmReader, format: Format) -> Self {
+    fn new(decoder: Decoder, sample_rate_hz: u32, channels: usize, frames: Option<u64>) -> Self {
         Self {
-            sample_rate_hz: format.sample_rate_hz,
-            channels: format.channels,
-            frames: reader.frames(),
+            sample_rate_hz,
+            channels,
+            frames,
             start_clock: None,
-            full_scale: format.encoding.full_scale(),
-            decoder: Decoder::Pcm(reader),
+            full_scale: 1.0,
+            decoder,
             block: Vec::new(),
             warnings: Vec::new(),
         }
     }
 
-    fn from_flac(reader: FlacReader) -> Self {
+    fn from_pcm(reader: PcmReader, format: Format) -> Self {
+        let (rate_hz, frames) = (format.sample_rate_hz, reader.frames());
         Self {
-            sample_rate_hz: reader.sample_rate_hz,
-            channels: reader.channels,
-            frames: reader.frames,
-            start_clock: None,
-            full_scale: 1.0,
-            decoder: Decoder::Flac(Box::new(reader)),
-            block: Vec::new(),
-            warnings: Vec::new(),
+            full_scale: format.encoding.full_scale(),
+            ..Self::new(Decoder::Pcm(reader), rate_hz, format.channels, frames)
         }
+    }
+
+    fn from_flac(reader: FlacReader) -> Self {
+        let (rate_hz, channels, frames) = (reader.sample_rate_hz, reader.channels, reader.frames);
+        Self::new(Decoder::Flac(Box::new(reader)), rate_hz, channels, frames)
     }
 
     fn from_array(array: Array, hints: &Hints) -> Result<Self, ReadError> {
         let sample_rate_hz = hints.sample_rate_hz.ok_or(ReadError::NoRate)?;
         let mut warnings = Vec::new();
         let reader = ArrayReader::new(array, sample_rate_hz, &mut warnings)?;
+        let (channels, frames) = (reader.channels, Some(reader.frames));
         Ok(Self {
-            sample_rate_hz,
-            channels: reader.channels,
-            frames: Some(reader.frames),
-            start_clock: None,
-            full_scale: 1.0,
-            decoder: Decoder::Array(reader),
-            block: Vec::new(),
             warnings,
+            ..Self::new(Decoder::Array(reader), sample_rate_hz, channels, frames)
         })
     }
 

@@ -11,6 +11,10 @@ pub enum LineFormat {
 }
 
 impl LineFormat {
+    pub fn chosen(json: bool, csv: bool) -> Self {
+        if csv { Self::Csv } else { Self::json_if(json) }
+    }
+
     pub fn json_if(json: bool) -> Self {
         if json { Self::Json } else { Self::Text }
     }

@@ -1,7 +1,7 @@
 //! One segment of a recording, with a receiver of its own.
 //!
 //! The receiver starts early, to settle. It goes on past the segment's end until the bursts that
-//! began before it, and those that they overlap, are out. `handover` removes what two segments both
+//! began before it, and those that they overlap, are out. `merge` removes what two segments both
 //! found.
 
 use std::sync::Arc;
@@ -10,13 +10,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use crossbeam_channel::Sender;
 
 use super::block::Block;
+use super::context::{Context, Span};
 use super::event::{Event, Found};
 use super::export;
 use super::janus::KeptAudio;
-use super::shared::{Shared, Span};
+use crate::report::Plots;
 use undertone_io::diagnosis::Watch;
 use undertone_io::response_file;
-use undertone_lab::report::Plots;
 use undertone_phy::receive::{Burst, Receiver};
 
 /// Past its end, a segment looks this often whether it is over: at fixed places, so that the size
@@ -24,13 +24,13 @@ use undertone_phy::receive::{Burst, Receiver};
 const CHECK_SYMBOLS: f64 = 250.0;
 
 /// What a segment is given.
-pub(super) enum Feed {
+pub(super) enum Input {
     Audio(Block),
-    /// Goes this way to keep its place among the bursts.
+    /// An event that passes through, so that it keeps its order among the bursts.
     Event(Event),
 }
 
-impl Feed {
+impl Input {
     pub(super) fn frames(&self) -> u64 {
         match self {
             Self::Audio(block) => block.len(),
@@ -39,8 +39,8 @@ impl Feed {
     }
 }
 
-/// What it gives. Either of the last two ends it.
-pub(super) enum Yield {
+/// What a segment produces. Either of the last two ends it.
+pub(super) enum Output {
     Burst(Box<Found>),
     Event(Event),
     Over {
@@ -54,7 +54,7 @@ pub(super) enum Yield {
 }
 
 pub(super) struct Segment {
-    shared: Arc<Shared>,
+    context: Arc<Context>,
     span: Span,
     /// `None` once it has been finished.
     receiver: Option<Receiver>,
@@ -64,52 +64,52 @@ pub(super) struct Segment {
     /// The next frame to come.
     position: u64,
     /// When the segment ends, or the last burst that began in it.
-    sounding_s: f64,
+    busy_until_s: f64,
     scratch: Vec<f32>,
-    out: Sender<Yield>,
+    out: Sender<Output>,
 }
 
 impl Segment {
     pub(super) fn new(
-        shared: &Arc<Shared>,
+        context: &Arc<Context>,
         span: Span,
         receiver: Receiver,
-        out: Sender<Yield>,
+        out: Sender<Output>,
     ) -> Self {
-        let mut watch = shared.watch();
+        let mut watch = context.watch();
         if !span.is_first {
             watch.skim();
         }
         Self {
-            shared: Arc::clone(shared),
+            context: Arc::clone(context),
             span,
             receiver: Some(receiver),
             watch,
-            kept: shared.plan.janus.is_none().then(KeptAudio::default),
+            kept: context.plan.janus.is_none().then(KeptAudio::default),
             position: span.start,
-            sounding_s: shared.seconds(span.end),
+            busy_until_s: context.seconds(span.end),
             scratch: Vec::new(),
             out,
         }
     }
 
     /// Returns the segment, unless that was the last that it needed.
-    pub(super) fn take(mut self: Box<Self>, feed: Feed) -> Option<Box<Self>> {
-        let mut block = match feed {
-            Feed::Audio(block) => block,
-            Feed::Event(event) => return self.out.send(Yield::Event(event)).ok().map(|()| self),
+    pub(super) fn take(mut self: Box<Self>, input: Input) -> Option<Box<Self>> {
+        let mut block = match input {
+            Input::Audio(block) => block,
+            Input::Event(event) => return self.out.send(Output::Event(event)).ok().map(|()| self),
         };
-        let between_checks = self.shared.frames(CHECK_SYMBOLS);
+        let between_checks = self.context.frames(CHECK_SYMBOLS);
         while block.len() > 0 {
             let check_at = (self.position + 1)
                 .next_multiple_of(between_checks)
                 .max(self.span.end);
             if let Err(cause) = self.push(&block.take(check_at - self.position)) {
-                self.out.send(Yield::Unreadable(cause.to_string())).ok();
+                self.out.send(Output::Unreadable(cause.to_string())).ok();
                 return None;
             }
             let complete_s = self.complete_s();
-            if self.position == check_at && complete_s >= self.sounding_s {
+            if self.position == check_at && complete_s >= self.busy_until_s {
                 self.end(complete_s);
                 return None;
             }
@@ -127,13 +127,13 @@ impl Segment {
     fn push(&mut self, block: &Block) -> anyhow::Result<()> {
         let samples = block.samples(&mut self.scratch)?;
         let is_own = self.position < self.span.next_start.unwrap_or(self.span.end);
-        if self.shared.delivered.load(Relaxed) {
+        if self.context.delivered.load(Relaxed) {
             self.kept = None;
         } else if is_own {
             self.watch.push(samples);
         }
         if let Some(kept) = &mut self.kept {
-            kept.push(block, self.shared.channels);
+            kept.push(block, self.context.channels);
         }
         self.position += block.len();
         let bursts = self
@@ -149,46 +149,43 @@ impl Segment {
             .receiver
             .as_ref()
             .map_or(f64::INFINITY, Receiver::reported_until_s);
-        self.shared.seconds(self.span.start) + reported_s
+        self.context.seconds(self.span.start) + reported_s
     }
 
     fn pass_on(&mut self, bursts: Vec<Burst>) {
         /// The next burst may follow with no gap, and by a slightly shorter path.
-        const SOUNDING_FRACTION: f64 = 0.9;
+        const BUSY_FRACTION: f64 = 0.9;
         for burst in bursts {
-            let time_s = self.shared.seconds(self.span.start) + burst.time_s;
-            if time_s < self.shared.seconds(self.span.end) {
-                self.sounding_s = self
-                    .sounding_s
-                    .max(time_s + SOUNDING_FRACTION * burst.duration_s);
+            let time_s = self.context.seconds(self.span.start) + burst.time_s;
+            if time_s < self.context.seconds(self.span.end) {
+                self.busy_until_s = self
+                    .busy_until_s
+                    .max(time_s + BUSY_FRACTION * burst.duration_s);
             }
-            if burst.packet.is_ok() && self.shared.plan.range.contains(time_s) {
+            if burst.packet.is_ok() && self.context.plan.covers(time_s) {
                 self.kept = None;
             }
             if let Some(found) = self.place(burst, time_s) {
-                self.out.send(Yield::Burst(Box::new(found))).ok();
+                self.out.send(Output::Burst(Box::new(found))).ok();
             }
         }
     }
 
     fn place(&self, mut burst: Burst, time_s: f64) -> Option<Found> {
-        let Shared {
-            plan,
-            settings,
-            timeline,
-            ..
-        } = &*self.shared;
-        let file = timeline.file_at(time_s)?;
-        burst.time_s = time_s - file.start_s;
-        let write =
-            |folder| export::draft(folder, &response_file::write(&burst, &file.name, settings)?);
+        let (plan, settings) = (&self.context.plan, &self.context.settings);
+        let place = self.context.timeline.place(time_s)?;
+        burst.time_s = place.file_time_s;
+        let write = |folder| {
+            export::draft(
+                folder,
+                &response_file::write(&burst, &place.file, settings)?,
+            )
+        };
         let export = plan.export.as_deref().map(write);
         let detail = burst.detail.take().filter(|_| plan.has_report);
         Some(Found {
             burst,
-            recording_time_s: time_s,
-            clock: file.clock_at(time_s),
-            file: file.name,
+            place,
             band: settings.band,
             plots: detail.as_ref().map(Plots::of),
             export,
@@ -200,10 +197,10 @@ impl Segment {
         let kept = self
             .kept
             .filter(|_| self.span.is_first || self.watch.has_seen_a_signal());
-        let over = Yield::Over {
-            end_s: self.shared.seconds(self.span.end),
+        let over = Output::Over {
+            end_s: self.context.seconds(self.span.end),
             complete_s,
-            janus_advice: kept.and_then(|kept| kept.advice(&self.shared)),
+            janus_advice: kept.and_then(|kept| kept.advice(&self.context)),
             watch: Box::new(self.watch),
         };
         self.out.send(over).ok();

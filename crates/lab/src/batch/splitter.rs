@@ -1,4 +1,4 @@
-//! One unbroken recording, dealt out to its segments and their threads.
+//! Splitting one unbroken recording into segments, and passing its frames to their threads.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -7,19 +7,19 @@ use std::thread::{self, JoinHandle};
 use anyhow::anyhow;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 
+use super::Plan;
+use super::band::BandChoice;
 use super::block::Block;
+use super::context::Context;
 use super::event::{BUG, Event};
-use super::handover::{self, Summary};
-use super::janus::Reporter;
+use super::janus::JanusReceiver;
+use super::merge::{self, Summary};
 use super::ordered::Outbox;
-use super::plan::Plan;
-use super::segment::{Feed, Yield};
-use super::shared::Shared;
+use super::segment::{Input, Output};
 use super::timeline::JoinedFile;
-use super::tuning::Tuning;
 use super::worker::Worker;
+use crate::report::Spectrogram;
 use undertone_io::recording::Recording;
-use undertone_lab::report::Spectrogram;
 use undertone_phy::receive::{self, ReceiverSettings};
 
 /// Recorders stamp files to the second, so a smaller jump between joined files means nothing.
@@ -30,37 +30,37 @@ const WAITING_SAMPLES: [u64; 2] = [1 << 23, 1 << 26];
 /// The segments that may wait to be printed, besides one for each thread. No burst spans as many.
 const SEGMENTS_AHEAD: usize = 32;
 
-pub(super) struct Stream {
-    shared: Arc<Shared>,
+pub(super) struct Splitter {
+    context: Arc<Context>,
     spectrogram: Option<Spectrogram>,
-    janus: Option<Reporter>,
+    janus: Option<JanusReceiver>,
     scratch: Vec<f32>,
-    is_blind: bool,
+    found_nothing: bool,
     /// The frames so far, those passed over included.
     frames: u64,
     /// Where the next segment's receiver starts, unless the time range needs no other.
     next_start: Option<u64>,
     /// The segments that still take frames, oldest first.
     workers: Vec<Worker>,
-    to_collector: Sender<Receiver<Yield>>,
+    to_collector: Sender<Receiver<Output>>,
     collector: JoinHandle<Summary>,
     outbox: Outbox<Event>,
 }
 
-impl Stream {
-    /// A stream in the format of `first`, which is still to be started.
+impl Splitter {
+    /// A splitter in the format of `first`, which is still to be started.
     pub(super) fn new(
         plan: &Arc<Plan>,
-        tuning: &Tuning,
+        choice: &BandChoice,
         first: &Recording,
         outbox: &Outbox<Event>,
     ) -> anyhow::Result<Self> {
         let (sample_rate_hz, channels) = (first.sample_rate_hz, first.channels);
         let settings = undertone_phy::update!(ReceiverSettings {
-            band: tuning.band,
+            band: choice.band,
             ..plan.settings.clone()
         });
-        (tuning.band.check_sample_rate(sample_rate_hz.into()))
+        (choice.band.check_sample_rate(sample_rate_hz.into()))
             .map_err(|error| anyhow!("{error}. If the band is not known, try --band auto"))?;
         receive::Receiver::new(&settings, sample_rate_hz, channels)?;
         let band_hz = [settings.band.low_hz(), settings.band.high_hz()];
@@ -70,30 +70,30 @@ impl Stream {
                 channels,
                 &settings.channels,
                 band_hz,
-                plan.recordings,
+                plan.recordings.len(),
             )
         });
-        let shared = Arc::new(Shared {
+        let context = Arc::new(Context {
             plan: Arc::clone(plan),
             settings,
             sample_rate_hz,
             channels,
-            dropped_frames: tuning.dropped_frames,
+            dropped_frames: choice.dropped_frames,
             timeline: Default::default(),
             delivered: false.into(),
         });
         let (to_collector, segments) = bounded(SEGMENTS_AHEAD + plan.threads.min(1024));
         let collector = {
-            let (shared, outbox) = (Arc::clone(&shared), outbox.clone());
-            thread::Builder::new().spawn(move || handover::collect(&shared, &segments, &outbox))?
+            let (context, outbox) = (Arc::clone(&context), outbox.clone());
+            thread::Builder::new().spawn(move || merge::collect(&context, &segments, &outbox))?
         };
         Ok(Self {
-            next_start: Some(shared.range_frames()[0]),
-            janus: Reporter::new(&shared)?,
-            shared,
+            next_start: Some(context.range_frames()[0]),
+            janus: JanusReceiver::new(&context)?,
+            context,
             spectrogram,
             scratch: Vec::new(),
-            is_blind: tuning.is_blind,
+            found_nothing: choice.found_nothing,
             frames: 0,
             workers: Vec::new(),
             to_collector,
@@ -103,21 +103,21 @@ impl Stream {
     }
 
     pub(super) fn can_join(&self, next: &Recording) -> bool {
-        (self.shared.sample_rate_hz, self.shared.channels) == (next.sample_rate_hz, next.channels)
+        (self.context.sample_rate_hz, self.context.channels) == (next.sample_rate_hz, next.channels)
     }
 
     /// How much later the next file's clock is than the end of the last, if that is notable.
     pub(super) fn clock_jump_s(&self, next: &Recording) -> Option<f64> {
-        let time_s = self.shared.seconds(self.frames);
-        let end = self.shared.timeline.file_at(time_s)?.clock_at(time_s)?;
+        let time_s = self.context.seconds(self.frames);
+        let end = self.context.timeline.place(time_s)?.clock?;
         let jump_s = end.duration_until(next.start_clock?).as_secs_f64();
         (jump_s.abs() > CLOCK_TOLERANCE_S && self.is_in_range()).then_some(jump_s)
     }
 
     pub(super) fn start_file(&mut self, name: &str, recording: &Recording) {
-        self.shared.timeline.add(JoinedFile {
+        self.context.timeline.add(JoinedFile {
             name: name.into(),
-            start_s: self.shared.seconds(self.frames),
+            start_s: self.context.seconds(self.frames),
             clock: recording.start_clock,
         });
     }
@@ -126,12 +126,12 @@ impl Stream {
     pub(super) fn is_past_range(&self) -> bool {
         self.next_start.is_none()
             && self.workers.is_empty()
-            && !self.janus.as_ref().is_some_and(Reporter::is_busy)
+            && !self.janus.as_ref().is_some_and(JanusReceiver::is_busy)
     }
 
     /// How far the reader gets past the range depends on the threads, so it is silent there.
     fn is_in_range(&self) -> bool {
-        self.frames < self.shared.range_frames()[1]
+        self.frames < self.context.range_frames()[1]
     }
 
     pub(super) fn warn(&mut self, text: String) {
@@ -146,14 +146,14 @@ impl Stream {
         match self.workers.pop() {
             Some(newest) => self
                 .workers
-                .extend(newest.take(Feed::Event(event), u64::MAX)),
+                .extend(newest.take(Input::Event(event), u64::MAX)),
             None => self.outbox.send(event),
         }
     }
 
     /// The frames still to come before the time range and its margin.
     pub(super) fn frames_to_skip(&self) -> u64 {
-        self.shared.range_frames()[0].saturating_sub(self.frames)
+        self.context.range_frames()[0].saturating_sub(self.frames)
     }
 
     /// Accounts for some of those, which the caller has skipped.
@@ -167,35 +167,35 @@ impl Stream {
             if self.next_start == Some(self.frames) {
                 self.start_segment()?;
             }
-            let range_end = self.is_in_range().then(|| self.shared.range_frames()[1]);
+            let range_end = self.is_in_range().then(|| self.context.range_frames()[1]);
             let release = self
                 .janus
                 .as_ref()
-                .map(|_| Reporter::next_release(self.frames));
+                .map(|_| JanusReceiver::next_release(self.frames));
             let end = [self.next_start, range_end, release]
                 .into_iter()
                 .flatten()
                 .min();
-            self.deal(&block.take(end.unwrap_or(u64::MAX) - self.frames))?;
+            self.distribute(&block.take(end.unwrap_or(u64::MAX) - self.frames))?;
         }
         Ok(())
     }
 
     /// Gives frames within which no segment starts to all who need them.
-    fn deal(&mut self, block: &Block) -> anyhow::Result<()> {
+    fn distribute(&mut self, block: &Block) -> anyhow::Result<()> {
         let is_in_range = self.is_in_range();
         let spectrogram = self.spectrogram.as_mut().filter(|_| is_in_range);
         if spectrogram.is_some() || self.janus.is_some() {
             let samples = block.samples(&mut self.scratch)?;
-            spectrogram
-                .into_iter()
-                .for_each(|picture| picture.push(samples));
+            if let Some(spectrogram) = spectrogram {
+                spectrogram.push(samples);
+            }
             self.janus.iter_mut().for_each(|janus| janus.push(samples));
         }
         self.frames += block.len();
         let max_waiting = self.max_waiting_frames(block);
-        let feed = |worker: Worker| worker.take(Feed::Audio(block.clone()), max_waiting);
-        self.workers = self.workers.drain(..).filter_map(feed).collect();
+        let input = |worker: Worker| worker.take(Input::Audio(block.clone()), max_waiting);
+        self.workers = self.workers.drain(..).filter_map(input).collect();
         if self.is_in_range()
             && let Some(janus) = &mut self.janus
         {
@@ -208,22 +208,22 @@ impl Stream {
 
     /// The reader stays this near the slowest segment, which bounds the threads and the memory.
     fn max_waiting_frames(&self, block: &Block) -> u64 {
-        let threads = self.shared.plan.threads_each() as u64;
-        let frames = threads.saturating_mul(self.shared.segment_frames());
+        let threads = self.context.plan.threads_each() as u64;
+        let frames = threads.saturating_mul(self.context.segment_frames());
         let [each, in_all] = WAITING_SAMPLES;
         if block.is_in_memory() {
-            frames.min(threads.saturating_mul(each).min(in_all) / self.shared.channels as u64)
+            frames.min(threads.saturating_mul(each).min(in_all) / self.context.channels as u64)
         } else {
             frames
         }
     }
 
     fn start_segment(&mut self) -> anyhow::Result<()> {
-        let span = self.shared.span_from(self.frames);
-        let (out, yields) = unbounded();
-        self.workers.push(Worker::start(&self.shared, span, out)?);
+        let span = self.context.span_from(self.frames);
+        let (out, outputs) = unbounded();
+        self.workers.push(Worker::start(&self.context, span, out)?);
         self.next_start = span.next_start;
-        self.to_collector.send(yields).map_err(|_| anyhow!(BUG))
+        self.to_collector.send(outputs).map_err(|_| anyhow!(BUG))
     }
 
     /// Waits for the last bursts. An error is one that a segment met in reading.
@@ -231,42 +231,24 @@ impl Stream {
         self.workers.into_iter().for_each(Worker::finish);
         drop(self.to_collector);
         let summary = self.collector.join().map_err(|_| anyhow!(BUG))?;
-        for packet in self.janus.iter_mut().flat_map(Reporter::finish) {
+        for packet in self.janus.iter_mut().flat_map(JanusReceiver::finish) {
             self.outbox.send(packet);
         }
-        let (shared, range) = (&self.shared, self.shared.plan.range);
-        let end_s = shared.seconds(self.frames);
-        let findings = if self.janus.is_some_and(|janus| janus.has_delivered)
-            || shared.delivered.load(Relaxed)
-        {
+        let (context, range) = (&self.context, &self.context.plan.range_s);
+        let end_s = context.seconds(self.frames);
+        let has_delivered =
+            context.delivered.load(Relaxed) || self.janus.is_some_and(|janus| janus.has_delivered);
+        let findings = if has_delivered {
             Vec::new()
-        } else if 0.0 < end_s && end_s <= range.start_s() {
+        } else if 0.0 < end_s && end_s <= range.start {
             vec![format!("it ends at {end_s:.3} s, before --start")]
-        } else if summary.bursts_outside > 0 && summary.bursts_in_range == 0 {
-            vec!["the bursts start just outside the time range: widen it".into()]
         } else {
-            let band = if self.is_blind {
-                Some("there is no burst in any band".into())
-            } else {
-                (!shared.plan.finds_band && summary.watch.may_be_mistuned()).then(|| {
-                    "if the sender's band or the sample rate is in doubt, try --band auto".into()
-                })
-            };
-            match summary.janus_advice {
-                // JANUS's own energy would pass for a burst in another band.
-                Some(janus) => vec![janus.into()],
-                None => summary
-                    .watch
-                    .findings(shared.settings.band)
-                    .into_iter()
-                    .chain(band)
-                    .collect(),
-            }
+            summary.findings(context, self.found_nothing)
         };
-        let origin_s = shared.seconds(shared.range_frames()[0]);
+        let origin_s = context.seconds(context.range_frames()[0]);
         self.outbox.send(Event::Ended {
-            name: shared.timeline.name(),
-            duration_s: (end_s.min(range.end_s()) - range.start_s()).max(0.0),
+            name: context.timeline.name(),
+            duration_s: (end_s.min(range.end) - range.start).max(0.0),
             overview: self.spectrogram.map(|picture| picture.finish(origin_s)),
             findings,
         });

@@ -6,10 +6,12 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::plan::Plan;
+use super::Plan;
 use super::timeline::Timeline;
 use undertone_io::diagnosis::Watch;
-use undertone_phy::receive::ReceiverSettings;
+use undertone_phy::error::SettingsError;
+use undertone_phy::janus::{self, Lookout};
+use undertone_phy::receive::{Receiver, ReceiverSettings};
 
 /// Longer segments repeat less work; shorter ones share it out more evenly, and a pipe in less
 /// memory.
@@ -19,7 +21,7 @@ const SETTLING_SYMBOLS: f64 = 4000.0;
 /// The audio that is read on either side of a time range, besides the time to settle.
 const RANGE_MARGIN_S: f64 = 1.0;
 
-pub(super) struct Shared {
+pub(super) struct Context {
     pub plan: Arc<Plan>,
     pub settings: ReceiverSettings,
     pub sample_rate_hz: u32,
@@ -27,11 +29,11 @@ pub(super) struct Shared {
     /// The frames of a pipe that the search for its band has used up.
     pub dropped_frames: u64,
     pub timeline: Timeline,
-    /// Set once a burst is delivered, after which nobody asks why none was.
+    /// Set once a burst is delivered, after which no diagnosis is needed.
     pub delivered: AtomicBool,
 }
 
-impl Shared {
+impl Context {
     pub(super) fn seconds(&self, frames: u64) -> f64 {
         frames as f64 / f64::from(self.sample_rate_hz)
     }
@@ -46,13 +48,10 @@ impl Shared {
 
     /// The first frame that the time range needs, and the one after its last.
     pub(super) fn range_frames(&self) -> [u64; 2] {
-        let (range, rate_hz) = (self.plan.range, f64::from(self.sample_rate_hz));
+        let (range, rate_hz) = (&self.plan.range_s, f64::from(self.sample_rate_hz));
         let margin_s = RANGE_MARGIN_S + SETTLING_SYMBOLS / self.settings.band.baud();
-        let [first, end] = [
-            (range.start_s() - margin_s).floor(),
-            range.end_s() + margin_s,
-        ]
-        .map(|time_s| (time_s * rate_hz) as u64);
+        let [first, end] = [(range.start - margin_s).floor(), range.end + margin_s]
+            .map(|time_s| (time_s * rate_hz) as u64);
         [first.max(self.dropped_frames), end]
     }
 
@@ -68,6 +67,14 @@ impl Shared {
             end: end.min(range_end),
             next_start: (end < range_end).then(|| end - settling),
         }
+    }
+
+    pub(super) fn receiver(&self) -> Result<Receiver, SettingsError> {
+        Receiver::new(&self.settings, self.sample_rate_hz, self.channels)
+    }
+
+    pub(super) fn lookout(&self, band: Option<janus::Band>) -> Result<Lookout, SettingsError> {
+        Lookout::new(band, &self.settings, self.sample_rate_hz, self.channels)
     }
 
     pub(super) fn watch(&self) -> Watch {

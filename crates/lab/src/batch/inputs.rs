@@ -1,27 +1,51 @@
-//! The files that the arguments name, in a stable order.
+//! Finding and opening the recordings that a user names.
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
-use anyhow::ensure;
+use anyhow::{anyhow, ensure};
 use walkdir::{DirEntry, WalkDir};
 
-use undertone_lab::output::printable;
+use crate::output::printable;
+use undertone_io::recording::{Hints, ReadError, Recording};
 
 /// A file's name in a message.
-pub(super) fn display_name(path: impl AsRef<Path>) -> String {
+pub fn display_name(path: impl AsRef<Path>) -> String {
     match path.as_ref() {
         path if path == "-" => "stdin".into(),
         path => printable(&path.to_string_lossy()),
     }
 }
 
+/// Opens a recording of any kind; `-` is stdin. The caller adds the file's name to an error.
+pub fn open(path: &Path, hints: &Hints) -> anyhow::Result<Recording> {
+    let recording = Recording::open_with(path, hints).map_err(|error| match error {
+        ReadError::NotAudio => anyhow!("{error}; for bare samples, give --raw and --rate"),
+        error => error.into(),
+    })?;
+    let rate_hz = recording.sample_rate_hz;
+    ensure!(
+        hints.sample_rate_hz.is_none_or(|given| given == rate_hz),
+        "its header gives {rate_hz} Hz, and --rate is only for arrays and raw samples: leave it out"
+    );
+    Ok(recording)
+}
+
+/// The size of a file, and 0 for a pipe.
+pub fn size_of(path: impl AsRef<Path>) -> u64 {
+    path.as_ref()
+        .metadata()
+        .map_or(0, |metadata| metadata.len())
+}
+
 /// Files stay in the order given. A folder gives the recordings at any depth in it, by name.
-pub(super) fn find(arguments: &[PathBuf], endings: &[&str]) -> anyhow::Result<Vec<PathBuf>> {
-    let stdin_uses = arguments
-        .iter()
-        .filter(|path| path.as_os_str() == "-")
-        .count();
+pub fn find(arguments: &[PathBuf], hints: &Hints) -> anyhow::Result<Vec<PathBuf>> {
+    let endings: &[_] = match (hints.raw, hints.sample_rate_hz) {
+        (Some(_), _) => &["raw", "pcm", "bin", "dat"],
+        (None, Some(_)) => &["npy", "mat"],
+        (None, None) => &["wav", "wave", "bwf", "rf64", "bw64", "w64", "flac"],
+    };
+    let stdin_uses = arguments.iter().filter(|path| *path == "-").count();
     ensure!(stdin_uses <= 1, "stdin can be read only once: give - once");
     ensure!(
         stdin_uses == 0 || !io::stdin().is_terminal(),

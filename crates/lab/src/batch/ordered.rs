@@ -26,7 +26,7 @@ impl<Event> Clone for Outbox<Event> {
     }
 }
 
-/// Runs `work` on every job. The first unfinished job's events stream out as they are sent.
+/// Runs `work` on every job. The first unfinished job's events come out as they are sent.
 ///
 /// The threads are not joined, since one may be waiting on stdin when the caller gives up.
 pub(super) fn run<Job: Send + 'static, Event: Send + 'static>(

@@ -1,30 +1,30 @@
-//! `--band auto`: a first pass over a recording, as far as its first burst.
+//! Finding the band: a first pass over a recording, as far as its first burst.
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::Plan;
 use super::block::Block;
-use super::plan::Plan;
 use undertone_io::recording::Recording;
 use undertone_phy::band_search::{BandSearch, MAX_LAG_S};
 use undertone_phy::waveform::Band;
 
 /// The band to receive in, and what the search took out of a pipe.
-pub(super) struct Tuning {
+pub(super) struct BandChoice {
     pub band: Band,
     /// Whether a search found no burst. The band is then only one that the samples hold.
-    pub is_blind: bool,
+    pub found_nothing: bool,
     /// The pipe's latest frames, and the number of those before them.
     pub held: VecDeque<Block>,
     pub dropped_frames: u64,
 }
 
-impl Tuning {
+impl BandChoice {
     pub(super) fn fixed(band: Band) -> Self {
         Self {
             band,
-            is_blind: false,
+            found_nothing: false,
             held: VecDeque::new(),
             dropped_frames: 0,
         }
@@ -44,13 +44,13 @@ impl Tuning {
             search: BandSearch::new(rate_hz, channels, &plan.settings.channels)?,
             frames: 0,
         };
-        let mut tuning = Self::fixed(plan.settings.band);
+        let mut choice = Self::fixed(plan.settings.band);
         let found = if path.is_file() {
             // Whatever is wrong with a file is reported when it is received.
             let files = [path].into_iter().chain(later.iter().map(PathBuf::as_path));
             files
                 .take_while(|path| path.is_file())
-                .map_while(|path| plan.input.open(path).ok())
+                .map_while(|path| super::inputs::open(path, &plan.hints).ok())
                 .take_while(|next| (next.sample_rate_hz, next.channels) == (rate_hz, channels))
                 .find_map(|mut next| pass.read(&mut next, true, |_| {}).ok().flatten())
         } else {
@@ -59,25 +59,25 @@ impl Tuning {
             let found = pass.read(recording, false, |samples| {
                 let block = Block::in_memory(samples, channels, gain);
                 held_frames += block.len();
-                tuning.held.push_back(block);
-                while let Some(oldest) = tuning
+                choice.held.push_back(block);
+                while let Some(oldest) = choice
                     .held
                     .pop_front_if(|oldest| held_frames - oldest.len() > max_frames)
                 {
                     held_frames -= oldest.len();
                 }
             })?;
-            tuning.dropped_frames = pass.frames - held_frames;
+            choice.dropped_frames = pass.frames - held_frames;
             found
         };
         let found = found.or_else(|| pass.search.finish());
-        tuning.is_blind = found.is_none();
-        tuning.band = match found {
+        choice.found_nothing = found.is_none();
+        choice.band = match found {
             Some(band) => band,
-            None if tuning.band.check_sample_rate(rate_hz.into()).is_ok() => tuning.band,
+            None if choice.band.check_sample_rate(rate_hz.into()).is_ok() => choice.band,
             None => Band::new(f64::from(rate_hz) / 4.0, f64::from(rate_hz) / 12.0)?,
         };
-        Ok(tuning)
+        Ok(choice)
     }
 }
 
@@ -98,8 +98,8 @@ impl Pass<'_> {
     ) -> anyhow::Result<Option<Band>> {
         /// A preamble that starts within the range is whole this long after it.
         const MARGIN_S: f64 = 1.0;
-        let (range, channels) = (self.plan.range, recording.channels);
-        let [first, end] = [range.start_s(), range.end_s() + MARGIN_S]
+        let (range, channels) = (&self.plan.range_s, recording.channels);
+        let [first, end] = [range.start, range.end + MARGIN_S]
             .map(|time_s| (time_s * f64::from(recording.sample_rate_hz)) as u64);
         if is_file {
             self.frames += recording.seek_ahead(first.saturating_sub(self.frames))?;

@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_channel::Receiver;
 
+use super::context::Context;
 use super::event::{BUG, Event, Found};
 use super::ordered::Outbox;
-use super::segment::Yield;
-use super::shared::Shared;
+use super::segment::Output;
 use undertone_io::diagnosis::Watch;
 use undertone_phy::waveform::Packet;
 
@@ -26,42 +26,41 @@ pub(super) struct Summary {
 
 /// Takes the segments in turn, and sends on their bursts as they come.
 pub(super) fn collect(
-    shared: &Shared,
-    segments: &Receiver<Receiver<Yield>>,
+    context: &Context,
+    segments: &Receiver<Receiver<Output>>,
     outbox: &Outbox<Event>,
 ) -> Summary {
     let mut summary = Summary {
-        watch: shared.watch(),
+        watch: context.watch(),
         janus_advice: None,
         bursts_in_range: 0,
         bursts_outside: 0,
         fault: None,
     };
-    let mut handover = Handover::new(SAME_BURST_SYMBOLS / shared.settings.band.baud());
+    let mut repeats = RepeatFilter::new(SAME_BURST_SYMBOLS / context.settings.band.baud());
     for segment in segments {
         let mut fault = Some(BUG.into());
         for piece in segment {
             match piece {
-                Yield::Burst(found)
-                    if handover
-                        .admits(found.recording_time_s, found.burst.packet.as_ref().ok()) =>
-                {
-                    summary.take(found, shared, outbox);
+                Output::Burst(found) => {
+                    let (time_s, packet) = (found.place.recording_time_s, &found.burst.packet);
+                    if repeats.admits(time_s, packet.as_ref().ok()) {
+                        summary.take(found, context, outbox);
+                    }
                 }
-                Yield::Burst(_) => {}
-                Yield::Event(event) => outbox.send(event),
-                Yield::Over {
+                Output::Event(event) => outbox.send(event),
+                Output::Over {
                     end_s,
                     complete_s,
                     watch,
                     janus_advice,
                 } => {
-                    handover.pass(end_s, complete_s);
+                    repeats.pass(end_s, complete_s);
                     summary.watch.merge(&watch);
                     summary.janus_advice = summary.janus_advice.or(janus_advice);
                     fault = None;
                 }
-                Yield::Unreadable(cause) => fault = Some(cause),
+                Output::Unreadable(cause) => fault = Some(cause),
             }
         }
         summary.fault = summary.fault.or(fault);
@@ -70,14 +69,34 @@ pub(super) fn collect(
 }
 
 impl Summary {
-    fn take(&mut self, found: Box<Found>, shared: &Shared, outbox: &Outbox<Event>) {
-        if !shared.plan.range.contains(found.recording_time_s) {
+    /// Why nothing was delivered. `found_no_band` is whether a search for the band failed.
+    pub(super) fn findings(&self, context: &Context, found_no_band: bool) -> Vec<String> {
+        if self.bursts_outside > 0 && self.bursts_in_range == 0 {
+            return vec!["the bursts start just outside the time range: widen it".into()];
+        }
+        // JANUS's own energy would pass for a burst in another band.
+        if let Some(janus) = self.janus_advice {
+            return vec![janus.into()];
+        }
+        let mut findings = self.watch.findings(context.settings.band);
+        if found_no_band {
+            findings.push("there is no burst in any band".into());
+        } else if !context.plan.finds_band && self.watch.may_be_mistuned() {
+            findings.push(
+                "if the sender's band or the sample rate is in doubt, try --band auto".into(),
+            );
+        }
+        findings
+    }
+
+    fn take(&mut self, found: Box<Found>, context: &Context, outbox: &Outbox<Event>) {
+        if !context.plan.covers(found.place.recording_time_s) {
             self.bursts_outside += 1;
             return;
         }
         self.bursts_in_range += 1;
         self.watch.note(&found.burst);
-        shared
+        context
             .delivered
             .fetch_or(found.burst.packet.is_ok(), Relaxed);
         outbox.send(Event::Burst(found));
@@ -85,7 +104,7 @@ impl Summary {
 }
 
 /// Tells a segment's new bursts from those that the segments before it have dealt with.
-struct Handover {
+struct RepeatFilter {
     tolerance_s: f64,
     /// Where the segment before ended, and how far it looked.
     end_s: f64,
@@ -95,7 +114,7 @@ struct Handover {
     own: Vec<(f64, Option<Packet>)>,
 }
 
-impl Handover {
+impl RepeatFilter {
     fn new(tolerance_s: f64) -> Self {
         Self {
             tolerance_s,
@@ -106,8 +125,9 @@ impl Handover {
         }
     }
 
-    /// A packet that only this segment got always counts. A failure where the one before has looked
-    /// does not: it is the echo of a burst, or a burst under another, whose start only that one saw.
+    /// Whether to report a burst. A packet that only this segment decoded is new. A failure in time
+    /// that the previous segment covered is not: it is an echo or an overlapped burst, which that
+    /// segment has already dealt with.
     fn admits(&mut self, time_s: f64, packet: Option<&Packet>) -> bool {
         let is_repeat = |(earlier_s, earlier): &(f64, Option<Packet>)| {
             (time_s - earlier_s).abs() < self.tolerance_s

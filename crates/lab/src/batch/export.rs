@@ -1,4 +1,4 @@
-//! `--export`: a numbered file for each burst.
+//! A numbered `.npz` file for each burst.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -18,13 +18,13 @@ pub(super) fn draft(folder: &Path, bytes: &[u8]) -> io::Result<TempPath> {
 }
 
 /// Numbers the files as their bursts are printed.
-pub(super) struct Exports {
+pub struct Exports {
     folder: PathBuf,
     count: u64,
 }
 
 impl Exports {
-    pub(super) fn new(folder: &Path) -> anyhow::Result<Self> {
+    pub fn new(folder: &Path) -> anyhow::Result<Self> {
         fs::create_dir_all(folder)
             .with_context(|| format!("cannot create the folder {}", folder.display()))?;
         let exports = Self {
@@ -35,14 +35,14 @@ impl Exports {
         Ok(exports)
     }
 
-    pub(super) fn add(&mut self, draft: io::Result<TempPath>) -> anyhow::Result<()> {
+    pub fn add(&mut self, draft: io::Result<TempPath>) -> anyhow::Result<()> {
         let path = self.next_path();
         self.count += 1;
         (draft.and_then(|draft| Ok(draft.persist(&path)?)))
             .with_context(|| format!("cannot write {}", path.display()))
     }
 
-    pub(super) fn finish(self) {
+    pub fn finish(self) {
         tracing::info!(
             "wrote {} .npz file(s) to {}",
             self.count,

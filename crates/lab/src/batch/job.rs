@@ -7,15 +7,15 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::anyhow;
 
+use super::Plan;
+use super::band::BandChoice;
 use super::block::Block;
 use super::event::{BUG, Event};
+use super::inputs::{self, display_name, size_of};
 use super::ordered::Outbox;
-use super::plan::Plan;
-use super::stream::Stream;
-use super::tuning::Tuning;
-use crate::cli::inputs::display_name;
-use undertone_io::recording::Recording;
-use undertone_lab::output::rounded;
+use super::splitter::Splitter;
+use crate::output::rounded;
+use undertone_io::recording::{Hints, Recording};
 
 /// The samples that are read from a file at a time: few enough to stay in the cache.
 const BLOCK_SAMPLES: usize = 1 << 15;
@@ -27,7 +27,7 @@ pub(super) fn run(plan: &Arc<Plan>, files: &[PathBuf], outbox: &Outbox<Event>) {
     let mut job = Job {
         plan,
         outbox,
-        stream: None,
+        splitter: None,
     };
     for (index, path) in files.iter().enumerate() {
         if plan.stop.load(Relaxed) {
@@ -42,32 +42,36 @@ pub(super) fn run(plan: &Arc<Plan>, files: &[PathBuf], outbox: &Outbox<Event>) {
     if let Some(last) = files.last() {
         job.end(last);
     }
-    plan.unfinished.fetch_sub(1, Relaxed);
+    plan.finished.fetch_add(1, Relaxed);
 }
 
 struct Job<'a> {
     plan: &'a Arc<Plan>,
     outbox: &'a Outbox<Event>,
-    stream: Option<Stream>,
+    splitter: Option<Splitter>,
 }
 
 impl Job<'_> {
     fn decode_file(&mut self, path: &Path, later: &[PathBuf]) -> anyhow::Result<()> {
         let plan = self.plan;
-        let mut meter = plan.progress.file(path);
         if path.is_dir() {
             // The search of a folder passes on those that it could not list.
             path.read_dir()?;
         }
-        let mut recording = plan.input.open_until(path, Some(&plan.stop))?;
-        let stream = self.start_file(path, &mut recording, later)?;
+        let mut recording = inputs::open(
+            path,
+            &Hints {
+                stop: Some(Arc::clone(&plan.stop)),
+                ..plan.hints.clone()
+            },
+        )?;
+        let splitter = self.start_file(path, &mut recording, later)?;
 
         let (length, is_file) = (recording.frames.unwrap_or(u64::MAX), path.is_file());
-        let mut frames = 0;
+        let bytes_per_frame = size_of(path) as f64 / length.max(1) as f64;
         let mut is_interrupted = false;
-        read(recording, path, stream, |read| {
-            frames += read;
-            meter.reach(frames as f64 / length as f64);
+        read(recording, path, splitter, |read| {
+            plan.progress.inc((read as f64 * bytes_per_frame) as u64);
             // A pipe ends by itself, after what is in it.
             is_interrupted = is_file && plan.stop.load(Relaxed);
             !is_interrupted
@@ -78,54 +82,58 @@ impl Job<'_> {
         Ok(())
     }
 
-    /// Adds the file to the stream that it joins, or to a new one.
+    /// Adds the file to the splitter that it joins, or to a new one.
     fn start_file(
         &mut self,
         path: &Path,
         recording: &mut Recording,
         later: &[PathBuf],
-    ) -> anyhow::Result<&mut Stream> {
+    ) -> anyhow::Result<&mut Splitter> {
         if self
-            .stream
+            .splitter
             .as_ref()
-            .is_some_and(|stream| !stream.can_join(recording))
+            .is_some_and(|splitter| !splitter.can_join(recording))
         {
             self.end(path);
             let text = "not joined to the file before, whose sample rate or channels differ";
             self.outbox.send(Event::Warning(about(path, text)));
         }
-        let mut tuning = Tuning::fixed(self.plan.settings.band);
-        if self.plan.finds_band && self.stream.is_none() {
-            tuning = Tuning::search(self.plan, path, recording, later)?;
+        let mut choice = BandChoice::fixed(self.plan.settings.band);
+        if self.plan.finds_band && self.splitter.is_none() {
+            choice = BandChoice::search(self.plan, path, recording, later)?;
             let [carrier_hz, baud] =
-                [tuning.band.carrier_hz(), tuning.band.baud()].map(|x| rounded(x, 3));
-            if !tuning.is_blind {
+                [choice.band.carrier_hz(), choice.band.baud()].map(|x| rounded(x, 3));
+            if !choice.found_nothing {
                 let text = format!("found the band: --carrier {carrier_hz} --baud {baud}");
                 self.outbox.send(Event::Note(about(path, text)));
             }
         }
-        let stream = match self.stream.take() {
-            Some(stream) => stream,
-            None => Stream::new(self.plan, &tuning, recording, self.outbox)?,
+        let splitter = match self.splitter.take() {
+            Some(splitter) => splitter,
+            None => Splitter::new(self.plan, &choice, recording, self.outbox)?,
         };
-        let stream = self.stream.insert(stream);
-        if let Some(jump_s) = stream.clock_jump_s(recording) {
+        let splitter = self.splitter.insert(splitter);
+        if let Some(jump_s) = splitter.clock_jump_s(recording) {
             let text = format!(
                 "joined, though its clock is {jump_s:+.0} s from the end of the file before"
             );
-            stream.warn(about(path, text));
+            splitter.warn(about(path, text));
         }
-        stream.start_file(&path.to_string_lossy(), recording);
-        stream.pass_over(tuning.dropped_frames);
-        tuning
+        splitter.start_file(&path.to_string_lossy(), recording);
+        splitter.pass_over(choice.dropped_frames);
+        choice
             .held
             .into_iter()
-            .try_for_each(|block| stream.push(block))?;
-        Ok(stream)
+            .try_for_each(|block| splitter.push(block))?;
+        Ok(splitter)
     }
 
     fn end(&mut self, path: &Path) {
-        if let Some(Err(error)) = self.stream.take().map(|stream| guarded(|| stream.finish())) {
+        if let Some(Err(error)) = self
+            .splitter
+            .take()
+            .map(|splitter| guarded(|| splitter.finish()))
+        {
             self.report(path, &error);
         }
     }
@@ -142,19 +150,19 @@ impl Job<'_> {
 fn read(
     mut recording: Recording,
     path: &Path,
-    stream: &mut Stream,
+    splitter: &mut Splitter,
     mut goes_on: impl FnMut(u64) -> bool,
 ) -> anyhow::Result<()> {
     let (channels, gain) = (recording.channels, recording.full_scale.recip());
-    let warn = |recording: &mut Recording, stream: &mut Stream| {
+    let warn = |recording: &mut Recording, splitter: &mut Splitter| {
         for warning in recording.take_warnings() {
-            stream.warn(about(path, warning));
+            splitter.warn(about(path, warning));
         }
     };
-    warn(&mut recording, stream);
+    warn(&mut recording, splitter);
     let length = recording.frames.unwrap_or(0);
-    let skipped = recording.seek_ahead(stream.frames_to_skip())?;
-    stream.pass_over(skipped);
+    let skipped = recording.seek_ahead(splitter.frames_to_skip())?;
+    splitter.pass_over(skipped);
     let mut frames = skipped;
 
     if path.is_file()
@@ -162,21 +170,21 @@ fn read(
         && length * channels as u64 >= MIN_DEFERRED_SAMPLES
     {
         let mut rest = Block::in_file(recording, skipped..length, gain);
-        while rest.len() > 0 && !stream.is_past_range() && goes_on(frames) {
+        while rest.len() > 0 && !splitter.is_past_range() && goes_on(frames) {
             let block = rest.take((BLOCK_SAMPLES / channels) as u64);
             frames = block.len();
-            stream.push(block)?;
+            splitter.push(block)?;
         }
         return Ok(());
     }
-    while !stream.is_past_range() && goes_on(frames) {
+    while !splitter.is_past_range() && goes_on(frames) {
         let block = recording
             .next_block()?
             .map(|samples| Block::in_memory(samples, channels, gain));
-        warn(&mut recording, stream);
+        warn(&mut recording, splitter);
         let Some(block) = block else { break };
         frames = block.len();
-        stream.push(block)?;
+        splitter.push(block)?;
     }
     Ok(())
 }

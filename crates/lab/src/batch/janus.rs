@@ -1,11 +1,11 @@
-//! JANUS in `rx`: its packets with `--janus`, and otherwise a word on it when nothing else decodes.
+//! JANUS packets in a recording: reported if the plan asks, and otherwise mentioned if nothing decodes.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::block::Block;
-use super::event::{Event, FoundJanus};
-use super::shared::Shared;
+use super::context::Context;
+use super::event::Event;
 use undertone_phy::janus::{Heard, Lookout};
 
 /// Packets join the bursts at multiples of this many frames, so that the size of a pipe's blocks
@@ -15,27 +15,22 @@ const RELEASE_FRAMES: u64 = 4096;
 const MAX_KEPT_SAMPLES: u64 = 1 << 22;
 
 /// Receives the packets of a whole recording, on the reader's thread.
-pub(super) struct Reporter {
-    shared: Arc<Shared>,
+pub(super) struct JanusReceiver {
+    context: Arc<Context>,
     lookout: Lookout,
     heard: Vec<Heard>,
     pub has_delivered: bool,
 }
 
-impl Reporter {
+impl JanusReceiver {
     /// `None` unless packets are asked for.
-    pub(super) fn new(shared: &Arc<Shared>) -> anyhow::Result<Option<Self>> {
-        let Some(band) = shared.plan.janus else {
+    pub(super) fn new(context: &Arc<Context>) -> anyhow::Result<Option<Self>> {
+        let Some(band) = context.plan.janus else {
             return Ok(None);
         };
         Ok(Some(Self {
-            shared: Arc::clone(shared),
-            lookout: Lookout::new(
-                Some(band),
-                &shared.settings,
-                shared.sample_rate_hz,
-                shared.channels,
-            )?,
+            context: Arc::clone(context),
+            lookout: context.lookout(Some(band))?,
             heard: Vec::new(),
             has_delivered: false,
         }))
@@ -69,21 +64,14 @@ impl Reporter {
     }
 
     fn events(&mut self) -> Vec<Event> {
-        let shared = &self.shared;
+        let context = &self.context;
         let place = |mut heard: Heard| {
-            let time_s = shared.seconds(shared.range_frames()[0]) + heard.time_s;
-            let file = shared
-                .timeline
-                .file_at(time_s)
-                .filter(|_| shared.plan.range.contains(time_s))?;
-            heard.time_s = time_s - file.start_s;
+            let time_s = context.seconds(context.range_frames()[0]) + heard.time_s;
+            let place = context.timeline.place(time_s);
+            let place = place.filter(|_| context.plan.covers(time_s))?;
+            heard.time_s = place.file_time_s;
             self.has_delivered |= heard.is_ok();
-            Some(Event::Janus(Box::new(FoundJanus {
-                heard,
-                recording_time_s: time_s,
-                clock: file.clock_at(time_s),
-                file: file.name,
-            })))
+            Some(Event::Janus(Box::new(heard), place))
         };
         self.heard.drain(..).filter_map(place).collect()
     }
@@ -107,14 +95,8 @@ impl KeptAudio {
     }
 
     /// What to tell the user, if there is a packet in it.
-    pub(super) fn advice(&self, shared: &Shared) -> Option<&'static str> {
-        let mut lookout = Lookout::new(
-            None,
-            &shared.settings,
-            shared.sample_rate_hz,
-            shared.channels,
-        )
-        .ok()?;
+    pub(super) fn advice(&self, context: &Context) -> Option<&'static str> {
+        let mut lookout = context.lookout(None).ok()?;
         let mut scratch = Vec::new();
         for block in &self.blocks {
             lookout.push(block.samples(&mut scratch).ok()?);

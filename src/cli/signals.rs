@@ -58,7 +58,7 @@ mod system {
             .into_iter()
             .chain((!is_ignored).then_some(SIGHUP));
         let mut signals = signal_hook::iterator::Signals::new(caught)?;
-        // The shell and the terminal each send a hang-up, so a second one insists on nothing.
+        // The shell and the terminal each send a hang-up, so a second one must not end the process.
         let run = move || {
             signals
                 .forever()

@@ -95,7 +95,7 @@ pub fn is_npz(path: &Path) -> bool {
     path.is_file() && std::fs::File::open(path).and_then(read).is_ok() && &start == b"PK"
 }
 
-/// The channel in a file that [`write`] made, or a user in its image.
+/// The channel in a file that [`write`] made, or a user's file of the same layout.
 pub fn read(path: &Path) -> anyhow::Result<Replay> {
     let mut arrays = Arrays(NpzReader::open(path)?);
     let response = arrays.required("response")?;

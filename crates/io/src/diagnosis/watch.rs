@@ -191,7 +191,7 @@ impl Seen {
         }
     }
 
-    /// What there is to say of a stream without a plateau.
+    /// The finding for a stream in which no signal stands out.
     fn background(&self, bin_hz: f64) -> Finding {
         /// The bins into which the window spreads DC.
         const DC_BINS: usize = 2;

@@ -15,7 +15,7 @@ pub fn read_numbers(
     flag: &str,
     max_count: usize,
 ) -> Result<Option<Values>, ReadError> {
-    // A look at a pipe would take bytes from whoever reads it as text.
+    // Peeking at a pipe would consume bytes that the caller then needs as text.
     if !path.is_file() {
         return Ok(None);
     }

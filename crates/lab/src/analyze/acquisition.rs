@@ -8,8 +8,9 @@
 //! τ = argmax Σ p_first[l]·p_last[l + τ]
 //! ```
 //!
-//! is timing that the carrier did not foretell (noncoherent delay tracking: Spilker, 1963). Old and
-//! new estimates then compete on the next round's symbols, to which neither was fitted.
+//! is the timing drift that the carrier shift does not explain (noncoherent delay tracking:
+//! Spilker, 1963). The old and the new estimate are then compared on the next round's symbols, to which
+//! neither was fitted.
 
 use num_complex::Complex32;
 
@@ -105,7 +106,7 @@ struct Trial<'a> {
     context: BurstContext<'a>,
     turbo: Turbo,
     symbols: SoftSymbols,
-    /// Over the later half, of which it is told nothing.
+    /// The error over the later half of the symbols, none of which is training.
     mse: f32,
 }
 

@@ -12,7 +12,7 @@ use undertone_phy::receive::front_end::Input;
 use undertone_phy::receive::rates::Rates;
 use undertone_phy::receive::sync::{Alignment, Detector};
 
-/// Noise passes a threshold with a probability of e to minus it, at each lag and shift.
+/// At each lag and shift, noise passes a threshold T with the probability exp(−T).
 const THRESHOLD: f32 = 21.0;
 /// A template under this many symbols needs a lower one to be found among echoes. Noise then passes
 /// every few seconds, so it is used only where as many later symbols are known, to tell.
@@ -30,14 +30,14 @@ const STRIDE: i64 = 6000;
 /// Where a transmission's strongest arrival may be.
 #[derive(Clone, Copy)]
 pub(super) struct Candidate {
-    /// Of the template's first symbol.
+    /// The position of the template's first symbol.
     pub alignment: Alignment,
     pub hydrophone: usize,
     /// Whether the symbols arrive as their complex conjugates.
     pub is_mirrored: bool,
     /// Whether this is a transmission even if it cannot be equalized.
     pub is_certain: bool,
-    /// Of the received energy, that this one arrival of the template explains.
+    /// The share of the received energy that this arrival of the template explains.
     fraction: f32,
 }
 

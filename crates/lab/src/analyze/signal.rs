@@ -12,11 +12,11 @@ use undertone_phy::receive::rates::Rates;
 use undertone_phy::receive::soft_symbols::SoftSymbols;
 use undertone_phy::waveform::Slot;
 
-/// A transmission is waited for as if it came this much slower than at its start, and rang on for
-/// this many symbols. As many after those that a pass wants are unknown to it, but not silence.
+/// The margins on a transmission's end: it may slow down by this share, and its echoes may last
+/// this many symbols. A pass treats as many symbols after its own as unknown, not as silence.
 const MAX_SLOWING: f64 = 0.01;
 const RINGING: usize = 1536;
-/// Fewer known bits say less of a lock than the error does, which noise does not bring this low.
+/// With fewer known bits than this, lock is judged by the mean squared error, against this bound.
 const ENOUGH_BITS: usize = 64;
 const LOCKED_MSE: f32 = 0.25;
 
@@ -71,7 +71,7 @@ impl<'a> Signal<'a> {
         known.map(|&symbol| self.mirrored(symbol))
     }
 
-    /// For a pass over the first `len` symbols. It is told up to `told` of the training.
+    /// For a pass over the first `len` symbols, which knows up to `told` training symbols.
     pub(super) fn soft_symbols(&self, len: usize, told: usize) -> SoftSymbols {
         let modulation = self.settings.modulation;
         let firsts = (0..).step_by(modulation.bits());

@@ -83,7 +83,7 @@ impl Transmission {
         }
     }
 
-    /// The result whose figures of the channel stand for all.
+    /// The result from which the channel's figures are taken.
     pub fn channel(&self) -> &Equalized {
         let sound = self.results.iter().find(|result| result.is_locked);
         sound.unwrap_or(&self.results[0])
@@ -112,7 +112,7 @@ impl Equalized {
             (symbols.means[k], symbols.variances[k]) = (known, 0.0);
         }
         if signal.training == signal.len {
-            // With nothing after the training, the figures are its own.
+            // If nothing follows the training, the figures are taken over the training.
             symbols.slots[0] = Slot::Data {
                 first_bit: 0,
                 sign: 1.0,

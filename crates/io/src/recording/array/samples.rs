@@ -92,7 +92,7 @@ impl ArrayReader {
         Ok(reader)
     }
 
-    /// NumPy makes 64-bit integers of a 16-bit converter's counts, so the type says too little.
+    /// Finds the full scale from the values, because NumPy may hold 16-bit samples in 64-bit integers.
     fn scale_as_pcm(&mut self, class: Kind) -> Result<(), ReadError> {
         let mut bits = 8 * self.element.bytes as i32;
         if bits > 16 {

@@ -8,12 +8,12 @@ from . import _native, _settings
 from ._arguments import as_count, as_keywords, as_rate
 from ._burst import Burst
 from ._samples import MAX_CHANNELS, as_frames, pcm_blocks
-from ._stream import Stream
+from ._stream import StreamingReceiver
 
 MIN_BAUD = 50
 
 
-class Receiver(Stream[Burst]):
+class Receiver(StreamingReceiver[Burst]):
     """The streaming receiver: `push` samples in, take bursts out, and `finish` at the end.
 
     The bursts do not depend on how the samples are cut into blocks. `channels` is the number of
@@ -54,4 +54,4 @@ def receive(samples: ArrayLike, rate: float, *, band: Literal["auto"] | None = N
         # With no burst found, any band that the samples hold serves to check the other settings.
         settings["carrier"], settings["baud"] = _native.find_band(pcm_blocks(frames), rate, frames.shape[1]) or (rate / 4, max(rate / 12, MIN_BAUD))
     native = _native.receiver(rate, frames.shape[1], bool(detail), as_keywords(settings))
-    return sorted(Stream(native, frames.shape[1], Burst)._receive_all(frames), key=lambda burst: burst.time_s)
+    return sorted(StreamingReceiver(native, frames.shape[1], Burst)._receive_all(frames), key=lambda burst: burst.time_s)

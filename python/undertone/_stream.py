@@ -16,8 +16,8 @@ MAX_WORD_BITS = 32
 _Found = TypeVar("_Found")
 
 
-class Stream(Generic[_Found]):
-    def __init__(self, native: _native.Stream, channels: int, result: Callable[[dict[str, Any], str, bytes | None], _Found]) -> None:
+class StreamingReceiver(Generic[_Found]):
+    def __init__(self, native: _native.Decoder, channels: int, result: Callable[[dict[str, Any], str, bytes | None], _Found]) -> None:
         self._native, self._channels, self._result = native, channels, result
         self._lock = threading.Lock()
         # Kept here until they are returned, so that they outlive an interrupted call.

@@ -15,7 +15,7 @@ from . import _native, _settings
 from ._arguments import Data, as_bytes, as_count, as_keywords, as_rate
 from ._record import Record, from_hex
 from ._samples import MAX_CHANNELS, as_frames
-from ._stream import Stream
+from ._stream import StreamingReceiver
 
 __all__ = ["Packet", "Receiver", "receive", "transmit"]
 
@@ -65,7 +65,7 @@ class Packet(Record):
         return from_hex(self.cargo_hex)
 
 
-class Receiver(Stream[Packet]):
+class Receiver(StreamingReceiver[Packet]):
     """The streaming receiver, for `channels` hydrophones. The keywords are those of `receive`."""
 
     def __init__(self, rate: float, channels: int = 1, **settings: Unpack[_settings.JanusReceive]) -> None:
@@ -107,7 +107,7 @@ def receive(samples: ArrayLike, rate: float, **settings: Unpack[_settings.JanusR
     """
     frames = as_frames("samples", samples)
     native = _native.janus_receiver(as_rate(rate), frames.shape[1], as_keywords(settings))
-    return Stream(native, frames.shape[1], _packet)._receive_all(frames)
+    return StreamingReceiver(native, frames.shape[1], _packet)._receive_all(frames)
 
 
 def _packet(fields: dict[str, Any], line: str, _npz: bytes | None) -> Packet:

@@ -10,7 +10,7 @@ use undertone_io::channel_files::write_unclipped;
 use undertone_io::recording::{Depth, Recording, WavSpec};
 use undertone_lab::output::{BurstLine, LineFormat, escaped, printable};
 use undertone_phy::message::Reassembler;
-use undertone_phy::receive::{Burst, Receiver, ReceiverSettings};
+use undertone_phy::receive::{Burst, Receiver};
 use undertone_phy::transmit::{Transmitter, TransmitterSettings};
 use undertone_sim::channel::Channel;
 
@@ -30,12 +30,8 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "NAME", default_value = "harbour-shrimp")]
     channel: String,
     /// Signal power over the Gaussian noise power in 4 kHz; impulses come on top
-    #[arg(
-        long,
-        value_name = "DB",
-        default_value_t = 12.0,
-        allow_negative_numbers = true
-    )]
+    #[arg(long, value_name = "DB", default_value_t = 12.0)]
+    #[arg(allow_negative_numbers = true)]
     snr: f64,
     /// Another seed gives another sea
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -82,21 +78,14 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
 
     let mut reassembler = Reassembler::new();
     let packets = bursts.iter().flat_map(|burst| &burst.packet);
-    let messages: Vec<_> = packets
-        .flat_map(|packet| reassembler.push(packet))
-        .collect();
-    let arrived = messages
-        .iter()
-        .map(|message| message.bytes())
-        .find(|&bytes| bytes == args.text.as_bytes());
+    let mut messages = packets.flat_map(|packet| reassembler.push(packet));
+    let is_whole = messages.any(|it| it.bytes() == args.text.as_bytes());
     if args.json {
-        bursts
-            .iter()
-            .try_for_each(|burst| BurstLine::new(burst).print(LineFormat::Json))?;
+        (bursts.iter()).try_for_each(|burst| BurstLine::new(burst).print(LineFormat::Json))?;
     } else {
-        tell(&story, &bursts, arrived)?;
+        tell(&story, &bursts, is_whole.then_some(args.text.as_bytes()))?;
     }
-    Ok(arrived.map_or(Outcome::Undelivered, |_| Outcome::Done))
+    Ok(Outcome::done_if(is_whole))
 }
 
 /// Sends the text through the channel into a WAV file, and returns what was done, in words.
@@ -104,16 +93,10 @@ fn transmit(args: &Args, path: &Path) -> anyhow::Result<String> {
     let channel = Channel::preset(&args.channel)?.with_snr_db(args.snr);
     let settings = TransmitterSettings::default();
     let transmitter = Transmitter::new(&settings, SAMPLE_RATE_HZ)?;
-    let sent: Vec<f32> = transmitter
-        .bursts(args.text.as_bytes())?
-        .flatten()
-        .collect();
+    let sent = Vec::from_iter(transmitter.bursts(args.text.as_bytes())?.flatten());
     let quiet = vec![0.0; QUIET_SAMPLES];
-    let heard = channel.apply(
-        &[&quiet[..], &sent, &quiet].concat(),
-        SAMPLE_RATE_HZ,
-        args.seed,
-    )?;
+    let padded = [&quiet[..], &sent, &quiet].concat();
+    let heard = channel.apply(&padded, SAMPLE_RATE_HZ, args.seed)?;
     let spec = WavSpec {
         sample_rate_hz: SAMPLE_RATE_HZ,
         channels: channel.hydrophones(),
@@ -141,11 +124,7 @@ fn transmit(args: &Args, path: &Path) -> anyhow::Result<String> {
 
 fn receive(path: &Path) -> anyhow::Result<Vec<Burst>> {
     let mut recording = Recording::open(path)?;
-    let mut receiver = Receiver::new(
-        &ReceiverSettings::default(),
-        recording.sample_rate_hz,
-        recording.channels,
-    )?;
+    let mut receiver = Receiver::new(&Default::default(), SAMPLE_RATE_HZ, recording.channels)?;
     let mut bursts = Vec::new();
     while let Some(block) = recording.next_block()? {
         bursts.extend(receiver.push(block));
@@ -177,15 +156,9 @@ fn tell(story: &str, bursts: &[Burst], arrived: Option<&[u8]>) -> io::Result<()>
             Err(failure) => writeln!(out, "          failed: {failure}")?,
         }
     }
-    match arrived {
-        Some(bytes) => writeln!(
-            out,
-            "Received  \"{}\"\n          every byte as sent",
-            escaped(bytes)
-        ),
-        None => writeln!(
-            out,
-            "Lost      the message did not arrive whole: try a higher --snr"
-        ),
-    }
+    let verdict = match arrived.map(escaped) {
+        Some(text) => format!("Received  \"{text}\"\n          every byte as sent"),
+        None => "Lost      the message did not arrive whole: try a higher --snr".into(),
+    };
+    writeln!(out, "{verdict}")
 }

@@ -20,9 +20,7 @@ pub(super) struct JanusOptions {
 impl JanusOptions {
     /// The band to report, if any.
     pub(super) fn band(&self) -> Result<Option<Band>, SettingsError> {
-        (self
-            .janus
-            .then(|| Band::new(self.janus_centre, self.janus_bandwidth)))
-        .transpose()
+        let band = || Band::new(self.janus_centre, self.janus_bandwidth);
+        self.janus.then(band).transpose()
     }
 }

@@ -5,6 +5,7 @@ mod completions;
 mod demo;
 mod janus;
 mod janus_options;
+mod lines;
 #[cfg(feature = "audio")]
 mod live;
 mod logging;
@@ -23,7 +24,7 @@ mod wav_output;
 use std::io;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use outcome::Outcome;
 use undertone_lab::output::printable;
@@ -78,10 +79,8 @@ impl Command {
             Self::Analyze(args) => analyze::run(&args),
             Self::Janus(args) => janus::run(&args),
             Self::Study(args) => study::run(&args),
-            Self::Completions(args) => {
-                completions::run(&args, <Cli as clap::CommandFactory>::command())
-            }
-            Self::Man => completions::man(<Cli as clap::CommandFactory>::command()),
+            Self::Completions(args) => completions::run(&args, Cli::command()),
+            Self::Man => completions::man(Cli::command()),
         }
     }
 }

@@ -8,3 +8,13 @@ pub(super) enum Outcome {
     /// Exit 1: nothing was delivered, or the message asked for is incomplete.
     Undelivered,
 }
+
+impl Outcome {
+    pub(super) fn done_if(is_done: bool) -> Self {
+        if is_done {
+            Self::Done
+        } else {
+            Self::Undelivered
+        }
+    }
+}

@@ -64,10 +64,8 @@ fn simulate(args: &Args, input: &Path, output: &Path) -> anyhow::Result<()> {
     );
     let mut channel = args.changes.channel(args.channel.as_deref())?;
     let named = files_of(&mut channel).map(|file| file.path.clone());
-    ensure_not_input(
-        output,
-        named.chain([input.into()]).chain(args.channel.clone()),
-    )?;
+    let inputs = named.chain([input.into()]).chain(args.channel.clone());
+    ensure_not_input(output, inputs)?;
     if output != "-" {
         ensure_writable(output)?;
     }
@@ -75,10 +73,8 @@ fn simulate(args: &Args, input: &Path, output: &Path) -> anyhow::Result<()> {
     let (rate_hz, channels) = (sound.sample_rate_hz, channel.hydrophones());
 
     let heard = channel.propagate(&sound.channels[0], rate_hz, args.seed)?;
-    let (truth, duration_s) = (
-        heard.truth.clone(),
-        heard.frames() as f64 / f64::from(rate_hz),
-    );
+    let truth = heard.truth.clone();
+    let duration_s = heard.frames() as f64 / f64::from(rate_hz);
     drop(sound);
     let samples = channel.add_noise(heard, rate_hz, args.seed)?;
     let spec = WavSpec {
@@ -129,12 +125,9 @@ impl Args {
         };
         self.changes.complete(channel, &for_channel)?;
         let has_files = files_of(channel).any(|file| file.sound.is_some());
-        let open = |path: &Path| {
-            if has_files {
-                Ok(Recording::open_with(path, &hints)?)
-            } else {
-                inputs::open(path, &hints)
-            }
+        let open = |path: &Path| match has_files {
+            true => Ok(Recording::open_with(path, &hints)?),
+            false => inputs::open(path, &hints),
         };
         read_sound(input, open, 1, MAX_SAMPLES / channel.hydrophones())
     }

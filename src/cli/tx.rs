@@ -19,11 +19,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     ensure_not_input(&args.wav.output, &args.message.input)?;
     let sequencer = args.transmission.sequencer(args.wav.rate)?;
     let message = args.message.read()?;
-    let mut blocks = sequencer.message(&message)?;
+    let blocks = sequencer.message(&message)?;
     let (count, frames) = sequencer.message_size(message.len());
-    let duration_s = args.wav.write(frames, |writer| {
-        blocks.try_for_each(|block| writer.write(&block.samples))
-    })?;
+    let duration_s = args.wav.write(frames, blocks.map(|block| block.samples))?;
     tracing::info!(
         "{} B in {count} {} burst{}: {duration_s:.2} s, {:.0} bit/s",
         message.len(),

@@ -2,9 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::Context;
-
-use undertone_io::recording::{Depth, WavSpec, WavWriter};
+use undertone_io::recording::{Depth, WavSpec, write_wav};
 
 #[derive(clap::Args)]
 pub(super) struct WavOutput {
@@ -12,12 +10,8 @@ pub(super) struct WavOutput {
     #[arg(short, long, value_name = "OUT.wav")]
     pub output: PathBuf,
     /// Sample rate
-    #[arg(
-        long,
-        alias = "sample-rate",
-        value_name = "HZ",
-        default_value_t = 48_000
-    )]
+    #[arg(long, alias = "sample-rate", value_name = "HZ")]
+    #[arg(default_value_t = 48_000)]
     pub rate: u32,
     /// How samples are stored
     #[arg(long, default_value = "s16")]
@@ -25,21 +19,18 @@ pub(super) struct WavOutput {
 }
 
 impl WavOutput {
-    /// Has `fill` write so many frames, and returns their length in seconds.
+    /// Writes blocks of so many frames in all, and returns their length in seconds.
     pub(super) fn write(
         &self,
         frames: u64,
-        fill: impl FnOnce(&mut WavWriter) -> anyhow::Result<()>,
+        blocks: impl Iterator<Item: AsRef<[f32]>>,
     ) -> anyhow::Result<f64> {
         let spec = WavSpec {
             sample_rate_hz: self.rate,
             channels: 1,
             depth: self.encoding,
         };
-        let mut writer = WavWriter::create(&self.output, spec, Some(frames))?;
-        fill(&mut writer)
-            .and_then(|()| writer.finish())
-            .with_context(|| format!("cannot write {}", self.output.display()))?;
+        write_wav(&self.output, spec, frames, blocks)?;
         Ok(frames as f64 / f64::from(self.rate))
     }
 }

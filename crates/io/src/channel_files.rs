@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 
-use crate::recording::{Hints, Recording, WavSpec, WavWriter};
+use crate::recording::{Hints, Recording, WavSpec, write_wav};
 use crate::response_file;
 use crate::text;
 use undertone_sim::channel::{Channel, MAX_SAMPLES, Sound, SoundFile};
@@ -29,10 +29,7 @@ pub fn load_channel(name: &Path) -> anyhow::Result<Channel> {
 
 /// The recordings that a channel names.
 pub fn files_of(channel: &mut Channel) -> impl Iterator<Item = &mut SoundFile> {
-    channel
-        .response
-        .iter_mut()
-        .chain(&mut channel.noise.recording)
+    (channel.response.iter_mut()).chain(&mut channel.noise.recording)
 }
 
 /// Reads those recordings into the channel.
@@ -42,10 +39,8 @@ pub fn read_files(channel: &mut Channel) -> anyhow::Result<()> {
 
 /// The same, where they may be arrays.
 pub fn read_files_with(channel: &mut Channel, hints: &Hints) -> anyhow::Result<()> {
-    if let Some(file) = channel
-        .response
-        .as_mut()
-        .filter(|file| response_file::is_npz(&file.path))
+    if let Some(file) = &mut channel.response
+        && response_file::is_npz(&file.path)
     {
         let replay = response_file::read(&file.path)
             .with_context(|| format!("cannot replay {}", file.path.display()))?;
@@ -54,12 +49,8 @@ pub fn read_files_with(channel: &mut Channel, hints: &Hints) -> anyhow::Result<(
     }
     for file in files_of(channel).filter(|file| file.replay.is_none()) {
         let open = |path: &Path| Ok(Recording::open_with(path, hints)?);
-        file.sound = Some(Arc::new(read_sound(
-            &file.path,
-            open,
-            usize::MAX,
-            MAX_SAMPLES,
-        )?));
+        let sound = read_sound(&file.path, open, usize::MAX, MAX_SAMPLES)?;
+        file.sound = Some(Arc::new(sound));
     }
     Ok(())
 }
@@ -97,10 +88,9 @@ pub fn read_sound(
             check_length(channels[0].len() as u64)?;
         }
         ensure!(!channels[0].is_empty(), "it holds no samples");
-        recording
-            .take_warnings()
-            .iter()
-            .for_each(|warning| tracing::warn!("{name}: {warning}"));
+        for warning in recording.take_warnings() {
+            tracing::warn!("{name}: {warning}");
+        }
         if stride > channels.len() {
             tracing::warn!("{name}: only the first of its {stride} channels is sent");
         }
@@ -122,8 +112,7 @@ pub fn turn_down(samples: &mut [f32]) -> f32 {
 /// Writes a WAV file, turned down if it would clip, and returns the gain.
 pub fn write_unclipped(path: &Path, spec: WavSpec, mut samples: Vec<f32>) -> anyhow::Result<f32> {
     let gain = turn_down(&mut samples);
-    let mut writer = WavWriter::create(path, spec, Some((samples.len() / spec.channels) as u64))?;
-    (writer.write(&samples).and_then(|()| writer.finish()))
-        .with_context(|| format!("cannot write {}", path.display()))?;
+    let frames = (samples.len() / spec.channels) as u64;
+    write_wav(path, spec, frames, std::iter::once(samples))?;
     Ok(gain)
 }

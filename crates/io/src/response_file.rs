@@ -57,10 +57,8 @@ pub fn write(burst: &Burst, file: &str, settings: &ReceiverSettings) -> io::Resu
         npz.add(name, &[], &[value])?;
     }
     npz.add("ok", &[], &[burst.packet.is_ok()])?;
-    npz.add_text(
-        "mode",
-        &burst.mode.map_or("unknown".into(), |mode| mode.to_string()),
-    )?;
+    let mode = burst.mode.map_or("unknown".into(), |mode| mode.to_string());
+    npz.add_text("mode", &mode)?;
     npz.add_text("file", file)?;
     npz.add_text("about", ABOUT)?;
     npz.finish()
@@ -98,7 +96,7 @@ pub fn is_npz(path: &Path) -> bool {
 /// The channel in a file that [`write`] made, or a user's file of the same layout.
 pub fn read(path: &Path) -> anyhow::Result<Replay> {
     let mut arrays = Arrays(NpzReader::open(path)?);
-    let response = arrays.required("response")?;
+    let response = (arrays.optional("response")?).with_context(|| missing("response"))?;
     let (&[steps, hydrophones, delays], true) = (&response.shape[..], response.is_complex) else {
         bail!("`response` must be complex, with the axes time, hydrophone and delay");
     };
@@ -124,20 +122,14 @@ pub fn read(path: &Path) -> anyhow::Result<Replay> {
         None => vec![0.0; steps],
     };
     ensure!(delays > 1, "`response` needs more than one delay");
+    let rows = response.numbers.chunks(2 * delays * hydrophones);
+    // One response alone holds for any time.
+    let step_s = (steps > 1).then(|| arrays.step("time_s", steps));
     let replay = Replay {
         band,
-        // One response alone holds for any time.
-        step_s: if steps > 1 {
-            arrays.step("time_s", steps)?
-        } else {
-            1.0
-        },
+        step_s: step_s.unwrap_or(Ok(1.0))?,
         delay_step_s: arrays.step("delay_s", delays)?,
-        response: response
-            .numbers
-            .chunks(2 * delays * hydrophones)
-            .map(row)
-            .collect(),
+        response: rows.map(row).collect(),
         mach,
     };
     replay.check()?;
@@ -147,19 +139,12 @@ pub fn read(path: &Path) -> anyhow::Result<Replay> {
 struct Arrays(NpzReader);
 
 impl Arrays {
-    fn optional(&mut self, name: &str, max_count: usize) -> anyhow::Result<Option<Values>> {
-        self.0
-            .read(name, max_count)
-            .with_context(|| format!("`{name}`"))
-    }
-
-    fn required(&mut self, name: &str) -> anyhow::Result<Values> {
-        self.optional(name, MAX_COUNT)?
-            .with_context(|| missing(name))
+    fn optional(&mut self, name: &str) -> anyhow::Result<Option<Values>> {
+        (self.0.read(name, MAX_COUNT)).with_context(|| format!("`{name}`"))
     }
 
     fn real(&mut self, name: &str, len: usize) -> anyhow::Result<Option<Vec<f64>>> {
-        let values = self.optional(name, MAX_COUNT)?;
+        let values = self.optional(name)?;
         ensure!(
             (values.iter()).all(|values| !values.is_complex && values.numbers.len() == len),
             "`{name}` must be {len} real number(s), to go with `response`"

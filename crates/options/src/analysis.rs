@@ -88,11 +88,8 @@ impl AnalysisOptions {
         detail: bool,
     ) -> anyhow::Result<Settings> {
         let profile = Profile::load(self.profile.as_deref())?;
-        let (carrier_hz, baud) = (
-            self.carrier.or(profile.band.carrier),
-            self.baud.or(profile.band.baud),
-        );
-        let (Some(carrier_hz), Some(baud)) = (carrier_hz, baud) else {
+        let carrier_hz = self.carrier.or(profile.band.carrier);
+        let Some((carrier_hz, baud)) = carrier_hz.zip(self.baud.or(profile.band.baud)) else {
             bail!("--carrier, --baud must be given, or a --profile that has them");
         };
         let pulse = parse_pulse(&self.pulse).context(

@@ -48,15 +48,9 @@ impl ChannelChanges {
             (None, Some(_)) => Channel::default(),
             (None, None) => Channel::preset("harbour")?,
         };
-        channel.response = self
-            .response
-            .clone()
-            .map(SoundFile::from)
-            .or(channel.response);
-        channel.snr_db = self
-            .snr_db
-            .or(channel.snr_db)
-            .filter(|&snr_db| snr_db != f64::INFINITY);
+        let response = self.response.clone().map(SoundFile::from);
+        channel.response = response.or(channel.response);
+        channel.snr_db = (self.snr_db.or(channel.snr_db)).filter(|&db| db != f64::INFINITY);
         ensure!(
             self.noise.is_none() || self.noise_file.is_none(),
             "--noise-file cannot go with --noise: leave one out"

@@ -26,11 +26,8 @@ pub struct MessageOptions {
 
 impl MessageOptions {
     pub fn read(&self) -> anyhow::Result<Vec<u8>> {
-        read_bytes(
-            self.input.as_deref(),
-            self.text.as_deref(),
-            MAX_MESSAGE_BYTES,
-        )
+        let (input, text) = (self.input.as_deref(), self.text.as_deref());
+        read_bytes(input, text, MAX_MESSAGE_BYTES)
     }
 }
 
@@ -69,10 +66,8 @@ impl TransmissionOptions {
     pub fn sequencer(&self, rate_hz: u32) -> anyhow::Result<Sequencer> {
         let link = self.link.resolve()?;
         let settings = self.transmitter.settings(&link);
-        let (lead_in_s, gap_s) = (
-            self.transmitter.drive.lead_in_s(&link),
-            self.gap.unwrap_or(0.0),
-        );
+        let lead_in_s = self.transmitter.drive.lead_in_s(&link);
+        let gap_s = self.gap.unwrap_or(0.0);
         Ok(Sequencer::new(&settings, rate_hz, lead_in_s, gap_s)?)
     }
 }
@@ -125,15 +120,10 @@ pub struct DriveOptions {
 
 impl DriveOptions {
     pub fn settings(&self, link: &Link) -> TransmitterSettings {
-        let default = TransmitterSettings::default();
-        undertone_phy::update!(TransmitterSettings {
-            band: link.band,
-            level_db: self
-                .level
-                .or(link.profile.drive.level)
-                .unwrap_or(default.level_db),
-            ..default.clone()
-        })
+        let mut settings = TransmitterSettings::default();
+        settings.band = link.band;
+        settings.level_db = (self.level.or(link.profile.drive.level)).unwrap_or(settings.level_db);
+        settings
     }
 
     pub fn lead_in_s(&self, link: &Link) -> f64 {

@@ -1,8 +1,7 @@
 //! Another modem's BPSK or QPSK.
 
 use anyhow::Context;
-use numpy::Complex32;
-use numpy::{PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{Complex32, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 
@@ -71,20 +70,14 @@ fn found<'py>(
     let text = analysis::text(&transmission, settings);
     let detail = transmission.channel().detail.as_ref();
     let response = detail.map(|detail| response(py, detail)).transpose()?;
-    let rules = transmission
-        .results
-        .into_iter()
-        .map(|result| rule_arrays(py, result));
+    let rules = (transmission.results.into_iter()).map(|result| rule_arrays(py, result));
     Ok((fields, text, response, rules.collect::<PyResult<_>>()?))
 }
 
 fn response<'py>(py: Python<'py>, detail: &Detail) -> PyResult<Response<'py>> {
     let [time_s, delay_s] = response_file::axes(detail);
-    let taps = shaped(
-        py,
-        detail.taps.concat().concat(),
-        &response_file::shape(detail),
-    )?;
+    let shape = response_file::shape(detail);
+    let taps = shaped(py, detail.taps.concat().concat(), &shape)?;
     Ok((taps, vector(py, time_s)?, vector(py, delay_s)?))
 }
 

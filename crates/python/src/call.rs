@@ -1,11 +1,13 @@
 //! Running Rust for Python: without the GIL, and with errors and warnings in Python's terms.
 
 use std::ffi::CString;
-use std::io::{self, Write};
+use std::fmt::Debug;
 use std::sync::mpsc::{self, Sender};
 
 use pyo3::exceptions::{PyUserWarning, PyValueError};
 use pyo3::prelude::*;
+use tracing::{Event, Level, Subscriber, field::Field};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use super::keywords::reworded;
 
@@ -29,17 +31,9 @@ pub(super) fn detached_with_warnings<T: Send>(
     work: impl FnOnce() -> anyhow::Result<T> + Send,
 ) -> PyResult<T> {
     let (sender, lines) = mpsc::channel();
-    let log = tracing_subscriber::fmt()
-        .with_max_level(tracing::Level::WARN)
-        .without_time()
-        .with_level(false)
-        .with_target(false)
-        .with_writer(move || Lines(sender.clone()))
-        .finish();
+    let log = tracing_subscriber::registry().with(Warnings(sender));
     let result = detached(py, || tracing::subscriber::with_default(log, work))?;
-    lines
-        .try_iter()
-        .try_for_each(|line| warn(py, line.trim()))?;
+    lines.try_iter().try_for_each(|line| warn(py, &line))?;
     Ok(result)
 }
 
@@ -48,17 +42,13 @@ pub(super) fn warn(py: Python<'_>, message: &str) -> PyResult<()> {
     PyErr::warn(py, &py.get_type::<PyUserWarning>(), &message, STACK_LEVEL)
 }
 
-/// The log writes each event in one piece.
-struct Lines(Sender<String>);
+/// Passes on the text of each warning that is logged.
+struct Warnings(Sender<String>);
 
-impl Write for Lines {
-    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        let text = String::from_utf8_lossy(line).into_owned();
-        self.0.send(text).map_err(io::Error::other)?;
-        Ok(line.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+impl<S: Subscriber> Layer<S> for Warnings {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        if *event.metadata().level() <= Level::WARN {
+            event.record(&mut |_: &Field, text: &dyn Debug| _ = self.0.send(format!("{text:?}")));
+        }
     }
 }

@@ -77,33 +77,23 @@ pub(super) fn equalize<'py>(
         Ok(settings.validate()?)
     })?;
     let (samples, training) = (joined(blocks)?, joined(training)?);
-    let result = detached(py, || {
+    let framing = options.framing();
+    let equalize = || {
         Ok(equalizer::equalize(
-            &settings,
-            &options.framing(),
-            &samples,
-            &training,
+            &settings, &framing, &samples, &training,
         )?)
-    })?;
-    if let Some(symbol) = result
-        .estimates
-        .iter()
-        .position(|estimate| estimate.is_nan())
-    {
+    };
+    let result = detached(py, equalize)?;
+    if let Some(symbol) = result.estimates.iter().position(|it| it.is_nan()) {
         let fix = "scale the samples to unit power, or lower ff_step and fb_step";
-        warn(
-            py,
-            &format!("the equalizer diverged at symbol {symbol}: {fix}"),
-        )?;
+        let message = format!("the equalizer diverged at symbol {symbol}: {fix}");
+        warn(py, &message)?;
     }
     let forward = (0..branches).flat_map(|branch| result.equalizer.feedforward_taps(branch));
+    let forward_shape = [branches, settings.feedforward_taps];
     Ok([
         vector(py, result.estimates)?,
-        shaped(
-            py,
-            forward.collect(),
-            &[branches, settings.feedforward_taps],
-        )?,
+        shaped(py, forward.collect(), &forward_shape)?,
         vector(py, result.equalizer.feedback_taps())?,
     ])
 }

@@ -4,9 +4,9 @@ use pyo3::prelude::*;
 
 use super::arrays::{Array, vector};
 use super::call::detached;
+use super::decoder::{Decoder, Record};
 use super::keywords::{Keywords, parse};
-use super::stream::{Record, Stream};
-use super::transmit::Signal;
+use super::transmit::collect;
 use undertone_lab::output::LineFormat;
 use undertone_lab::output::janus::PacketLine;
 use undertone_options::janus::{BandOptions, PacketOptions, ReceiverOptions};
@@ -29,9 +29,10 @@ pub(super) fn janus_transmit<'py>(
     let samples = detached(py, || {
         let transmitter = Transmitter::new(&options.packet.settings(options.band.band()?), rate)?;
         let packet = options.packet.packet_with(cargo.to_vec())?;
-        let mut signal = Signal::with_room(transmitter.sample_count(&packet))?;
-        (transmitter.blocks(&packet)).try_for_each(|block| signal.write(&block))?;
-        Ok(signal.0)
+        collect(
+            transmitter.sample_count(&packet),
+            transmitter.blocks(&packet),
+        )
     })?;
     vector(py, samples)
 }
@@ -42,12 +43,12 @@ pub(super) fn janus_receiver(
     rate: u32,
     channels: usize,
     keywords: Keywords,
-) -> PyResult<Stream> {
+) -> PyResult<Decoder> {
     let options: ReceiverOptions = parse(&keywords)?;
     let mut receiver = detached(py, || {
         Ok(Receiver::new(&options.settings()?, rate, channels)?)
     })?;
-    Ok(Stream::new(Box::new(move |samples| {
+    Ok(Decoder::new(Box::new(move |samples| {
         let heard = match samples {
             Some(samples) => receiver.push(samples),
             None => receiver.finish(),
@@ -57,14 +58,8 @@ pub(super) fn janus_receiver(
 }
 
 fn record(heard: &Heard) -> Record {
-    let line = PacketLine {
-        heard,
-        file: None,
-        clock: None,
-    };
-    (
-        line.fields(LineFormat::Json),
-        line.render(LineFormat::Text),
-        None,
-    )
+    let (file, clock) = (None, None);
+    let line = PacketLine { heard, file, clock };
+    let (fields, text) = (line.fields(LineFormat::Json), line.render(LineFormat::Text));
+    (fields, text, None)
 }

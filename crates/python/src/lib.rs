@@ -7,12 +7,12 @@
 mod analyze;
 mod arrays;
 mod call;
+mod decoder;
 mod equalize;
 mod janus;
 mod keywords;
 mod receive;
 mod simulate;
-mod stream;
 mod transmit;
 
 #[pyo3::pymodule(name = "_native")]
@@ -20,11 +20,11 @@ mod native {
     #[pymodule_export]
     use super::{
         analyze::analyze,
+        decoder::Decoder,
         equalize::equalize,
         janus::{janus_receiver, janus_transmit},
         receive::{find_band, reassemble, receiver},
         simulate::simulate,
-        stream::Stream,
         transmit::transmit,
     };
 

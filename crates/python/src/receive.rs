@@ -5,8 +5,8 @@ use pyo3::types::PyIterator;
 
 use super::arrays::copies;
 use super::call::detached;
+use super::decoder::{Decoder, Record};
 use super::keywords::{Keywords, parse, path};
-use super::stream::{Record, Stream};
 use undertone_io::response_file;
 use undertone_lab::output::{BurstLine, LineFormat};
 use undertone_options::{LinkOptions, ReceiverOptions};
@@ -29,15 +29,16 @@ pub(super) fn receiver(
     channels: usize,
     detail: bool,
     keywords: Keywords,
-) -> PyResult<Stream> {
+) -> PyResult<Decoder> {
     let mut options: Options = parse(&keywords)?;
     options.link.profile = path(&keywords, "profile")?;
-    let mut settings = detached(py, || options.receiver.settings(&options.link.resolve()?))?;
-    settings.detail = detail;
-    let mut receiver = Some(detached(py, || {
-        Ok(Receiver::new(&settings, rate, channels)?)
-    })?);
-    Ok(Stream::new(Box::new(move |samples| {
+    let (settings, mut receiver) = detached(py, || {
+        let mut settings = options.receiver.settings(&options.link.resolve()?)?;
+        settings.detail = detail;
+        let receiver = Receiver::new(&settings, rate, channels)?;
+        Ok((settings, Some(receiver)))
+    })?;
+    Ok(Decoder::new(Box::new(move |samples| {
         let bursts = match samples {
             Some(samples) => receiver.as_mut().map(|receiver| receiver.push(samples)),
             None => receiver.take().map(Receiver::finish),
@@ -49,13 +50,12 @@ pub(super) fn receiver(
 
 /// Describes a burst as `rx` does.
 fn record(burst: &Burst, settings: &ReceiverSettings, best_guess: bool) -> anyhow::Result<Record> {
-    let mut line = BurstLine::new(burst).test_score().band(settings.band);
-    if best_guess {
-        line = line.best_guess();
-    }
-    let npz = settings
-        .detail
-        .then(|| response_file::write(burst, "", settings));
+    let line = BurstLine {
+        band: Some(settings.band),
+        best_guess,
+        ..BurstLine::new(burst)
+    };
+    let npz = (settings.detail).then(|| response_file::write(burst, "", settings));
     let (fields, text) = (line.fields(LineFormat::Json), line.render(LineFormat::Text));
     Ok((fields, text, npz.transpose()?))
 }

@@ -24,31 +24,27 @@ pub(super) fn transmit<'py>(
     options.link.profile = path(&keywords, "profile")?;
     let samples = detached(py, || {
         let sequencer = options.sequencer(rate)?;
-        let mut blocks = sequencer.message(data)?;
-        let mut signal = Signal::with_room(sequencer.message_size(data.len()).1)?;
-        blocks.try_for_each(|block| signal.write(&block.samples))?;
-        Ok(signal.0)
+        let blocks = sequencer.message(data)?.map(|block| block.samples);
+        collect(sequencer.message_size(data.len()).1, blocks)
     })?;
     vector(py, samples)
 }
 
-/// The samples that a transmitter has made so far.
-pub(super) struct Signal(pub Vec<f32>);
-
-impl Signal {
-    pub(super) fn with_room(frames: u64) -> anyhow::Result<Self> {
-        ensure!(
-            frames <= MAX_FRAMES,
-            "the signal would have {frames} samples, past the limit of {MAX_FRAMES}: send the data in parts, or with shorter gaps, a faster mode or a lower rate"
-        );
-        Ok(Self(Vec::with_capacity(frames as usize)))
-    }
-
-    pub(super) fn write(&mut self, piece: &[f32]) -> anyhow::Result<()> {
-        if self.0.len() % SIGNAL_CHECK_FRAMES + piece.len() >= SIGNAL_CHECK_FRAMES {
+/// A transmitter's blocks, of so many frames in all, end to end.
+pub(super) fn collect(
+    frames: u64,
+    blocks: impl Iterator<Item: AsRef<[f32]>>,
+) -> anyhow::Result<Vec<f32>> {
+    ensure!(
+        frames <= MAX_FRAMES,
+        "the signal would have {frames} samples, past the limit of {MAX_FRAMES}: send the data in parts, or with shorter gaps, a faster mode or a lower rate"
+    );
+    let mut samples = Vec::with_capacity(frames as usize);
+    for block in blocks {
+        if samples.len() % SIGNAL_CHECK_FRAMES + block.as_ref().len() >= SIGNAL_CHECK_FRAMES {
             Python::attach(|py| py.check_signals())?;
         }
-        self.0.extend(piece);
-        Ok(())
+        samples.extend(block.as_ref());
     }
+    Ok(samples)
 }

@@ -1,13 +1,10 @@
 //! Complex arrays as NumPy's `.npy` or as CSV.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::io::{self, Write};
 
-use anyhow::Context;
 use num_complex::Complex32;
 
-use undertone_io::recording::{ensure_not_input, ensure_writable, write_npy};
+use undertone_io::recording::{ensure_not_input, write_file, write_npy};
 use undertone_lab::analyze::Transmission;
 use undertone_lab::output::analysis::rule_name;
 
@@ -25,82 +22,50 @@ pub(super) enum Format {
 /// The name and length of each axis, the slowest first.
 type Axes<'a> = &'a [(&'a str, usize)];
 
-pub(super) struct Exporter<'a> {
-    folder: &'a Path,
-    format: Format,
-    inputs: [&'a Path; 2],
-}
-
-impl<'a> Exporter<'a> {
-    pub(super) fn new(
-        folder: &'a Path,
-        format: Format,
-        inputs: [&'a Path; 2],
-    ) -> anyhow::Result<Self> {
-        fs::create_dir_all(folder)
-            .with_context(|| format!("cannot create the folder {}", folder.display()))?;
-        ensure_writable(&folder.join("1-response.npy"))?;
-        Ok(Self {
-            folder,
-            format,
-            inputs,
-        })
-    }
-
-    /// Writes the files of the transmission with this number.
-    pub(super) fn write(&self, number: usize, transmission: &Transmission) -> anyhow::Result<()> {
-        if let Some(detail) = &transmission.channel().detail {
-            let stride = detail.taps.len().div_ceil(MAX_STEPS);
-            let rows: Vec<_> = detail.taps.iter().step_by(stride).cloned().collect();
-            let axes = [
-                ("step", rows.len()),
-                ("hydrophone", rows[0].len()),
-                ("lag", rows[0][0].len()),
-            ];
-            self.save(
-                &format!("{number}-response"),
-                &axes,
-                &rows.concat().concat(),
-            )?;
-        }
-        for result in &transmission.results {
-            let name = |what: &str| format!("{number}-{}-{what}", rule_name(result));
-            let (symbols, forward, back) = (
-                &result.symbols,
-                &result.feedforward_taps,
-                &result.feedback_taps,
-            );
-            self.save(&name("symbols"), &[("symbol", symbols.len())], symbols)?;
-            let axes = [("hydrophone", forward.len()), ("tap", forward[0].len())];
-            self.save(&name("feedforward"), &axes, &forward.concat())?;
-            self.save(&name("feedback"), &[("tap", back.len())], back)?;
-        }
-        Ok(())
-    }
-
-    fn save(&self, name: &str, axes: Axes<'_>, values: &[Complex32]) -> anyhow::Result<()> {
-        let path = self.folder.join(name).with_extension(match self.format {
-            Format::Npy => "npy",
-            Format::Csv => "csv",
-        });
-        ensure_not_input(&path, self.inputs)?;
-        let shape: Vec<usize> = axes.iter().map(|&(_, len)| len).collect();
-        let write = || {
-            let mut file = BufWriter::new(File::create(&path)?);
-            match self.format {
-                Format::Npy => write_npy(&mut file, &shape, values)?,
-                Format::Csv => write_csv(&mut file, axes, values)?,
-            }
-            file.flush()
+/// Writes the files of the transmission with this number, if `--export` asks for them.
+pub(super) fn write(args: &super::Args, number: usize, found: &Transmission) -> anyhow::Result<()> {
+    let Some(folder) = &args.export else {
+        return Ok(());
+    };
+    let save = |name: &str, axes: Axes<'_>, values: &[Complex32]| {
+        let (ending, write): (_, fn(&mut _, _, _) -> _) = match args.export_format {
+            Format::Npy => ("npy", npy),
+            Format::Csv => ("csv", csv),
         };
-        write().with_context(|| format!("cannot write {}", path.display()))
+        let path = folder.join(format!("{number}-{name}.{ending}"));
+        ensure_not_input(&path, [&args.input, &args.bits])?;
+        write_file(&path, |file| write(file, axes, values))
+    };
+    if let Some(detail) = &found.channel().detail {
+        let stride = detail.taps.len().div_ceil(MAX_STEPS);
+        let rows: Vec<_> = detail.taps.iter().step_by(stride).cloned().collect();
+        let (hydrophones, lags) = (rows[0].len(), rows[0][0].len());
+        let axes = [
+            ("step", rows.len()),
+            ("hydrophone", hydrophones),
+            ("lag", lags),
+        ];
+        save("response", &axes, &rows.concat().concat())?;
     }
+    for result in &found.results {
+        let name = |what: &str| format!("{}-{what}", rule_name(result));
+        let (forward, back) = (&result.feedforward_taps, &result.feedback_taps);
+        let axes = [("symbol", result.symbols.len())];
+        save(&name("symbols"), &axes, &result.symbols)?;
+        let axes = [("hydrophone", forward.len()), ("tap", forward[0].len())];
+        save(&name("feedforward"), &axes, &forward.concat())?;
+        save(&name("feedback"), &[("tap", back.len())], back)?;
+    }
+    Ok(())
 }
 
-fn write_csv(out: &mut impl Write, axes: Axes<'_>, values: &[Complex32]) -> io::Result<()> {
-    axes.iter()
-        .try_for_each(|(name, _)| write!(out, "{name},"))?;
-    writeln!(out, "real,imag")?;
+fn npy(out: &mut impl Write, axes: Axes<'_>, values: &[Complex32]) -> io::Result<()> {
+    write_npy(out, &Vec::from_iter(axes.iter().map(|axis| axis.1)), values)
+}
+
+fn csv(out: &mut impl Write, axes: Axes<'_>, values: &[Complex32]) -> io::Result<()> {
+    let names: String = axes.iter().map(|(name, _)| format!("{name},")).collect();
+    writeln!(out, "{names}real,imag")?;
     for (index, value) in values.iter().enumerate() {
         let mut stride = values.len();
         for (_, len) in axes {

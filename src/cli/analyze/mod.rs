@@ -10,10 +10,9 @@ use anyhow::Context;
 use super::outcome::Outcome;
 use super::recording_options::RecordingOptions;
 use crate::options::AnalysisOptions;
-use export::{Exporter, Format};
 use undertone_io::diagnosis::Watch;
-use undertone_io::recording::ensure_not_input;
-use undertone_lab::analyze::{Analyzer, Settings, Transmission, load_symbols};
+use undertone_io::recording::{ensure_not_input, prepare_folder};
+use undertone_lab::analyze::{Analyzer, Transmission, load_symbols};
 use undertone_lab::batch::inputs;
 use undertone_lab::output::{analysis, json_line, printable};
 use undertone_lab::report::{Report, Spectrogram};
@@ -34,13 +33,9 @@ pub(super) struct Args {
     #[arg(long, value_name = "DIR")]
     export: Option<PathBuf>,
     /// The exported files' format
-    #[arg(
-        long,
-        value_name = "FORMAT",
-        default_value = "npy",
-        requires = "export"
-    )]
-    export_format: Format,
+    #[arg(long, value_name = "FORMAT", requires = "export")]
+    #[arg(default_value = "npy")]
+    export_format: export::Format,
     /// The bits that were sent, from the first on, as 0 and 1 or -1 and 1: text, .npy or .mat
     #[arg(long, value_name = "FILE", help_heading = "Signal")]
     bits: PathBuf,
@@ -55,119 +50,72 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let known = |modulation| load_symbols(&args.bits, args.bits_variable.as_deref(), modulation);
-    let settings = args
-        .options
-        .settings(known, args.report.is_some() || args.export.is_some())?;
+    let detail = args.report.is_some() || args.export.is_some();
+    let settings = args.options.settings(known, detail)?;
+    let (carrier_hz, baud, training) = (settings.carrier_hz, settings.baud, settings.training);
     let name = printable(&args.input.to_string_lossy());
     let mut recording = inputs::open(&args.input, &args.recording.hints())
         .with_context(|| format!("cannot read {name}"))?;
     let (rate_hz, channels) = (recording.sample_rate_hz, recording.channels);
     let mut analyzer = Analyzer::new(&settings, rate_hz, channels)?;
-    let mut results = Results::new(args, &settings)?;
     let used = &settings.receiver.channels;
     let mut watch = Watch::new(rate_hz, channels, used);
-    let band_hz = [-0.5, 0.5].map(|side| settings.carrier_hz + side * settings.baud);
-    let mut spectrogram =
-        (args.report.is_some()).then(|| Spectrogram::new(rate_hz, channels, used, band_hz, 1));
 
+    let (mut report, mut spectrogram) = (None, None);
+    if let Some(path) = &args.report {
+        ensure_not_input(path, [&args.input, &args.bits])?;
+        let subtitle = format!("{carrier_hz} Hz carrier, {baud} Bd, {training} training symbols");
+        report = Some(Report::create(path, &subtitle)?);
+        let band_hz = [-0.5, 0.5].map(|side| carrier_hz + side * baud);
+        spectrogram = Some(Spectrogram::new(rate_hz, channels, used, band_hz, 1));
+    }
+    args.export.as_deref().map(prepare_folder).transpose()?;
+
+    let mut count = 0;
+    // Returns how many transmissions there have been.
+    let mut take = |transmissions: Vec<Transmission>| {
+        for found in transmissions {
+            count += 1;
+            let file = args.input.to_string_lossy();
+            let text = match args.json {
+                true => json_line(&analysis::fields(Some(&file), &found, &settings)),
+                false => analysis::text(&found, &settings),
+            };
+            writeln!(io::stdout(), "{text}")?;
+            export::write(args, count, &found)?;
+            if let Some(report) = &mut report {
+                analysis::entries(&found).try_for_each(|entry| report.add_entry(&entry))?;
+            }
+        }
+        anyhow::Ok(count)
+    };
     // What was read before an error is still analyzed and reported.
     let read = loop {
         let block = match recording.next_block() {
             Ok(Some(block)) => block,
             ended => break ended.map(drop),
         };
-        if results.count == 0 {
+        if take(analyzer.push(block))? == 0 {
             watch.push(block);
         }
-        spectrogram
-            .iter_mut()
-            .for_each(|spectrogram| spectrogram.push(block));
-        results.take(analyzer.push(block))?;
+        spectrogram.iter_mut().for_each(|it| it.push(block));
     };
-    results.take(analyzer.finish())?;
+    take(analyzer.finish())?;
 
-    let mut notes: Vec<String> = recording
-        .take_warnings()
-        .iter()
-        .map(ToString::to_string)
-        .collect();
-    if results.count == 0 {
-        notes.extend(explain_nothing(&analyzer, &watch, &settings));
+    let mut notes = Vec::from_iter(recording.take_warnings().iter().map(ToString::to_string));
+    if count == 0 {
+        notes.push(analysis::nothing_found(analyzer.best_match()));
+        if let Ok(band) = Band::new(carrier_hz, baud) {
+            notes.extend(watch.findings_for_any_signal(band));
+        }
     }
-    notes
-        .iter()
-        .for_each(|note| tracing::warn!("{name}: {note}"));
-    if let (Some(mut report), Some(spectrogram)) = (results.report, spectrogram) {
+    for note in &notes {
+        tracing::warn!("{name}: {note}");
+    }
+    if let (Some(mut report), Some(spectrogram)) = (report, spectrogram) {
         report.add_recording(&name, Some(&spectrogram.finish(0.0)), &notes)?;
         report.finish()?;
     }
     read.with_context(|| format!("cannot read all of {name}"))?;
-    Ok(if results.count > 0 {
-        Outcome::Done
-    } else {
-        Outcome::Undelivered
-    })
-}
-
-/// Where the transmissions go.
-struct Results<'a> {
-    args: &'a Args,
-    settings: &'a Settings,
-    report: Option<Report>,
-    exporter: Option<Exporter<'a>>,
-    count: usize,
-}
-
-impl<'a> Results<'a> {
-    fn new(args: &'a Args, settings: &'a Settings) -> anyhow::Result<Self> {
-        let inputs = [args.input.as_path(), &args.bits];
-        let subtitle = format!(
-            "{} Hz carrier, {} Bd, {} training symbols",
-            settings.carrier_hz, settings.baud, settings.training
-        );
-        let report = args.report.as_deref().map(|path| {
-            ensure_not_input(path, inputs)?;
-            Report::create(path, &subtitle)
-        });
-        let exporter = args
-            .export
-            .as_deref()
-            .map(|folder| Exporter::new(folder, args.export_format, inputs));
-        Ok(Self {
-            args,
-            settings,
-            report: report.transpose()?,
-            exporter: exporter.transpose()?,
-            count: 0,
-        })
-    }
-
-    fn take(&mut self, transmissions: Vec<Transmission>) -> anyhow::Result<()> {
-        for transmission in transmissions {
-            self.count += 1;
-            let text = if self.args.json {
-                let file = self.args.input.to_string_lossy();
-                json_line(&analysis::fields(Some(&file), &transmission, self.settings))
-            } else {
-                analysis::text(&transmission, self.settings)
-            };
-            writeln!(io::stdout(), "{text}")?;
-            if let Some(exporter) = &self.exporter {
-                exporter.write(self.count, &transmission)?;
-            }
-            if let Some(report) = &mut self.report {
-                analysis::entries(&transmission).try_for_each(|entry| report.add_entry(&entry))?;
-            }
-        }
-        Ok(())
-    }
-}
-
-/// What was seen in a recording without a transmission.
-fn explain_nothing(analyzer: &Analyzer<'_>, watch: &Watch, settings: &Settings) -> Vec<String> {
-    let mut notes = vec![analysis::nothing_found(analyzer.best_match())];
-    if let Ok(band) = Band::new(settings.carrier_hz, settings.baud) {
-        notes.extend(watch.findings_for_any_signal(band));
-    }
-    notes
+    Ok(Outcome::done_if(count > 0))
 }

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 
+use crate::cli::lines::Lines;
 use crate::cli::outcome::Outcome;
 use undertone_io::recording::{ensure_not_input, ensure_writable};
-use undertone_lab::output::LineFormat;
 use undertone_lab::output::janus::{PacketLine, csv_header};
 
 #[derive(clap::Args)]
@@ -25,7 +25,7 @@ pub(super) struct PrintOptions {
 }
 
 pub(super) struct Output<'a> {
-    pub format: LineFormat,
+    pub lines: Lines,
     /// The file is not touched before the first cargo.
     cargo_path: Option<&'a Path>,
     cargo_file: Option<File>,
@@ -36,26 +36,20 @@ pub(super) struct Output<'a> {
 impl PrintOptions {
     /// Checks the output before any work is done.
     pub(super) fn open(&self, inputs: &[PathBuf]) -> anyhow::Result<Output<'_>> {
-        let format = LineFormat::chosen(self.json, self.csv);
+        let lines = Lines::new(self.json, self.csv, self.output.as_deref())?;
         match self.output.as_deref() {
-            Some(path) if path == "-" => {
-                ensure!(
-                    format == LineFormat::Text,
-                    "stdout cannot take both the cargo and JSON or CSV: give --output a file"
-                );
-                ensure!(
-                    !io::stdout().is_terminal(),
-                    "stdout is a terminal, which is no place for received bytes: pipe it, or name a file"
-                );
-            }
+            Some(path) if path == "-" => ensure!(
+                !io::stdout().is_terminal(),
+                "stdout is a terminal, which is no place for received bytes: pipe it, or name a file"
+            ),
             Some(path) => ensure_not_input(path, inputs).and_then(|()| ensure_writable(path))?,
             None => {}
         }
-        if format == LineFormat::Csv {
-            writeln!(io::stdout(), "{}", csv_header())?;
+        if self.csv {
+            lines.print(&csv_header())?;
         }
         Ok(Output {
-            format,
+            lines,
             cargo_path: self.output.as_deref(),
             cargo_file: None,
             delivered: 0,
@@ -69,7 +63,7 @@ impl Output<'_> {
     pub(super) fn take(&mut self, line: &PacketLine) -> anyhow::Result<()> {
         self.delivered += u64::from(line.heard.is_ok());
         self.failed += u64::from(!line.heard.is_ok());
-        let printed = self.print(&line.render(self.format));
+        let printed = self.lines.print(&line.render(self.lines.format));
         if let (Some(path), Some(payload)) = (self.cargo_path, &line.heard.payload) {
             (self.save(path, payload))
                 .with_context(|| format!("cannot write {}", path.display()))?;
@@ -77,25 +71,15 @@ impl Output<'_> {
         Ok(printed?)
     }
 
-    fn print(&self, text: &str) -> io::Result<()> {
-        if self.cargo_path.is_some_and(|path| path == "-") {
-            tracing::info!("{text}");
-            return Ok(());
-        }
-        writeln!(io::stdout(), "{text}")
-    }
-
     fn save(&mut self, path: &Path, payload: &[u8]) -> io::Result<()> {
         if path == "-" {
-            return io::stdout()
-                .write_all(payload)
-                .and_then(|()| io::stdout().flush());
+            io::stdout().write_all(payload)?;
+            return io::stdout().flush();
         }
-        let file = self
-            .cargo_file
-            .take()
-            .map_or_else(|| File::create(path), Ok)?;
-        self.cargo_file.insert(file).write_all(payload)
+        match &mut self.cargo_file {
+            Some(file) => file.write_all(payload),
+            none => none.insert(File::create(path)?).write_all(payload),
+        }
     }
 
     pub(super) fn finish(self, duration_s: f64) -> Outcome {
@@ -108,10 +92,6 @@ impl Output<'_> {
                 "no JANUS preamble was found: check that --centre and --bandwidth are the sender's"
             );
         }
-        if delivered > 0 {
-            Outcome::Done
-        } else {
-            Outcome::Undelivered
-        }
+        Outcome::done_if(delivered > 0)
     }
 }

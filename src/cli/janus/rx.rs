@@ -32,7 +32,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let hints = args.input.hints();
     let files = inputs::find(&args.inputs, &hints)?;
     let mut output = args.print.open(&files)?;
-    let names_files = files.len() > 1 || output.format != LineFormat::Text;
+    let names_files = files.len() > 1 || output.lines.format != LineFormat::Text;
 
     let (mut duration_s, mut bad_files) = (0.0, 0);
     for path in &files {

@@ -24,9 +24,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let packet = args.packet.packet()?;
 
     let frames = transmitter.sample_count(&packet);
-    let duration_s = args.wav.write(frames, |writer| {
-        (transmitter.blocks(&packet)).try_for_each(|block| writer.write(&block))
-    })?;
+    let duration_s = args.wav.write(frames, transmitter.blocks(&packet))?;
     tracing::info!(
         "baseline {} and {} B of cargo: {duration_s:.2} s",
         hex(&packet.baseline.0),

@@ -14,7 +14,7 @@ use super::values::seconds;
 use crate::cli::outcome::Outcome;
 use undertone_io::audio::DeviceLost;
 use undertone_io::live::{Event, Heard, Played, RigCheck, Station, Stop};
-use undertone_lab::output::{LineFormat, rounded};
+use undertone_lab::output::{BurstLine, LineFormat, rounded};
 use undertone_link::test_pattern::{rate_text, test_number};
 use undertone_phy::receive::{Limit, Quality};
 use undertone_phy::waveform::Mode;
@@ -173,9 +173,7 @@ impl Received {
 
     fn add(&mut self, args: &Args, heard: Heard) -> io::Result<()> {
         if !args.json {
-            reception::line(&heard)
-                .clock(None)
-                .print(LineFormat::Text)?;
+            BurstLine::new(&heard.burst).print(LineFormat::Text)?;
         }
         let number = heard.burst.packet.as_ref().ok().and_then(test_number);
         if number.is_some_and(|number| number < args.bursts && self.numbers.insert(number)) {

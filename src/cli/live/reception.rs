@@ -19,9 +19,10 @@ pub(super) fn clock(at: Instant) -> Option<DateTime> {
 }
 
 pub(super) fn line(heard: &Heard) -> BurstLine<'_> {
-    BurstLine::new(&heard.burst)
-        .clock(clock(heard.began))
-        .test_score()
+    BurstLine {
+        clock: clock(heard.began),
+        ..BurstLine::new(&heard.burst)
+    }
 }
 
 pub(super) fn janus_line(

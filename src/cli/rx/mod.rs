@@ -15,13 +15,9 @@ use super::outcome::Outcome;
 use super::progress::progress_bar;
 use super::recording_options::RecordingOptions;
 use super::signals;
-use crate::cli::message_output::MessageOutput;
 use crate::options::{LinkOptions, ReceiverOptions};
-use results::{Lines, Results};
-use undertone_io::recording::ensure_not_input;
-use undertone_lab::batch::{Exports, Plan, inputs};
-use undertone_lab::output::LineFormat;
-use undertone_lab::report::Report;
+use results::Results;
+use undertone_lab::batch::{Plan, inputs};
 use undertone_phy::receive::{Receiver, ReceiverSettings};
 
 #[derive(clap::Args)]
@@ -86,12 +82,12 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         janus.is_none() || !args.csv,
         "bursts and JANUS packets have different columns: use --json, or `undertone janus rx --csv`"
     );
-    let hints = args.input.hints();
+    let mut hints = args.input.hints();
     let files = inputs::find(&args.inputs, &hints)?;
     if files.len() > 1 {
         check_settings(&settings)?;
     }
-    let mut results = args.prepare_results(&files, &settings)?;
+    let mut results = Results::new(args, &files, settings.band)?;
 
     let bytes = files.iter().map(inputs::size_of).sum();
     // A pipe has no length to count towards.
@@ -106,6 +102,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         files.into_iter().map(|file| vec![file]).collect()
     };
     let stop = Arc::new(AtomicBool::new(false));
+    hints.stop = Some(Arc::clone(&stop));
     let requester = Arc::clone(&stop);
     signals::on_stop_request(move || requester.store(true, Relaxed))?;
     let cores = || thread::available_parallelism().ok();
@@ -139,52 +136,6 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         signals::end_as_interrupted();
     }
     outcome
-}
-
-impl Args {
-    /// Checks every output before any work is done, and changes none.
-    fn prepare_results(
-        &self,
-        files: &[PathBuf],
-        settings: &ReceiverSettings,
-    ) -> anyhow::Result<Results> {
-        for output in self.output.iter().chain(&self.report) {
-            ensure_not_input(output, files)?;
-        }
-        if let (Some(output), Some(report)) = (&self.output, &self.report) {
-            let same_name = std::path::absolute(output)? == std::path::absolute(report)?;
-            ensure!(
-                !same_name && ensure_not_input(output, [report]).is_ok(),
-                "--output and --report are the same file: choose two"
-            );
-        }
-        let format = LineFormat::chosen(self.json, self.csv);
-        let stdout_is_taken = self.output.as_deref().is_some_and(|output| output == "-");
-        ensure!(
-            !stdout_is_taken || format == LineFormat::Text,
-            "stdout cannot take both the message and JSON or CSV: give --output a file"
-        );
-        let lines = Lines {
-            format,
-            to_stderr: stdout_is_taken,
-            name_files: files.len() > 1 || format != LineFormat::Text,
-            name_band: self.band.is_some(),
-            best_guess: self.best_guess,
-        };
-        let band = settings.band;
-        let subtitle = match self.band {
-            Some(_) => "the band of each recording's first burst".into(),
-            None => format!("{} Hz carrier, {} Bd", band.carrier_hz(), band.baud()),
-        };
-        let report = self
-            .report
-            .as_ref()
-            .map(|path| Report::create(path, &subtitle));
-        let messages = self.output.as_deref().map(MessageOutput::new);
-        let (messages, report) = (messages.transpose()?, report.transpose()?);
-        let exports = self.export.as_deref().map(Exports::new).transpose()?;
-        Results::new(lines, messages, report, exports)
-    }
 }
 
 /// Refuses once what would fail for every file, whatever its rate and channels.

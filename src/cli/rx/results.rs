@@ -1,11 +1,14 @@
 //! Where the jobs' events go: lines, messages, the report, and the closing summary.
 
-use std::io::{self, Write};
+use std::path::{self, PathBuf};
 
-use anyhow::bail;
+use anyhow::{bail, ensure};
 
+use super::Args;
+use crate::cli::lines::Lines;
 use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
+use undertone_io::recording::ensure_not_input;
 use undertone_lab::batch::{Event, Exports, Found, Place, table};
 use undertone_lab::output::janus::PacketLine;
 use undertone_lab::output::{BurstLine, LineFormat};
@@ -18,58 +21,66 @@ use undertone_phy::waveform::Band;
 /// The bad files that the closing error names. Each has had an error of its own.
 const NAMED_BAD_FILES: usize = 10;
 
-/// How bursts are printed.
-pub(super) struct Lines {
-    pub format: LineFormat,
-    /// Set when stdout carries the message.
-    pub to_stderr: bool,
-    pub name_files: bool,
-    pub name_band: bool,
-    pub best_guess: bool,
-}
-
-pub(super) struct Results {
+pub(super) struct Results<'a> {
+    args: &'a Args,
     lines: Lines,
+    names_files: bool,
     messages: Option<MessageOutput>,
     report: Option<Report>,
     exports: Option<Exports>,
     /// The warnings on the recording under way, for the report.
     notes: Vec<String>,
-    tests: TestTally,
-    delivered: u64,
-    failed: u64,
-    recordings: u64,
-    audio_s: f64,
-    bad_files: Vec<String>,
+    totals: Totals,
     /// Whether Ctrl-C left any file unread.
     pub is_interrupted: bool,
 }
 
-impl Results {
-    pub(super) fn new(
-        lines: Lines,
-        messages: Option<MessageOutput>,
-        report: Option<Report>,
-        exports: Option<Exports>,
-    ) -> anyhow::Result<Self> {
-        if lines.format == LineFormat::Csv {
-            let (burst, place) = (Burst::new(Err(Failure::Header)), Place::default());
-            lines.write(&lines.line(&burst, &place, Band::default()).csv_header())?;
+#[derive(Default)]
+struct Totals {
+    tests: TestTally,
+    delivered: usize,
+    failed: usize,
+    recordings: usize,
+    audio_s: f64,
+    bad_files: Vec<String>,
+}
+
+impl<'a> Results<'a> {
+    /// Checks every output before any work is done, and changes none.
+    pub(super) fn new(args: &'a Args, files: &[PathBuf], band: Band) -> anyhow::Result<Self> {
+        let (output, report) = (args.output.as_deref(), args.report.as_deref());
+        for path in output.iter().chain(&report) {
+            ensure_not_input(path, files)?;
         }
-        Ok(Self {
-            lines,
-            messages,
-            report,
-            exports,
-            is_interrupted: false,
+        if let (Some(output), Some(report)) = (output, report) {
+            let same_name = path::absolute(output)? == path::absolute(report)?;
+            ensure!(
+                !same_name && ensure_not_input(output, [report]).is_ok(),
+                "--output and --report are the same file: choose two"
+            );
+        }
+        let subtitle = match args.band {
+            Some(_) => "the band of each recording's first burst".into(),
+            None => format!("{} Hz carrier, {} Bd", band.carrier_hz(), band.baud()),
+        };
+        let create_report = |path| Report::create(path, &subtitle);
+        let results = Self {
+            args,
+            lines: Lines::new(args.json, args.csv, output)?,
+            names_files: files.len() > 1 || args.json || args.csv,
+            messages: output.map(MessageOutput::new).transpose()?,
+            report: report.map(create_report).transpose()?,
+            exports: args.export.as_deref().map(Exports::new).transpose()?,
             notes: Vec::new(),
-            tests: TestTally::default(),
-            delivered: 0,
-            failed: 0,
-            recordings: 0,
-            audio_s: 0.0,
-            bad_files: Vec::new(),
-        })
+            totals: Totals::default(),
+            is_interrupted: false,
+        };
+        if args.csv {
+            let (burst, place) = (Burst::new(Err(Failure::Header)), Place::default());
+            let columns = results.line(&burst, &place, band).fields(LineFormat::Csv);
+            results.lines.print(&columns.csv_header())?;
+        }
+        Ok(results)
     }
 
     pub(super) fn take(&mut self, event: Event) -> anyhow::Result<()> {
@@ -82,25 +93,20 @@ impl Results {
                 self.notes.push(text);
             }
             Event::Interrupted => self.is_interrupted = true,
-            Event::Ended {
-                name,
-                duration_s,
-                overview,
-                findings,
-            } => {
-                for finding in findings {
-                    self.warn(format!("{name}: nothing decoded: {finding}"));
+            Event::Ended(ended) => {
+                for finding in ended.findings {
+                    self.warn(format!("{}: nothing decoded: {finding}", ended.name));
                 }
-                self.recordings += 1;
-                self.audio_s += duration_s;
-                self.end_recording(&name, overview.as_ref())?;
+                self.totals.recordings += 1;
+                self.totals.audio_s += ended.duration_s;
+                self.end_recording(&ended.name, ended.overview.as_ref())?;
             }
             Event::BadFile { name, cause } => {
                 let text = format!("cannot read {name}: {cause}");
                 tracing::error!("{text}");
                 self.notes.push(text);
                 self.end_recording(&name, None)?;
-                self.bad_files.push(name);
+                self.totals.bad_files.push(name);
             }
         }
         Ok(())
@@ -117,15 +123,22 @@ impl Results {
         self.notes.push(text);
     }
 
-    fn take_burst(&mut self, mut found: Found) -> anyhow::Result<()> {
-        match found.burst.packet {
-            Ok(_) => self.delivered += 1,
-            Err(_) => self.failed += 1,
+    fn line<'b>(&self, burst: &'b Burst, place: &'b Place, band: Band) -> BurstLine<'b> {
+        BurstLine {
+            burst,
+            file: self.names_files.then_some(&place.file),
+            clock: place.clock,
+            band: self.args.band.is_some().then_some(band),
+            best_guess: self.args.best_guess,
         }
-        self.tests.add(&found.burst);
+    }
+
+    fn take_burst(&mut self, mut found: Found) -> anyhow::Result<()> {
+        self.totals.count(found.burst.packet.is_ok());
+        self.totals.tests.add(&found.burst);
         // A message is saved even if its line cannot be printed.
-        let line = self.lines.line(&found.burst, &found.place, found.band);
-        let printed = self.lines.write(&line.render(self.lines.format));
+        let line = self.line(&found.burst, &found.place, found.band);
+        let printed = self.lines.print(&line.render(self.lines.format));
         if let Some(messages) = &mut self.messages {
             messages.push(&found.burst)?;
         }
@@ -139,14 +152,10 @@ impl Results {
     }
 
     fn take_janus(&mut self, heard: &Heard, place: &Place) -> anyhow::Result<()> {
-        self.delivered += u64::from(heard.is_ok());
-        self.failed += u64::from(!heard.is_ok());
-        let line = PacketLine {
-            heard,
-            file: self.lines.name_files.then_some(&place.file),
-            clock: place.clock,
-        };
-        self.lines.write(&line.render(self.lines.format))?;
+        self.totals.count(heard.is_ok());
+        let (file, clock) = (self.names_files.then_some(&*place.file), place.clock);
+        let line = PacketLine { heard, file, clock };
+        self.lines.print(&line.render(self.lines.format))?;
         let add = |report: &mut Report| report.add_entry(&table::janus_entry(heard, place));
         self.report.as_mut().map_or(Ok(()), add)
     }
@@ -157,106 +166,41 @@ impl Results {
         Ok(())
     }
 
-    pub(super) fn finish(mut self) -> anyhow::Result<Outcome> {
-        let messages = self.messages.take().map(MessageOutput::finish).transpose();
-        self.report.take().map(Report::finish).transpose()?;
-        let messages = messages?;
-        self.exports.take().into_iter().for_each(Exports::finish);
-        self.summarize()?;
-        if let count @ 1.. = self.bad_files.len() {
-            let names = self.bad_files[..count.min(NAMED_BAD_FILES)].join(", ");
-            let more = if count > NAMED_BAD_FILES { ", ..." } else { "" };
-            bail!(
-                "{} could not be read: {names}{more}",
-                counted(count as u64, "file")
-            );
-        }
-        let any = if self.delivered > 0 {
-            Outcome::Done
-        } else {
-            Outcome::Undelivered
-        };
-        Ok(messages.unwrap_or(any))
-    }
-
-    fn summarize(&self) -> io::Result<()> {
-        if self.recordings > 0 {
+    pub(super) fn finish(self) -> anyhow::Result<Outcome> {
+        let messages = self.messages.map(MessageOutput::finish).transpose();
+        self.report.map(Report::finish).transpose()?;
+        let (messages, totals) = (messages?, self.totals);
+        self.exports.into_iter().for_each(Exports::finish);
+        if totals.recordings > 0 {
+            let (failed, audio_s) = (totals.failed, totals.audio_s);
+            let bursts = counted(totals.delivered, "burst");
+            let recordings = counted(totals.recordings, "recording");
             tracing::info!(
-                "{} delivered and {} failed, in {} of {:.1} s",
-                counted(self.delivered, "burst"),
-                self.failed,
-                counted(self.recordings, "recording"),
-                self.audio_s
+                "{bursts} delivered and {failed} failed, in {recordings} of {audio_s:.1} s"
             );
         }
-        match self.tests.summary() {
-            Some(summary) if self.lines.format == LineFormat::Text => {
-                self.lines.write(&summary.to_string())?
-            }
+        match totals.tests.summary().map(|summary| summary.to_string()) {
+            Some(summary) if self.lines.format == LineFormat::Text => self.lines.print(&summary)?,
             Some(summary) => tracing::info!("{summary}"),
             None => {}
         }
-        Ok(())
+        if let count @ 1.. = totals.bad_files.len() {
+            let names = totals.bad_files[..count.min(NAMED_BAD_FILES)].join(", ");
+            let more = if count > NAMED_BAD_FILES { ", ..." } else { "" };
+            let files = counted(count, "file");
+            bail!("{files} could not be read: {names}{more}");
+        }
+        Ok(messages.unwrap_or(Outcome::done_if(totals.delivered > 0)))
     }
 }
 
-fn counted(count: u64, noun: &str) -> String {
+impl Totals {
+    fn count(&mut self, is_ok: bool) {
+        self.delivered += usize::from(is_ok);
+        self.failed += usize::from(!is_ok);
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-impl Lines {
-    fn write(&self, line: &str) -> io::Result<()> {
-        if self.to_stderr {
-            tracing::info!("{line}");
-            return Ok(());
-        }
-        let mut out = io::stdout().lock();
-        writeln!(out, "{line}")?;
-        out.flush()
-    }
-
-    fn line<'a>(&self, burst: &'a Burst, place: &'a Place, band: Band) -> BurstLine<'a> {
-        let mut line = BurstLine::new(burst).clock(place.clock).test_score();
-        if self.name_files {
-            line = line.file(&place.file);
-        }
-        if self.best_guess {
-            line = line.best_guess();
-        }
-        if self.name_band {
-            line = line.band(band);
-        }
-        line
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::{Receiver, Transmitter};
-    use undertone_link::test_pattern::test_packet;
-
-    #[test]
-    fn a_test_burst_gets_its_number_and_true_error_rates() {
-        let transmitter = Transmitter::new(&Default::default(), 48_000).unwrap();
-        let mut receiver = Receiver::new(&Default::default(), 48_000, 1).unwrap();
-        let mut bursts = receiver.push(&transmitter.modulate(&test_packet(7, 64)));
-        bursts.extend(receiver.finish());
-        let place = Place::default();
-        let lines = Lines {
-            format: LineFormat::Json,
-            to_stderr: false,
-            name_files: true,
-            name_band: false,
-            best_guess: false,
-        };
-        let line = lines
-            .line(&bursts[0], &place, Band::default())
-            .render(lines.format);
-        let score = r#""test_number":7,"test_ber_before":0.0,"test_ber_after":0.0,"#;
-        assert!(
-            line.contains(r#""kind":"test""#) && line.contains(score),
-            "{line}"
-        );
-    }
 }

@@ -6,7 +6,7 @@ mod paper;
 
 use super::outcome::Outcome;
 use output::TableArgs;
-use undertone_lab::study;
+use undertone_lab::study::{theory, word_length};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -32,20 +32,12 @@ enum Study {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     match &args.study {
-        Study::Delivery(args) => args
-            .trials
-            .table
-            .tabulate("delivery", |seed| delivery::delivery(args, seed))?,
-        Study::Stages(args) => args
-            .trials
-            .table
-            .tabulate("stages", |seed| delivery::stages(args, seed))?,
-        Study::Ceiling(args) => args
-            .table
-            .tabulate("ceiling", |seed| delivery::ceiling(args, seed))?,
+        Study::Delivery(args) => delivery::delivery(args)?,
+        Study::Stages(args) => delivery::stages(args)?,
+        Study::Ceiling(args) => delivery::ceiling(args)?,
         Study::Paper(args) => paper::run(args)?,
-        Study::Theory(args) => args.tabulate("theory", study::theory::run)?,
-        Study::WordLength(args) => args.tabulate("word-length", study::word_length::run)?,
+        Study::Theory(args) => args.print("theory", &theory::run(args.start()?)?)?,
+        Study::WordLength(args) => args.print("word-length", &word_length::run(args.start()?)?)?,
     }
     Ok(Outcome::Done)
 }

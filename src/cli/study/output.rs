@@ -1,10 +1,9 @@
 //! Where a study's results go.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::Context;
-
+use undertone_io::recording::prepare_folder;
 use undertone_lab::study::Table;
 
 /// The flags of a study whose result is one table.
@@ -19,28 +18,16 @@ pub(super) struct TableArgs {
 }
 
 impl TableArgs {
-    pub(super) fn tabulate<E: Into<anyhow::Error>>(
-        &self,
-        name: &str,
-        study: impl FnOnce(u64) -> Result<Table, E>,
-    ) -> anyhow::Result<()> {
+    /// Tries the folder, so that a long study does not fail at its end, and returns the seed.
+    pub(super) fn start(&self) -> anyhow::Result<u64> {
         self.output.as_deref().map(prepare_folder).transpose()?;
-        let table = study(self.seed).map_err(Into::into)?;
+        Ok(self.seed)
+    }
+
+    pub(super) fn print(&self, name: &str, table: &Table) -> anyhow::Result<()> {
         if let Some(folder) = &self.output {
             table.save_csv(&folder.join(name).with_extension("csv"))?;
         }
         Ok(write!(io::stdout(), "{table}")?)
     }
-}
-
-/// Makes the folder and tries it, so that a long study does not fail at its end.
-pub(super) fn prepare_folder(folder: &Path) -> anyhow::Result<()> {
-    std::fs::create_dir_all(folder)
-        .and_then(|()| tempfile::tempfile_in(folder).map(drop))
-        .with_context(|| {
-            format!(
-                "cannot write in {}: choose another --output",
-                folder.display()
-            )
-        })
 }

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 
-use super::output::prepare_folder;
 use crate::cli::progress::progress_bar;
 use undertone_io::channel_files::load_channel;
+use undertone_io::recording::prepare_folder;
 use undertone_lab::study::paper::{self, Parameters};
 use undertone_phy::equalizer::{Rule, Settings};
 use undertone_sim::channel::{Channel, NoiseKind};
@@ -44,13 +44,8 @@ pub(super) struct Args {
 #[command(next_help_heading = "Equalizers")]
 struct EqualizerArgs {
     /// The rules to compare. RLS is very slow at these lengths
-    #[arg(
-        long = "rule",
-        value_name = "RULE,...",
-        value_delimiter = ',',
-        ignore_case = true
-    )]
-    #[arg(default_value = "sa,lms,lclms,lclma")]
+    #[arg(long = "rule", value_name = "RULE,...", value_delimiter = ',')]
+    #[arg(ignore_case = true, default_value = "sa,lms,lclms,lclma")]
     rules: Vec<Rule>,
     /// Feed-forward taps
     #[arg(long, value_name = "N", default_value_t = 362)]
@@ -92,13 +87,8 @@ struct ChannelArgs {
     #[arg(long, value_name = "DB", default_value_t = 30.0)]
     snr: f32,
     /// Eb/N0 of the BER experiments, up to 32 values
-    #[arg(
-        long,
-        value_name = "DB,...",
-        value_delimiter = ',',
-        allow_hyphen_values = true
-    )]
-    #[arg(default_value = "10,20,30,40,50,60")]
+    #[arg(long, value_name = "DB,...", value_delimiter = ',')]
+    #[arg(allow_hyphen_values = true, default_value = "10,20,30,40,50,60")]
     snr_sweep: Vec<f32>,
     /// The share of the samples that carry an impulse [default: the channel's, 0.1]
     #[arg(long, value_name = "SHARE")]

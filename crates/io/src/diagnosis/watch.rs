@@ -87,12 +87,8 @@ impl Watch {
         seen.clipped += later.clipped;
         seen.peak = seen.peak.max(later.peak);
         accumulate(&mut seen.total, &later.total);
-        let plateaus = seen
-            .plateau
-            .take()
-            .into_iter()
-            .chain(later.plateau_so_far());
-        seen.plateau = plateaus.reduce(Plateau::join);
+        let both = [seen.plateau.take(), later.plateau_so_far()];
+        seen.plateau = both.into_iter().flatten().reduce(Plateau::join);
     }
 
     /// Whether there was sound, and no header to show that the band is right.
@@ -121,13 +117,9 @@ impl Watch {
 
     /// The same without the advice on undertone's own bursts, for another modem's signal.
     pub fn findings_for_any_signal(&self, band: Band) -> Vec<String> {
-        let applies =
-            |finding: &&Finding| !matches!(finding, Finding::Noise { .. } | Finding::NoPreamble);
-        self.diagnose(band)
-            .iter()
-            .filter(applies)
-            .map(Finding::to_string)
-            .collect()
+        let mut findings = self.diagnose(band);
+        findings.retain(|it| !matches!(it, Finding::Noise { .. } | Finding::NoPreamble));
+        findings.iter().map(Finding::to_string).collect()
     }
 
     fn diagnose(&self, band: Band) -> Vec<Finding> {
@@ -157,11 +149,7 @@ impl Seen {
         let is_clipped = |sample: &&f32| CLIPPED.contains(&sample.abs());
         self.clipped += window.samples.iter().filter(is_clipped).count() as u64;
         // The bits of positive floats sort as the floats do, and integers vectorize.
-        let peak = window
-            .samples
-            .iter()
-            .map(|sample| sample.abs().to_bits())
-            .max();
+        let peak = window.samples.iter().map(|x| x.abs().to_bits()).max();
         self.peak = self.peak.max(peak.map_or(0.0, f32::from_bits));
         self.samples += window.samples.len() as u64;
         accumulate(&mut self.total, window.power);
@@ -174,12 +162,8 @@ impl Seen {
     }
 
     fn with_recent(&self) -> Option<Plateau> {
-        let both = self
-            .plateau
-            .iter()
-            .cloned()
-            .chain(Plateau::find(&self.recent));
-        both.reduce(Plateau::join)
+        let both = [self.plateau.clone(), Plateau::find(&self.recent)];
+        both.into_iter().flatten().reduce(Plateau::join)
     }
 
     /// The last few windows count only if they are enough to tell a plateau from chance.

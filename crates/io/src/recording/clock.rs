@@ -76,16 +76,8 @@ fn at_start(text: &str, year_digits: usize) -> Option<DateTime> {
     let is_iso = text.get(13..14) == Some(":") || rest[decimals.len()..].get(1..2) == Some("Z");
     let nanoseconds = format!("{:0<9.9}", if is_iso { decimals } else { "" });
     let [_, month, day, hour, minute, second] = fields.map(|field| field as i8);
-    DateTime::new(
-        year,
-        month,
-        day,
-        hour,
-        minute,
-        second,
-        nanoseconds.parse().ok()?,
-    )
-    .ok()
+    let nanoseconds = nanoseconds.parse().ok()?;
+    DateTime::new(year, month, day, hour, minute, second, nanoseconds).ok()
 }
 
 fn leading_digits(text: &str) -> &str {

@@ -107,22 +107,9 @@ fn find_mark(window: &[u8]) -> Option<usize> {
 
 /// Whether another stream, an ID3v2 tag or an APE tag starts here.
 fn ends_frames(bytes: &[u8]) -> bool {
-    match *bytes {
-        [
-            b'I',
-            b'D',
-            b'3',
-            2..=4,
-            0,
-            flags,
-            0,
-            0..0x80,
-            0..0x80,
-            0..0x80,
-            ..,
-        ] => flags & 0xF == 0,
-        _ => starts_stream(bytes) || bytes.starts_with(b"APETAGEX"),
-    }
+    let is_id3 = matches!(*bytes, [b'I', b'D', b'3', 2..=4, 0, flags, 0, a, b, c, ..]
+        if flags & 0xF == 0 && (a | b | c) < 0x80);
+    is_id3 || starts_stream(bytes) || bytes.starts_with(b"APETAGEX")
 }
 
 /// The marker, and the label of the stream information.

@@ -23,6 +23,6 @@ pub use encoding::Encoding;
 pub use error::ReadError;
 pub use format::Format;
 pub use numbers::read_numbers;
-pub use overwrite::{ensure_not_input, ensure_writable};
+pub use overwrite::{ensure_not_input, ensure_writable, prepare_folder, write_file};
 pub use reader::{Hints, Recording};
-pub use writer::{Depth, WavSpec, WavWriter};
+pub use writer::{Depth, WavSpec, WavWriter, write_wav};

@@ -1,6 +1,7 @@
-//! Checks on an output's name, made before any work is done.
+//! Output files: checks to make before any work is done, and writing one whole.
 
 use std::fs::File;
+use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use anyhow::{Context, ensure};
@@ -58,4 +59,26 @@ pub fn ensure_writable(output: &Path) -> anyhow::Result<()> {
     trial
         .map(drop)
         .with_context(|| format!("cannot write {name}"))
+}
+
+/// Makes a folder for outputs, and fails if no file could be written in it.
+pub fn prepare_folder(folder: &Path) -> anyhow::Result<()> {
+    let trial = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
+    let advice = || {
+        format!(
+            "cannot write in {}: choose another folder",
+            folder.display()
+        )
+    };
+    trial.map(drop).with_context(advice)
+}
+
+/// Creates or replaces a file with what `fill` writes. An error names the file.
+pub fn write_file(
+    path: &Path,
+    fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> anyhow::Result<()> {
+    let file = File::create(path).map(BufWriter::new);
+    file.and_then(|mut file| fill(&mut file).and_then(|()| file.flush()))
+        .with_context(|| format!("cannot write {}", path.display()))
 }

@@ -148,9 +148,7 @@ impl WavWriter {
         for &sample in samples {
             let written = match depth {
                 Depth::F32 => sample.write(&mut self.out, depth.bits()),
-                Depth::S16 | Depth::S24 => {
-                    depth.quantize(sample).write(&mut self.out, depth.bits())
-                }
+                _ => depth.quantize(sample).write(&mut self.out, depth.bits()),
             };
             // Callers tell a closed pipe by its `io::Error`.
             written.map_err(|error| match error {
@@ -191,6 +189,19 @@ impl Drop for WavWriter {
     fn drop(&mut self) {
         let _ = self.flush();
     }
+}
+
+/// Writes a whole file of so many frames. An error names the file.
+pub fn write_wav(
+    path: &Path,
+    spec: WavSpec,
+    frames: u64,
+    mut blocks: impl Iterator<Item: AsRef<[f32]>>,
+) -> anyhow::Result<()> {
+    let mut writer = WavWriter::create(path, spec, Some(frames))?;
+    let written = blocks.try_for_each(|block| writer.write(block.as_ref()));
+    (written.and_then(|()| writer.finish()))
+        .with_context(|| format!("cannot write {}", path.display()))
 }
 
 fn ensure_room(spec: WavSpec, frames: u64) -> anyhow::Result<()> {

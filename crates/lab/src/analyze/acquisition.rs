@@ -39,12 +39,12 @@ const PROBATION: usize = 256;
 /// `None` if the candidate turns out to be noise.
 pub(super) fn acquire<'a>(signal: &Signal<'a>) -> Option<BurstContext<'a>> {
     let training: Vec<_> = signal.known().take(signal.training.min(MAX_FIT)).collect();
-    let mut rivals = estimates(signal, &training, signal.candidate.alignment);
+    let mut contenders = estimates(signal, &training, signal.candidate.alignment);
     let mut len = training.len();
     loop {
         let (fitted, is_last) = (len, len == signal.len);
         len = signal.len.min(2 * len);
-        let trials = (rivals.into_iter()).map(|estimate| Trial::new(signal, estimate, len));
+        let trials = (contenders.into_iter()).map(|estimate| Trial::new(signal, estimate, len));
         let best = trials.min_by(|a, b| a.mse.total_cmp(&b.mse))?;
         tracing::debug!(
             len,
@@ -57,16 +57,16 @@ pub(super) fn acquire<'a>(signal: &Signal<'a>) -> Option<BurstContext<'a>> {
             return None;
         }
         let (estimate, retimed) = (&best.context.estimate, best.retimed());
-        rivals = Vec::from_iter(retimed.clone());
+        contenders = Vec::from_iter(retimed.clone());
         if fitted < MAX_FIT {
             let alignment = retimed.as_ref().unwrap_or(estimate).alignment;
             let decided = best.decisions(signal);
-            rivals.extend(estimates(signal, &decided, alignment));
+            contenders.extend(estimates(signal, &decided, alignment));
         }
-        if is_last || (rivals.is_empty() && len == signal.len) {
+        if is_last || (contenders.is_empty() && len == signal.len) {
             return Some(best.context);
         }
-        rivals.push(best.context.estimate);
+        contenders.push(best.context.estimate);
     }
 }
 

@@ -13,6 +13,7 @@ use undertone_phy::coding::Modulation;
 pub const MAX_BITS: usize = 1 << 23;
 /// Room in a text file for half as many, each written to full precision.
 const MAX_TEXT_BYTES: u64 = 16 * MAX_BITS as u64;
+const ONLY_BITS: &str = "it must hold only 0 and 1, or -1 and 1";
 
 /// The symbols of the bits in a file. A 1 is positive, and QPSK's first bit is the real part.
 pub fn load_symbols(
@@ -53,12 +54,8 @@ fn load_bits(path: &Path, variable: Option<&str>) -> anyhow::Result<Vec<f32>> {
 
 /// A vector, or pairs of bits side by side: tools differ on how any other matrix is flattened.
 fn bits_of_array(array: &Values) -> anyhow::Result<Vec<f32>> {
-    let axes: Vec<_> = array
-        .shape
-        .iter()
-        .copied()
-        .filter(|&len| len != 1)
-        .collect();
+    let mut axes = array.shape.clone();
+    axes.retain(|&len| len != 1);
     let numbers = match axes[..] {
         [] | [_] | [_, 2] => array.numbers.clone(),
         [2, len] => (0..len)
@@ -69,21 +66,11 @@ fn bits_of_array(array: &Values) -> anyhow::Result<Vec<f32>> {
             bail!("its shape is {axes:?}, in which the order of the bits is open: save one vector")
         }
     };
-    let bit = |(index, &number): (usize, &f64)| {
-        nearest_bit(number).with_context(|| {
-            format!(
-                "value {} is {number}, not a bit: it must hold only 0 and 1, or -1 and 1",
-                index + 1
-            )
-        })
-    };
-    antipodal(
-        &numbers
-            .iter()
-            .enumerate()
-            .map(bit)
-            .collect::<Result<Vec<_>, _>>()?,
-    )
+    let bits = (1..).zip(numbers).map(|(place, number)| {
+        nearest_bit(number)
+            .with_context(|| format!("value {place} is {number}, not a bit: {ONLY_BITS}"))
+    });
+    antipodal(&bits.collect::<Result<Vec<_>, _>>()?)
 }
 
 /// Reads 0 and 1, or −1 and +1, row by row, and returns them as ∓1.
@@ -99,12 +86,8 @@ fn parse_bits(text: &str) -> anyhow::Result<Vec<f32>> {
     refuse_holes(all, lines.clone())?;
     let mut values = Vec::new();
     for (number, line) in lines {
-        let mut cells = line
-            .split([',', ';'])
-            .rev()
-            .map(is_empty_cell)
-            .skip_while(|&is_empty| is_empty);
-        ensure!(!cells.any(|is_empty| is_empty), empty_cell(number));
+        let mut cells = line.rsplit([',', ';']).skip_while(|it| is_empty_cell(it));
+        ensure!(!cells.any(is_empty_cell), empty_cell(number));
         for word in words(line) {
             if is_run(word) {
                 values.extend(word.bytes().map(|digit| i8::from(digit == b'1')));
@@ -128,12 +111,10 @@ fn antipodal(values: &[i8]) -> anyhow::Result<Vec<f32>> {
     );
     ensure!(
         !(values.contains(&0) && values.contains(&-1)),
-        "it holds both 0 and -1: it must hold only 0 and 1, or -1 and 1"
+        "it holds both 0 and -1: {ONLY_BITS}"
     );
-    Ok(values
-        .iter()
-        .map(|&value| if value > 0 { 1.0 } else { -1.0 })
-        .collect())
+    let level = |&value: &i8| if value > 0 { 1.0 } else { -1.0 };
+    Ok(values.iter().map(level).collect())
 }
 
 /// A line without a bit would shift all later ones. Spreadsheets save an empty cell of a column as
@@ -175,15 +156,8 @@ fn empty_cell(line: usize) -> String {
 fn content(line: &str) -> &str {
     const SPREADSHEET_ERRORS: [&str; 6] =
         ["#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!"];
-    let is_comment = |rest: &&str| {
-        !SPREADSHEET_ERRORS
-            .iter()
-            .any(|error| rest.starts_with(error))
-    };
-    let comment = line
-        .find(['#', '%'])
-        .map(|at| &line[at..])
-        .filter(is_comment);
+    let is_comment = |rest: &&str| !SPREADSHEET_ERRORS.iter().any(|it| rest.starts_with(it));
+    let comment = (line.find(['#', '%']).map(|at| &line[at..])).filter(is_comment);
     let line = &line[..line.len() - comment.map_or(0, str::len)];
     match line.split_once('=') {
         Some((name, rest)) if is_heading(name) => rest,

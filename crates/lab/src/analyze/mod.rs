@@ -12,8 +12,7 @@ mod signal;
 mod template;
 mod transmission;
 
-pub use bits::load_symbols;
-pub use bits::{MAX_BITS, symbols_of_array};
+pub use bits::{MAX_BITS, load_symbols, symbols_of_array};
 pub use finder::BestMatch;
 pub use settings::Settings;
 pub use transmission::{Equalized, Transmission};

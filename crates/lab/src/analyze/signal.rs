@@ -79,11 +79,8 @@ impl<'a> Signal<'a> {
             first_bit,
             sign: 1.0,
         });
-        let slots = self
-            .known()
-            .take(self.training.min(told))
-            .map(Slot::Known)
-            .chain(data);
+        let known = self.known().take(self.training.min(told));
+        let slots = known.map(Slot::Known).chain(data);
         let slots = slots.take(self.len.min(len + RINGING)).collect();
         let mut symbols = SoftSymbols::new(slots, modulation, 0);
         symbols.wanted.end = len;
@@ -97,12 +94,8 @@ impl<'a> Signal<'a> {
             let axes = [(known.re, output.z.re), (known.im, output.z.im)].into_iter();
             axes.take(symbols.modulation.bits())
         });
-        bits.fold((0, 0), |(compared, errors), (known, z)| {
-            (
-                compared + 1,
-                errors + usize::from((known < 0.0) != (z < 0.0)),
-            )
-        })
+        let errors = bits.map(|(known, z)| usize::from((known < 0.0) != (z < 0.0)));
+        errors.fold((0, 0), |(count, sum), error| (count + 1, sum + error))
     }
 
     /// Whether a pass's output is a signal, not noise.

@@ -97,16 +97,11 @@ impl Equalized {
         let mut dfe = Dfe::new(context, &symbols, &settings.overrides(rule));
         let passed = (dfe.train(context, &mut symbols, settings.schedule))
             .and_then(|()| dfe.pass(context, &mut symbols));
-        let equalizer = last_word(signal, context, &mut symbols);
+        let equalizer = try_turbo(signal, context, &mut symbols);
         let (bits_compared, bit_errors) = signal.score(&symbols);
         let is_locked = signal.is_locked(&symbols);
-        let outputs = symbols
-            .outputs
-            .iter()
-            .map(|output| signal.mirrored(output.z));
-        let outputs = std::iter::repeat_n(Complex32::ZERO, skipped)
-            .chain(outputs)
-            .collect();
+        let mut outputs = vec![Complex32::ZERO; skipped];
+        outputs.extend(symbols.outputs.iter().map(|it| signal.mirrored(it.z)));
 
         for (k, known) in signal.known().take(signal.len).enumerate() {
             (symbols.means[k], symbols.variances[k]) = (known, 0.0);
@@ -150,15 +145,13 @@ impl Equalized {
 }
 
 /// Puts the turbo equalizer's outputs in place of the DFE's, if they are asked for or better.
-fn last_word(
+fn try_turbo(
     signal: &Signal<'_>,
     context: &BurstContext<'_>,
     dfe: &mut SoftSymbols,
 ) -> EqualizerKind {
-    let (asked, data) = (
-        signal.settings.receiver.equalizer_kind,
-        signal.training..signal.len,
-    );
+    let asked = signal.settings.receiver.equalizer_kind;
+    let data = signal.training..signal.len;
     let errors: f32 = (dfe.llrs.iter())
         .map(|&llr| 0.5 - 0.5 * mean_sign(llr).abs())
         .sum();

@@ -60,11 +60,8 @@ impl BandChoice {
                 let block = Block::in_memory(samples, channels, gain);
                 held_frames += block.len();
                 choice.held.push_back(block);
-                while let Some(oldest) = choice
-                    .held
-                    .pop_front_if(|oldest| held_frames - oldest.len() > max_frames)
-                {
-                    held_frames -= oldest.len();
+                while held_frames - choice.held[0].len() > max_frames {
+                    held_frames -= choice.held.pop_front().map_or(0, |oldest| oldest.len());
                 }
             })?;
             choice.dropped_frames = pass.frames - held_frames;

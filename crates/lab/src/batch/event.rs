@@ -20,13 +20,7 @@ pub enum Event {
     Warning(String),
     Note(String),
     /// A recording is over, and all its bursts have been sent.
-    Ended {
-        name: String,
-        duration_s: f64,
-        overview: Option<Overview>,
-        /// Why nothing was delivered, if nothing was.
-        findings: Vec<String>,
-    },
+    Ended(Ended),
     /// A file could not be read, or not to its end.
     BadFile {
         name: String,
@@ -34,6 +28,14 @@ pub enum Event {
     },
     /// Ctrl-C left a file, or the rest of one, unread.
     Interrupted,
+}
+
+pub struct Ended {
+    pub name: String,
+    pub duration_s: f64,
+    pub overview: Option<Overview>,
+    /// Why nothing was delivered, if nothing was.
+    pub findings: Vec<String>,
 }
 
 /// A burst, and where it was found.

@@ -1,13 +1,13 @@
 //! A numbered `.npz` file for each burst.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use tempfile::TempPath;
 
-use undertone_io::recording::ensure_writable;
+use undertone_io::recording::prepare_folder;
 
 /// Writes a burst's file under a temporary name, so that it need not wait for its turn in memory.
 pub(super) fn draft(folder: &Path, bytes: &[u8]) -> io::Result<TempPath> {
@@ -25,14 +25,9 @@ pub struct Exports {
 
 impl Exports {
     pub fn new(folder: &Path) -> anyhow::Result<Self> {
-        fs::create_dir_all(folder)
-            .with_context(|| format!("cannot create the folder {}", folder.display()))?;
-        let exports = Self {
-            folder: folder.into(),
-            count: 0,
-        };
-        ensure_writable(&exports.next_path())?;
-        Ok(exports)
+        prepare_folder(folder)?;
+        let folder = folder.into();
+        Ok(Self { folder, count: 0 })
     }
 
     pub fn add(&mut self, draft: io::Result<TempPath>) -> anyhow::Result<()> {
@@ -43,17 +38,11 @@ impl Exports {
     }
 
     pub fn finish(self) {
-        tracing::info!(
-            "wrote {} .npz file(s) to {}",
-            self.count,
-            self.folder.display()
-        );
-        let next = self.next_path();
+        let (folder, next) = (self.folder.display(), self.next_path());
+        tracing::info!("wrote {} .npz file(s) to {folder}", self.count);
         if next.exists() {
-            tracing::warn!(
-                "{} and any after it are left from an earlier run",
-                next.display()
-            );
+            let next = next.display();
+            tracing::warn!("{next} and any after it are left from an earlier run");
         }
     }
 

@@ -33,9 +33,7 @@ pub fn open(path: &Path, hints: &Hints) -> anyhow::Result<Recording> {
 
 /// The size of a file, and 0 for a pipe.
 pub fn size_of(path: impl AsRef<Path>) -> u64 {
-    path.as_ref()
-        .metadata()
-        .map_or(0, |metadata| metadata.len())
+    std::fs::metadata(path).map_or(0, |metadata| metadata.len())
 }
 
 /// Files stay in the order given. A folder gives the recordings at any depth in it, by name.
@@ -77,9 +75,7 @@ fn recordings_in(folder: &Path, endings: &[&str]) -> Vec<PathBuf> {
     let is_hidden = |entry: &DirEntry| entry.file_name().as_encoded_bytes().starts_with(b".");
     let has_ending = |path: &Path| {
         let ending = path.extension().unwrap_or_default();
-        endings
-            .iter()
-            .any(|known| ending.eq_ignore_ascii_case(known))
+        endings.iter().any(|it| ending.eq_ignore_ascii_case(it))
     };
     WalkDir::new(folder)
         .follow_links(true)
@@ -104,11 +100,7 @@ fn natural_key(name: &[u8]) -> (Vec<u8>, Vec<u8>) {
     const DIGITS: usize = 24;
     let runs = name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
     let padded = runs.flat_map(|run| {
-        let zeros = if run[0].is_ascii_digit() {
-            DIGITS.saturating_sub(run.len())
-        } else {
-            0
-        };
+        let zeros = DIGITS.saturating_sub(run.len()) * usize::from(run[0].is_ascii_digit());
         std::iter::repeat_n(b'0', zeros).chain(run.iter().copied())
     });
     (padded.collect(), name.to_vec())

@@ -10,7 +10,7 @@ use undertone_phy::janus::{Heard, Lookout};
 
 /// Packets join the bursts at multiples of this many frames, so that the size of a pipe's blocks
 /// does not change their order.
-const RELEASE_FRAMES: u64 = 4096;
+pub(super) const RELEASE_FRAMES: u64 = 4096;
 /// The most samples of a pipe or of FLAC that a segment keeps to look for JANUS in: its latest.
 const MAX_KEPT_SAMPLES: u64 = 1 << 22;
 
@@ -36,11 +36,6 @@ impl JanusReceiver {
         }))
     }
 
-    /// Where the samples that start on this frame must end at the latest.
-    pub(super) fn next_release(frame: u64) -> u64 {
-        (frame + 1).next_multiple_of(RELEASE_FRAMES)
-    }
-
     pub(super) fn is_busy(&self) -> bool {
         self.lookout.is_busy()
     }
@@ -49,21 +44,13 @@ impl JanusReceiver {
         self.heard.extend(self.lookout.push(samples));
     }
 
-    /// The packets that are due once the recording has come to this frame.
-    pub(super) fn release(&mut self, frame: u64) -> Vec<Event> {
-        if frame.is_multiple_of(RELEASE_FRAMES) {
-            self.events()
-        } else {
-            Vec::new()
-        }
-    }
-
     pub(super) fn finish(&mut self) -> Vec<Event> {
         self.heard.extend(self.lookout.finish());
         self.events()
     }
 
-    fn events(&mut self) -> Vec<Event> {
+    /// The packets so far.
+    pub(super) fn events(&mut self) -> Vec<Event> {
         let context = &self.context;
         let place = |mut heard: Heard| {
             let time_s = context.seconds(context.range_frames()[0]) + heard.time_s;

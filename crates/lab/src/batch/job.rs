@@ -15,7 +15,7 @@ use super::inputs::{self, display_name, size_of};
 use super::ordered::Outbox;
 use super::splitter::Splitter;
 use crate::output::rounded;
-use undertone_io::recording::{Hints, Recording};
+use undertone_io::recording::Recording;
 
 /// The samples that are read from a file at a time: few enough to stay in the cache.
 const BLOCK_SAMPLES: usize = 1 << 15;
@@ -58,13 +58,7 @@ impl Job<'_> {
             // The search of a folder passes on those that it could not list.
             path.read_dir()?;
         }
-        let mut recording = inputs::open(
-            path,
-            &Hints {
-                stop: Some(Arc::clone(&plan.stop)),
-                ..plan.hints.clone()
-            },
-        )?;
+        let mut recording = inputs::open(path, &plan.hints)?;
         let splitter = self.start_file(path, &mut recording, later)?;
 
         let (length, is_file) = (recording.frames.unwrap_or(u64::MAX), path.is_file());
@@ -89,11 +83,8 @@ impl Job<'_> {
         recording: &mut Recording,
         later: &[PathBuf],
     ) -> anyhow::Result<&mut Splitter> {
-        if self
-            .splitter
-            .as_ref()
-            .is_some_and(|splitter| !splitter.can_join(recording))
-        {
+        let can_join = |splitter: &Splitter| splitter.can_join(recording);
+        if !self.splitter.as_ref().is_none_or(can_join) {
             self.end(path);
             let text = "not joined to the file before, whose sample rate or channels differ";
             self.outbox.send(Event::Warning(about(path, text)));
@@ -121,18 +112,15 @@ impl Job<'_> {
         }
         splitter.start_file(&path.to_string_lossy(), recording);
         splitter.pass_over(choice.dropped_frames);
-        choice
-            .held
-            .into_iter()
-            .try_for_each(|block| splitter.push(block))?;
+        for block in choice.held {
+            splitter.push(block)?;
+        }
         Ok(splitter)
     }
 
     fn end(&mut self, path: &Path) {
-        if let Some(Err(error)) = self
-            .splitter
-            .take()
-            .map(|splitter| guarded(|| splitter.finish()))
+        if let Some(splitter) = self.splitter.take()
+            && let Err(error) = guarded(|| splitter.finish())
         {
             self.report(path, &error);
         }
@@ -178,9 +166,8 @@ fn read(
         return Ok(());
     }
     while !splitter.is_past_range() && goes_on(frames) {
-        let block = recording
-            .next_block()?
-            .map(|samples| Block::in_memory(samples, channels, gain));
+        let samples = recording.next_block()?;
+        let block = samples.map(|samples| Block::in_memory(samples, channels, gain));
         warn(&mut recording, splitter);
         let Some(block) = block else { break };
         frames = block.len();

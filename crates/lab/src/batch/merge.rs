@@ -37,7 +37,13 @@ pub(super) fn collect(
         bursts_outside: 0,
         fault: None,
     };
-    let mut repeats = RepeatFilter::new(SAME_BURST_SYMBOLS / context.settings.band.baud());
+    let mut repeats = RepeatFilter {
+        tolerance_s: SAME_BURST_SYMBOLS / context.settings.band.baud(),
+        end_s: f64::NEG_INFINITY,
+        complete_s: f64::NEG_INFINITY,
+        earlier: Vec::new(),
+        own: Vec::new(),
+    };
     for segment in segments {
         let mut fault = Some(BUG.into());
         for piece in segment {
@@ -115,16 +121,6 @@ struct RepeatFilter {
 }
 
 impl RepeatFilter {
-    fn new(tolerance_s: f64) -> Self {
-        Self {
-            tolerance_s,
-            end_s: f64::NEG_INFINITY,
-            complete_s: f64::NEG_INFINITY,
-            earlier: Vec::new(),
-            own: Vec::new(),
-        }
-    }
-
     /// Whether to report a burst. A packet that only this segment decoded is new. A failure in time
     /// that the previous segment covered is not: it is an echo or an overlapped burst, which that
     /// segment has already dealt with.
@@ -133,11 +129,7 @@ impl RepeatFilter {
             (time_s - earlier_s).abs() < self.tolerance_s
                 && (packet.is_none() || packet == earlier.as_ref())
         };
-        let from_s = if packet.is_some() {
-            self.end_s
-        } else {
-            self.complete_s
-        };
+        let from_s = packet.map_or(self.complete_s, |_| self.end_s);
         let is_new = time_s >= from_s - self.tolerance_s && !self.earlier.iter().any(is_repeat);
         self.own.extend(is_new.then(|| (time_s, packet.cloned())));
         is_new

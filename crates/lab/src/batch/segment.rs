@@ -30,15 +30,6 @@ pub(super) enum Input {
     Event(Event),
 }
 
-impl Input {
-    pub(super) fn frames(&self) -> u64 {
-        match self {
-            Self::Audio(block) => block.len(),
-            Self::Event(_) => 0,
-        }
-    }
-}
-
 /// What a segment produces. Either of the last two ends it.
 pub(super) enum Output {
     Burst(Box<Found>),
@@ -73,24 +64,23 @@ impl Segment {
     pub(super) fn new(
         context: &Arc<Context>,
         span: Span,
-        receiver: Receiver,
         out: Sender<Output>,
-    ) -> Self {
+    ) -> anyhow::Result<Self> {
         let mut watch = context.watch();
         if !span.is_first {
             watch.skim();
         }
-        Self {
+        Ok(Self {
             context: Arc::clone(context),
             span,
-            receiver: Some(receiver),
+            receiver: Some(context.receiver()?),
             watch,
             kept: context.plan.janus.is_none().then(KeptAudio::default),
             position: span.start,
             busy_until_s: context.seconds(span.end),
             scratch: Vec::new(),
             out,
-        }
+        })
     }
 
     /// Returns the segment, unless that was the last that it needed.
@@ -136,20 +126,14 @@ impl Segment {
             kept.push(block, self.context.channels);
         }
         self.position += block.len();
-        let bursts = self
-            .receiver
-            .as_mut()
-            .map(|receiver| receiver.push(samples));
+        let bursts = self.receiver.as_mut().map(|it| it.push(samples));
         self.pass_on(bursts.unwrap_or_default());
         Ok(())
     }
 
     fn complete_s(&self) -> f64 {
-        let reported_s = self
-            .receiver
-            .as_ref()
-            .map_or(f64::INFINITY, Receiver::reported_until_s);
-        self.context.seconds(self.span.start) + reported_s
+        let reported_s = self.receiver.as_ref().map(Receiver::reported_until_s);
+        self.context.seconds(self.span.start) + reported_s.unwrap_or(f64::INFINITY)
     }
 
     fn pass_on(&mut self, bursts: Vec<Burst>) {
@@ -158,9 +142,8 @@ impl Segment {
         for burst in bursts {
             let time_s = self.context.seconds(self.span.start) + burst.time_s;
             if time_s < self.context.seconds(self.span.end) {
-                self.busy_until_s = self
-                    .busy_until_s
-                    .max(time_s + BUSY_FRACTION * burst.duration_s);
+                let end_s = time_s + BUSY_FRACTION * burst.duration_s;
+                self.busy_until_s = self.busy_until_s.max(end_s);
             }
             if burst.packet.is_ok() && self.context.plan.covers(time_s) {
                 self.kept = None;
@@ -175,13 +158,8 @@ impl Segment {
         let (plan, settings) = (&self.context.plan, &self.context.settings);
         let place = self.context.timeline.place(time_s)?;
         burst.time_s = place.file_time_s;
-        let write = |folder| {
-            export::draft(
-                folder,
-                &response_file::write(&burst, &place.file, settings)?,
-            )
-        };
-        let export = plan.export.as_deref().map(write);
+        let npz = || response_file::write(&burst, &place.file, settings);
+        let export = (plan.export.as_ref()).map(|folder| export::draft(folder, &npz()?));
         let detail = burst.detail.take().filter(|_| plan.has_report);
         Some(Found {
             burst,
@@ -194,9 +172,8 @@ impl Segment {
 
     fn end(self: Box<Self>, complete_s: f64) {
         // The search costs more than the receiver does, so later segments need a reason for it.
-        let kept = self
-            .kept
-            .filter(|_| self.span.is_first || self.watch.has_seen_a_signal());
+        let has_reason = self.span.is_first || self.watch.has_seen_a_signal();
+        let kept = self.kept.filter(|_| has_reason);
         let over = Output::Over {
             end_s: self.context.seconds(self.span.end),
             complete_s,

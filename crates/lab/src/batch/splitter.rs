@@ -11,11 +11,11 @@ use super::Plan;
 use super::band::BandChoice;
 use super::block::Block;
 use super::context::Context;
-use super::event::{BUG, Event};
-use super::janus::JanusReceiver;
+use super::event::{BUG, Ended, Event};
+use super::janus::{JanusReceiver, RELEASE_FRAMES};
 use super::merge::{self, Summary};
 use super::ordered::Outbox;
-use super::segment::{Input, Output};
+use super::segment::{Input, Output, Segment};
 use super::timeline::JoinedFile;
 use super::worker::Worker;
 use crate::report::Spectrogram;
@@ -64,15 +64,9 @@ impl Splitter {
             .map_err(|error| anyhow!("{error}. If the band is not known, try --band auto"))?;
         receive::Receiver::new(&settings, sample_rate_hz, channels)?;
         let band_hz = [settings.band.low_hz(), settings.band.high_hz()];
-        let spectrogram = plan.has_report.then(|| {
-            Spectrogram::new(
-                sample_rate_hz,
-                channels,
-                &settings.channels,
-                band_hz,
-                plan.recordings.len(),
-            )
-        });
+        let (chosen, count) = (&settings.channels, plan.recordings.len());
+        let spectrogram = || Spectrogram::new(sample_rate_hz, channels, chosen, band_hz, count);
+        let spectrogram = plan.has_report.then(spectrogram);
         let context = Arc::new(Context {
             plan: Arc::clone(plan),
             settings,
@@ -143,12 +137,11 @@ impl Splitter {
     /// Sends an event after the bursts that have ended so far. Within the time range the newest
     /// segment is never over.
     fn send_in_turn(&mut self, event: Event) {
-        match self.workers.pop() {
-            Some(newest) => self
-                .workers
-                .extend(newest.take(Input::Event(event), u64::MAX)),
-            None => self.outbox.send(event),
-        }
+        let Some(newest) = self.workers.pop() else {
+            return self.outbox.send(event);
+        };
+        let newest = newest.take(Input::Event(event), u64::MAX);
+        self.workers.extend(newest);
     }
 
     /// The frames still to come before the time range and its margin.
@@ -168,15 +161,14 @@ impl Splitter {
                 self.start_segment()?;
             }
             let range_end = self.is_in_range().then(|| self.context.range_frames()[1]);
-            let release = self
-                .janus
-                .as_ref()
-                .map(|_| JanusReceiver::next_release(self.frames));
-            let end = [self.next_start, range_end, release]
-                .into_iter()
-                .flatten()
-                .min();
-            self.distribute(&block.take(end.unwrap_or(u64::MAX) - self.frames))?;
+            let release = (self.frames + 1).next_multiple_of(RELEASE_FRAMES);
+            let ends = [
+                self.next_start,
+                range_end,
+                self.janus.as_ref().map(|_| release),
+            ];
+            let end = ends.into_iter().flatten().fold(u64::MAX, u64::min);
+            self.distribute(&block.take(end - self.frames))?;
         }
         Ok(())
     }
@@ -196,12 +188,9 @@ impl Splitter {
         let max_waiting = self.max_waiting_frames(block);
         let input = |worker: Worker| worker.take(Input::Audio(block.clone()), max_waiting);
         self.workers = self.workers.drain(..).filter_map(input).collect();
-        if self.is_in_range()
-            && let Some(janus) = &mut self.janus
-        {
-            for packet in janus.release(self.frames) {
-                self.send_in_turn(packet);
-            }
+        if self.is_in_range() && self.frames.is_multiple_of(RELEASE_FRAMES) {
+            let packets = self.janus.as_mut().map(JanusReceiver::events);
+            (packets.into_iter().flatten()).for_each(|packet| self.send_in_turn(packet));
         }
         Ok(())
     }
@@ -221,7 +210,11 @@ impl Splitter {
     fn start_segment(&mut self) -> anyhow::Result<()> {
         let span = self.context.span_from(self.frames);
         let (out, outputs) = unbounded();
-        self.workers.push(Worker::start(&self.context, span, out)?);
+        let segment = Box::new(Segment::new(&self.context, span, out)?);
+        self.workers.push(match self.context.plan.threads_each() {
+            1 => Worker::Here(segment),
+            _ => Worker::on_thread(segment)?,
+        });
         self.next_start = span.next_start;
         self.to_collector.send(outputs).map_err(|_| anyhow!(BUG))
     }
@@ -246,12 +239,12 @@ impl Splitter {
             summary.findings(context, self.found_nothing)
         };
         let origin_s = context.seconds(context.range_frames()[0]);
-        self.outbox.send(Event::Ended {
+        self.outbox.send(Event::Ended(Ended {
             name: context.timeline.name(),
             duration_s: (end_s.min(range.end) - range.start).max(0.0),
             overview: self.spectrogram.map(|picture| picture.finish(origin_s)),
             findings,
-        });
+        }));
         summary.fault.map_or(Ok(()), |cause| Err(anyhow!(cause)))
     }
 }

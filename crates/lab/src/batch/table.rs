@@ -29,11 +29,11 @@ pub fn entry(found: Found) -> Entry {
 /// A row's headings and texts.
 fn cells(burst: &Burst, place: &Place) -> Vec<(&'static str, String)> {
     let quality = &burst.quality;
-    let figure = |value: f32, decimals: usize| {
-        burst
-            .mode
-            .map_or(String::new(), |_| format!("{value:.decimals$}"))
+    let figure = |value: f32, decimals: usize| match burst.mode {
+        Some(_) => format!("{:.decimals$}", rounded(value, decimals as i32)),
+        None => String::new(),
     };
+    let percent = |share: f32| format!("{:.1}", 100.0 * share);
     let name = |mode: Option<Mode>| mode.map(|mode| mode.to_string()).unwrap_or_default();
     vec![
         ("File", display_name(&*place.file)),
@@ -42,20 +42,11 @@ fn cells(burst: &Burst, place: &Place) -> Vec<(&'static str, String)> {
         ("Mode", name(burst.mode)),
         ("SNR in (dB)", format!("{:.1}", quality.snr_in_db)),
         ("SNR out (dB)", figure(quality.snr_out_db, 1)),
-        (
-            "Doppler (m/s)",
-            figure(rounded(quality.doppler_mps, 2) as f32, 2),
-        ),
+        ("Doppler (m/s)", figure(quality.doppler_mps, 2)),
         ("Spread (ms)", figure(quality.delay_spread_ms, 1)),
         ("Raw BER", figure(quality.raw_ber, 4)),
-        (
-            "Impulses (%)",
-            format!("{:.1}", 100.0 * quality.impulse_share),
-        ),
-        (
-            "Clipped (%)",
-            format!("{:.1}", 100.0 * quality.clipped_share),
-        ),
+        ("Impulses (%)", percent(quality.impulse_share)),
+        ("Clipped (%)", percent(quality.clipped_share)),
         ("Limited by", limit_name(quality.limited_by).into()),
         ("Fastest mode", name(quality.fastest_mode)),
         ("Result", content(burst)),

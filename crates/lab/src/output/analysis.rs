@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::fields::{Fields, add_fields};
+use super::fields::{Fields, fields};
 use super::format::rounded;
 use crate::analyze::{BestMatch, Equalized, Settings, Transmission};
 use crate::report::{Entry, Plots};
@@ -22,10 +22,9 @@ pub fn fields(
         rules: Vec<Fields>,
     }
     let (channel, results) = (transmission.channel(), &transmission.results);
-    let mut fields = Fields(Vec::new());
-    add_fields!(fields, { file: file, time_s: rounded(channel.time_s, 6) });
-    fields.0.extend(rule_fields(&results[0], settings).0);
-    add_fields!(fields, {
+    let mut fields = fields! { file: file, time_s: rounded(channel.time_s, 6) };
+    fields.append(rule_fields(&results[0], settings));
+    fields.append(fields! {
         duration_s: rounded(channel.duration_s, 6),
         cut_short: transmission.cut_short,
         snr_in_db: rounded(channel.quality.snr_in_db, 2),
@@ -42,8 +41,7 @@ pub fn fields(
 }
 
 fn rule_fields(result: &Equalized, settings: &Settings) -> Fields {
-    let mut fields = Fields(Vec::new());
-    add_fields!(fields, {
+    fields! {
         rule: rule_name(result),
         equalizer: result.quality.equalizer,
         bits_compared: result.bits_compared,
@@ -55,26 +53,25 @@ fn rule_fields(result: &Equalized, settings: &Settings) -> Fields {
         ff_taps: result.feedforward_taps[0].len(),
         fb_taps: result.feedback_taps.len(),
         decisions: decisions(result, settings),
-    });
-    fields
+    }
 }
 
 /// A line for the transmission, and under it one for each rule.
 pub fn text(transmission: &Transmission, settings: &Settings) -> String {
-    let channel = transmission.channel();
+    let (time_s, quality) = (
+        transmission.channel().time_s,
+        &transmission.channel().quality,
+    );
     let mut lines = vec![format!(
-        "{:.3} s  SNR {:.1} dB  {:+.2} m/s  spread {:.1} ms  limited by {}{}",
-        channel.time_s,
-        channel.quality.snr_in_db,
-        rounded(channel.quality.doppler_mps, 2),
-        channel.quality.delay_spread_ms,
-        limit_name(channel.quality.limited_by),
-        if transmission.cut_short {
-            "  cut short by the end of the recording"
-        } else {
-            ""
-        }
+        "{time_s:.3} s  SNR {:.1} dB  {:+.2} m/s  spread {:.1} ms  limited by {}",
+        quality.snr_in_db,
+        rounded(quality.doppler_mps, 2),
+        quality.delay_spread_ms,
+        limit_name(quality.limited_by),
     )];
+    if transmission.cut_short {
+        lines[0] += "  cut short by the end of the recording";
+    }
     for result in &transmission.results {
         lines.push(format!(
             "  {:5}  MSE {:5.1} dB  out {:4.1} dB  {} taps  {}",
@@ -106,38 +103,30 @@ pub fn nothing_found(best: Option<BestMatch>) -> String {
 
 /// One for each rule. Only the first has points in the trends.
 pub fn entries(transmission: &Transmission) -> impl Iterator<Item = Entry> {
-    let channel = transmission.channel();
-    transmission
-        .results
-        .iter()
-        .enumerate()
-        .map(move |(index, result)| Entry {
-            time_s: channel.time_s,
-            duration_s: channel.duration_s,
-            ok: result.is_locked,
-            snr_in_db: (index == 0).then_some(channel.quality.snr_in_db),
-            snr_out_db: (index == 0).then_some(result.quality.snr_out_db),
-            doppler_mps: (index == 0).then_some(channel.quality.doppler_mps),
-            cells: vec![
-                ("Time (s)", format!("{:.3}", channel.time_s)),
-                ("Rule", decider(result)),
-                ("SNR in (dB)", format!("{:.1}", channel.quality.snr_in_db)),
-                ("SNR out (dB)", format!("{:.1}", result.quality.snr_out_db)),
-                ("MSE (dB)", format!("{:.1}", result.quality.mse_db)),
-                (
-                    "Doppler (m/s)",
-                    format!("{:.2}", rounded(channel.quality.doppler_mps, 2)),
-                ),
-                (
-                    "Spread (ms)",
-                    format!("{:.1}", channel.quality.delay_spread_ms),
-                ),
-                ("Limited by", limit_name(result.quality.limited_by).into()),
-                ("Taps", taps(result)),
-                ("Result", verdict(result)),
-            ],
-            plots: result.detail.as_ref().map(Plots::of),
-        })
+    let (channel, results) = (transmission.channel(), &transmission.results);
+    let (snr_in_db, spread_ms) = (channel.quality.snr_in_db, channel.quality.delay_spread_ms);
+    let doppler_mps = channel.quality.doppler_mps;
+    (0..).zip(results).map(move |(index, result)| Entry {
+        time_s: channel.time_s,
+        duration_s: channel.duration_s,
+        ok: result.is_locked,
+        snr_in_db: (index == 0).then_some(snr_in_db),
+        snr_out_db: (index == 0).then_some(result.quality.snr_out_db),
+        doppler_mps: (index == 0).then_some(doppler_mps),
+        cells: vec![
+            ("Time (s)", format!("{:.3}", channel.time_s)),
+            ("Rule", decider(result)),
+            ("SNR in (dB)", format!("{snr_in_db:.1}")),
+            ("SNR out (dB)", format!("{:.1}", result.quality.snr_out_db)),
+            ("MSE (dB)", format!("{:.1}", result.quality.mse_db)),
+            ("Doppler (m/s)", format!("{:.2}", rounded(doppler_mps, 2))),
+            ("Spread (ms)", format!("{spread_ms:.1}")),
+            ("Limited by", limit_name(result.quality.limited_by).into()),
+            ("Taps", taps(result)),
+            ("Result", verdict(result)),
+        ],
+        plots: result.detail.as_ref().map(Plots::of),
+    })
 }
 
 /// As `--rule` spells it.
@@ -154,11 +143,8 @@ fn decider(result: &Equalized) -> String {
 }
 
 fn taps(result: &Equalized) -> String {
-    format!(
-        "{}+{}",
-        result.feedforward_taps[0].len(),
-        result.feedback_taps.len()
-    )
+    let (forward, back) = (&result.feedforward_taps[0], &result.feedback_taps);
+    format!("{}+{}", forward.len(), back.len())
 }
 
 fn verdict(result: &Equalized) -> String {

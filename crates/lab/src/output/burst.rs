@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use jiff::civil::DateTime;
 
 use super::escape::{escaped, hex, printable};
-use super::fields::{Fields, add_fields, json_line};
+use super::fields::{Fields, fields, json_line};
 use super::format::{LineFormat, clock_text, rounded};
 use undertone_io::diagnosis::{Setback, limit_name};
 use undertone_link::test_pattern::{TestTally, test_number};
@@ -15,14 +15,17 @@ use undertone_phy::waveform::{Band, Kind, Packet};
 /// The bytes of a binary payload that a readable line shows.
 const SHOWN_BYTES: usize = 16;
 
-/// One burst's line of output. Start from [`new`](Self::new), add what is known, and print.
+/// One burst's line of output.
 pub struct BurstLine<'a> {
-    burst: &'a Burst,
-    file: Option<&'a str>,
-    clock: Option<DateTime>,
-    band: Option<Band>,
-    has_guess: bool,
-    has_test_score: bool,
+    pub burst: &'a Burst,
+    /// The recording that holds the burst.
+    pub file: Option<&'a str>,
+    /// The clock time of the burst's start.
+    pub clock: Option<DateTime>,
+    /// The band that it was received in, if that is to be shown.
+    pub band: Option<Band>,
+    /// Whether to show the decoder's last guess at a failed burst's bytes.
+    pub best_guess: bool,
 }
 
 impl<'a> BurstLine<'a> {
@@ -32,46 +35,12 @@ impl<'a> BurstLine<'a> {
             file: None,
             clock: None,
             band: None,
-            has_guess: false,
-            has_test_score: false,
+            best_guess: false,
         }
     }
 
-    /// The recording that holds the burst. Without one, `file` is null.
-    pub fn file(mut self, file: &'a str) -> Self {
-        self.file = Some(file);
-        self
-    }
-
-    /// The clock time of the burst's start.
-    pub fn clock(mut self, clock: Option<DateTime>) -> Self {
-        self.clock = clock;
-        self
-    }
-
-    /// Adds the decoder's last guess at the bytes, which is null unless the burst failed.
-    pub fn best_guess(mut self) -> Self {
-        self.has_guess = true;
-        self
-    }
-
-    /// Adds the band that the burst was received in.
-    pub fn band(mut self, band: Band) -> Self {
-        self.band = Some(band);
-        self
-    }
-
-    /// Adds a test burst's number and true bit error rates, which are null for other bursts.
-    pub fn test_score(mut self) -> Self {
-        self.has_test_score = true;
-        self
-    }
-
-    /// Writes the line to stdout, and flushes it.
     pub fn print(&self, format: LineFormat) -> io::Result<()> {
-        let mut out = io::stdout().lock();
-        writeln!(out, "{}", self.render(format))?;
-        out.flush()
+        writeln!(io::stdout(), "{}", self.render(format))
     }
 
     /// The line, without its end.
@@ -83,17 +52,14 @@ impl<'a> BurstLine<'a> {
         }
     }
 
-    /// The names of the CSV columns, which do not depend on the burst.
-    pub fn csv_header(&self) -> String {
-        self.fields(LineFormat::Csv).csv_header()
-    }
-
     /// The fields of JSON or CSV. A new one goes last, so that no CSV column moves.
     pub fn fields(&self, format: LineFormat) -> Fields {
         let (burst, quality) = (self.burst, &self.burst.quality);
         let packet = burst.packet.as_ref().ok();
-        let mut fields = Fields(Vec::new());
-        add_fields!(fields, {
+        let mut tally = TestTally::default();
+        tally.add(burst);
+        let score = tally.summary();
+        let mut fields = fields! {
             file: self.file,
             time_s: rounded(burst.time_s, 6),
             ok: packet.is_some(),
@@ -115,24 +81,17 @@ impl<'a> BurstLine<'a> {
             message_id: packet.map(|packet| packet.message_id),
             message_offset: packet.map(|packet| packet.offset),
             message_bytes: packet.map(|packet| packet.message_len),
-        });
-        if self.has_test_score {
-            let mut tally = TestTally::default();
-            tally.add(burst);
-            let score = tally.summary();
-            add_fields!(fields, {
-                test_number: self.test_number(),
-                test_ber_before: score.as_ref().map(|score| score.ber_before_decoding),
-                test_ber_after: score.as_ref().map(|score| score.ber_after_decoding),
-            });
-        }
-        if self.has_guess {
-            add_fields!(fields, { unverified_hex: self.guess().map(hex) });
+            test_number: packet.and_then(test_number),
+            test_ber_before: score.as_ref().map(|score| score.ber_before_decoding),
+            test_ber_after: score.as_ref().map(|score| score.ber_after_decoding),
+        };
+        if self.best_guess {
+            fields.append(fields! { unverified_hex: self.guess().map(hex) });
         }
         if format == LineFormat::Csv {
-            add_fields!(fields, { payload_text: packet.and_then(payload_text) });
+            fields.append(fields! { payload_text: packet.and_then(payload_text) });
         }
-        add_fields!(fields, {
+        fields.append(fields! {
             equalizer: quality.equalizer,
             limited_by: quality.limited_by,
             fastest_mode: quality.fastest_mode,
@@ -140,7 +99,7 @@ impl<'a> BurstLine<'a> {
             destination: packet.map(|packet| packet.destination),
         });
         if let Some(band) = self.band {
-            add_fields!(fields, {
+            fields.append(fields! {
                 carrier_hz: rounded(band.carrier_hz(), 3),
                 baud: rounded(band.baud(), 3),
             });
@@ -148,14 +107,9 @@ impl<'a> BurstLine<'a> {
         fields
     }
 
-    fn test_number(&self) -> Option<u32> {
-        let packet = self.burst.packet.as_ref().ok();
-        packet.filter(|_| self.has_test_score).and_then(test_number)
-    }
-
     fn guess(&self) -> Option<&[u8]> {
         let guess = self.burst.guess.as_ref()?;
-        (self.has_guess && self.burst.packet.is_err()).then_some(&guess.after_decoding)
+        (self.best_guess && self.burst.packet.is_err()).then_some(&guess.after_decoding)
     }
 
     fn text(&self) -> String {
@@ -174,16 +128,12 @@ impl<'a> BurstLine<'a> {
         }
         parts.push(content(burst));
         if is_ok {
-            let fastest = quality
-                .fastest_mode
-                .map(|mode| format!("; would carry {mode}"));
-            parts.push(format!(
-                "(limited by {}{})",
-                limit_name(quality.limited_by),
-                fastest.unwrap_or_default()
-            ));
+            let (limit, fastest) = (limit_name(quality.limited_by), quality.fastest_mode);
+            let fastest = fastest.map_or(String::new(), |mode| format!("; would carry {mode}"));
+            parts.push(format!("(limited by {limit}{fastest})"));
         }
-        parts.extend(self.test_number().map(|number| format!("#{number}")));
+        let number = burst.packet.as_ref().ok().and_then(test_number);
+        parts.extend(number.map(|number| format!("#{number}")));
         let guess = self.guess().map(escaped);
         parts.extend(guess.map(|guess| format!("UNVERIFIED best guess \"{guess}\"")));
         parts.join("  ")
@@ -230,4 +180,26 @@ fn payload_text(packet: &Packet) -> Option<String> {
     let inner = text.trim_matches(|c| is_piece && c == char::REPLACEMENT_CHARACTER);
     let is_text = !inner.is_empty() && !inner.contains([char::REPLACEMENT_CHARACTER, '\0']);
     is_text.then(|| escaped(&packet.payload))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use undertone_link::test_pattern::test_packet;
+    use undertone_phy::receive::Receiver;
+    use undertone_phy::transmit::Transmitter;
+
+    #[test]
+    fn a_test_burst_gets_its_number_and_true_error_rates() {
+        let transmitter = Transmitter::new(&Default::default(), 48_000).unwrap();
+        let mut receiver = Receiver::new(&Default::default(), 48_000, 1).unwrap();
+        let mut bursts = receiver.push(&transmitter.modulate(&test_packet(7, 64)));
+        bursts.extend(receiver.finish());
+        let line = BurstLine::new(&bursts[0]).render(LineFormat::Json);
+        let score = r#""test_number":7,"test_ber_before":0.0,"test_ber_after":0.0,"#;
+        assert!(
+            line.contains(r#""kind":"test""#) && line.contains(score),
+            "{line}"
+        );
+    }
 }

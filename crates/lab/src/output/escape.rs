@@ -1,7 +1,5 @@
 //! Received bytes as text that stays text.
 
-use std::fmt::Write;
-
 use serde_json::Value;
 
 /// Bytes as text that cannot act on a terminal: control, bidirectional and other invisible
@@ -31,9 +29,8 @@ pub fn inert_json(json: &str) -> String {
         if matches!(c, ' '..='~') || c.escape_debug().len() == 1 {
             text.push(c);
         } else {
-            for unit in c.encode_utf16(&mut [0; 2]) {
-                let _ = write!(text, "\\u{unit:04x}");
-            }
+            let escape = |unit: &u16| format!("\\u{unit:04x}");
+            text.extend(c.encode_utf16(&mut [0; 2]).iter().map(escape));
         }
     }
     text
@@ -41,10 +38,7 @@ pub fn inert_json(json: &str) -> String {
 
 /// Lower-case hexadecimal, two digits to a byte.
 pub fn hex(bytes: &[u8]) -> String {
-    bytes.iter().fold(String::new(), |mut text, byte| {
-        let _ = write!(text, "{byte:02x}");
-        text
-    })
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// Text is quoted, and gets an apostrophe where a spreadsheet would take it for a formula. That

@@ -13,16 +13,20 @@ pub fn json_line(result: &impl Serialize) -> String {
 /// Names and values in the order in which they are printed.
 pub struct Fields(pub(super) Vec<(&'static str, Value)>);
 
-/// Appends `name: value` pairs to [`Fields`].
-macro_rules! add_fields {
-    ($fields:ident, { $($name:ident: $value:expr),+ $(,)? }) => {
-        $fields.0.extend([$((stringify!($name), serde_json::json!($value))),+])
+/// [`Fields`] of `name: value` pairs.
+macro_rules! fields {
+    ($($name:ident: $value:expr),+ $(,)?) => {
+        Fields(vec![$((stringify!($name), serde_json::json!($value))),+])
     };
 }
-pub(super) use add_fields;
+pub(super) use fields;
 
 impl Fields {
-    pub(super) fn csv_header(&self) -> String {
+    pub(super) fn append(&mut self, more: Self) {
+        self.0.extend(more.0);
+    }
+
+    pub fn csv_header(&self) -> String {
         Vec::from_iter(self.0.iter().map(|&(name, _)| name)).join(",")
     }
 

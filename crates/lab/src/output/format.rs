@@ -22,10 +22,8 @@ impl LineFormat {
 
 /// ISO 8601 to the millisecond, without a time zone.
 pub fn clock_text(clock: DateTime) -> String {
-    format!(
-        "{:.3}",
-        clock.round(jiff::Unit::Millisecond).unwrap_or(clock)
-    )
+    let clock = clock.round(jiff::Unit::Millisecond).unwrap_or(clock);
+    format!("{clock:.3}")
 }
 
 /// A figure to so many decimals, and never −0.

@@ -3,7 +3,7 @@
 use jiff::civil::DateTime;
 
 use super::escape::{escaped, hex, printable};
-use super::fields::{Fields, add_fields, json_line};
+use super::fields::{Fields, fields, json_line};
 use super::format::{LineFormat, clock_text, rounded};
 use undertone_phy::janus::{Application, Baseline, Cargo, Heard, Schedule};
 
@@ -40,8 +40,7 @@ impl PacketLine<'_> {
     /// The fields of JSON or CSV. Those of the baseline are null where it failed or has no such field.
     pub fn fields(&self, format: LineFormat) -> Fields {
         let heard = self.heard;
-        let mut fields = Fields(Vec::new());
-        add_fields!(fields, {
+        let mut fields = fields! {
             file: self.file,
             time_s: rounded(heard.time_s, 5),
             ok: heard.is_ok(),
@@ -55,13 +54,13 @@ impl PacketLine<'_> {
             duration_s: rounded(heard.duration_s, 5),
             clock: self.clock.map(clock_text),
             kind: "janus",
-        });
+        };
         let baseline = baseline_fields(heard.baseline).0.into_iter();
         fields.0.extend(
             baseline.map(|(name, value)| (name, heard.has_baseline.then_some(value).into())),
         );
         if format == LineFormat::Csv {
-            add_fields!(fields, { cargo_text: heard.payload.as_deref().and_then(payload_text) });
+            fields.append(fields! { cargo_text: heard.payload.as_deref().and_then(payload_text) });
         }
         fields
     }
@@ -84,12 +83,10 @@ impl PacketLine<'_> {
             );
             parts.push(format!("{} B  {shown}", payload.len()));
             if matches!(Cargo::of(heard.baseline), Cargo::Unchecked(_)) {
-                let doubt = if heard.confidence < DOUBTFUL {
-                    ", and may well be damaged"
-                } else {
-                    ""
-                };
-                parts.push(format!("(has no checksum{doubt})"));
+                parts.push(match heard.confidence < DOUBTFUL {
+                    true => "(has no checksum, and may well be damaged)".into(),
+                    false => "(has no checksum)".into(),
+                });
             }
         }
         if heard.cut_short && heard.is_ok() {
@@ -121,8 +118,7 @@ fn baseline_fields(baseline: Baseline) -> Fields {
         } => (Some(station), None, Some(destination), Some(acknowledge)),
         Application::Other { .. } => (None, None, None, None),
     };
-    let mut named = Fields(Vec::new());
-    add_fields!(named, {
+    fields! {
         version: baseline.version(),
         mobility: u8::from(fields.mobility),
         schedule: u8::from(fields.schedule.is_some()),
@@ -139,8 +135,7 @@ fn baseline_fields(baseline: Baseline) -> Fields {
         destination: destination,
         acknowledge: acknowledge.map(u8::from),
         cargo_bytes: station.map(|_| Cargo::of(baseline).len()),
-    });
-    named
+    }
 }
 
 fn baseline_text(baseline: Baseline) -> String {

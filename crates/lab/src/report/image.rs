@@ -33,19 +33,13 @@ pub(super) fn data_url(
     let mut writer = encoder.write_header().ok()?;
     writer.write_image_data(&pixels).ok()?;
     writer.finish().ok()?;
-    Some(format!(
-        "data:image/png;base64,{}",
-        BASE64_STANDARD.encode(file)
-    ))
+    Some("data:image/png;base64,".to_owned() + &BASE64_STANDARD.encode(file))
 }
 
 fn palette() -> Vec<u8> {
     let colours = (0..COLOURS).flat_map(|index| {
         let place = index as f32 / COLOURS as f32 * (COLOUR_STOPS.len() - 1) as f32;
-        let (below, above) = (
-            COLOUR_STOPS[place as usize],
-            COLOUR_STOPS[place as usize + 1],
-        );
+        let [below, above] = [0, 1].map(|next| COLOUR_STOPS[place as usize + next]);
         let mix =
             move |(a, b): (u8, u8)| f32::from(a) + place.fract() * (f32::from(b) - f32::from(a));
         below.into_iter().zip(above).map(mix)

@@ -4,7 +4,7 @@
 //! script draws only what is selected, so that thousands of bursts cost no more than reading them.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
@@ -14,7 +14,7 @@ use serde_json::json;
 use super::image::COLOUR_STOPS;
 use super::plots::Plots;
 use super::spectrogram::Overview;
-use undertone_io::recording::{Recording, ensure_writable};
+use undertone_io::recording::{Recording, ensure_writable, write_file};
 
 const HEAD: &str = concat!(
     include_str!("page.html"),
@@ -72,20 +72,15 @@ impl Report {
             spool: BufWriter::new(spool),
             has_audio: false,
         };
-        report.block(
-            "run",
-            &json!({ "subtitle": subtitle, "colours": COLOUR_STOPS }),
-        )?;
+        let run = json!({ "subtitle": subtitle, "colours": COLOUR_STOPS });
+        report.block("run", &run)?;
         Ok(report)
     }
 
     /// Adds a burst of the recording that is added next.
     pub fn add_entry(&mut self, entry: &Entry) -> anyhow::Result<()> {
         self.block("entry", entry)?;
-        entry
-            .plots
-            .iter()
-            .try_for_each(|plots| self.block("plots", plots))
+        (entry.plots.iter()).try_for_each(|plots| self.block("plots", plots))
     }
 
     /// Adds a recording, with any warnings and findings. One that could not be read has no
@@ -97,10 +92,8 @@ impl Report {
         notes: &[String],
     ) -> anyhow::Result<()> {
         self.has_audio |= overview.is_some();
-        self.block(
-            "recording",
-            &json!({ "name": name, "overview": overview, "notes": notes }),
-        )
+        let recording = json!({ "name": name, "overview": overview, "notes": notes });
+        self.block("recording", &recording)
     }
 
     /// Writes the page, unless no recording could be read.
@@ -110,15 +103,15 @@ impl Report {
             tracing::warn!("no recording was read, so {name} is not written");
             return Ok(());
         }
-        let write = || {
+        write_file(&self.path, |page| {
             let mut spool = self.spool.into_inner()?;
             spool.rewind()?;
-            let mut page = File::create(&self.path)?;
-            page.write_all(HEAD.as_bytes())?;
-            io::copy(&mut spool, &mut page)?;
-            page.write_all(TAIL.as_bytes())
-        };
-        write().with_context(|| format!("cannot write {name}"))?;
+            io::copy(
+                &mut HEAD.as_bytes().chain(spool).chain(TAIL.as_bytes()),
+                page,
+            )
+            .map(drop)
+        })?;
         tracing::info!("wrote the report {name}");
         Ok(())
     }

@@ -1,6 +1,8 @@
 //! Output SNR against input SNR on still channels, beside that of an ideal MMSE-DFE.
 
 use std::f64::consts::FRAC_PI_2;
+use std::iter::once;
+use std::path::Path;
 
 use num_complex::Complex32;
 
@@ -32,92 +34,60 @@ impl Ceiling {
         bursts: u64,
         seed: u64,
     ) -> Result<Self, SettingsError> {
-        let rows = |(name, channel): (String, Channel)| {
-            let spectra =
-                (0..bursts).map(|burst| folded_spectrum(&channel, burst_seed(seed, burst)));
-            let spectra = spectra.collect::<Result<Vec<_>, _>>()?;
+        let mut all = Vec::new();
+        for (name, channel) in channels {
+            let spectrum = |burst| folded_spectrum(&channel, burst_seed(seed, burst));
+            let spectra = (0..bursts).map(spectrum).collect::<Result<Vec<_>, _>>()?;
             let trials = Trials::new(&Condition::new(channel, Mode::Fast), bursts, seed)?;
-            let row = |snr_db: f64| {
-                let ideal_db = spectra
-                    .iter()
-                    .map(|spectrum| ideal_dfe_db(spectrum, snr_db))
-                    .sum::<f64>()
-                    / bursts as f64;
-                let measured = RECEIVERS.iter().map(|&(_, equalizer_kind)| {
-                    trials.output_snr_db(
-                        &undertone_phy::update!(ReceiverSettings {
-                            equalizer_kind,
-                            ..Default::default()
-                        }),
-                        snr_db,
-                    )
-                });
-                std::iter::once(Ok(ideal_db)).chain(measured).collect()
-            };
-            Ok((
-                name,
-                INPUT_DB
-                    .into_iter()
-                    .map(row)
-                    .collect::<Result<_, SettingsError>>()?,
-            ))
-        };
-        channels
-            .into_iter()
-            .map(rows)
-            .collect::<Result<_, _>>()
-            .map(Self)
+            let (mut rows, mut settings) = (Vec::new(), ReceiverSettings::default());
+            for snr_db in INPUT_DB {
+                let ideals_db = spectra.iter().map(|it| ideal_dfe_db(it, snr_db));
+                let mut row = vec![ideals_db.sum::<f64>() / bursts as f64];
+                for (_, kind) in RECEIVERS {
+                    settings.equalizer_kind = kind;
+                    row.push(trials.output_snr_db(&settings, snr_db)?);
+                }
+                rows.push(row);
+            }
+            all.push((name, rows));
+        }
+        Ok(Self(all))
     }
 
     pub fn table(&self) -> Table {
-        let mut table = Table::new(
-            ["channel".to_owned(), "in_db".to_owned()]
-                .into_iter()
-                .chain(names().map(|name| format!("{name}_db"))),
-        );
+        let columns = once("in").chain(names()).map(|name| format!("{name}_db"));
+        let mut table = Table::new(once("channel".into()).chain(columns));
         for (name, rows) in &self.0 {
             for (input_db, row) in INPUT_DB.iter().zip(rows) {
-                let figures = std::iter::once(input_db)
-                    .chain(row)
-                    .map(|db| format!("{db:.1}"));
-                table.push(std::iter::once(name.clone()).chain(figures));
+                let figures = once(input_db).chain(row).map(|db| format!("{db:.1}"));
+                table.push(once(name.clone()).chain(figures));
             }
         }
         table
     }
 
-    pub fn svg(&self) -> anyhow::Result<String> {
-        let axis = |label| Axis {
-            label,
-            scale: Scale::Linear,
-            ceiling: f64::INFINITY,
+    pub fn save_plot(&self, path: &Path) -> anyhow::Result<()> {
+        let panel = |(name, rows): &(String, Vec<Vec<f64>>)| {
+            let line = |at: usize| {
+                Vec::from_iter(INPUT_DB.into_iter().zip(rows.iter().map(|row| row[at])))
+            };
+            let (title, lines) = (name.clone(), (0..=RECEIVERS.len()).map(line).collect());
+            Panel { title, lines }
         };
-        let panel = |(name, rows): &(String, Vec<Vec<f64>>)| Panel {
-            title: name.clone(),
-            lines: (0..=RECEIVERS.len())
-                .map(|line| {
-                    INPUT_DB
-                        .iter()
-                        .zip(rows)
-                        .map(|(&input_db, row)| (input_db, row[line]))
-                        .collect()
-                })
-                .collect(),
-        };
-        Plot {
+        let plot = Plot {
             title: "Output SNR against input SNR".to_owned(),
-            x: axis("SNR in (dB)"),
-            y: axis("SNR out (dB)"),
+            x: Axis::new("SNR in (dB)", Scale::Linear, f64::INFINITY),
+            y: Axis::new("SNR out (dB)", Scale::Linear, f64::INFINITY),
             legend: names().map(str::to_owned).collect(),
             columns: self.0.len().min(3),
             panels: self.0.iter().map(panel).collect(),
-        }
-        .svg()
+        };
+        plot.save(path)
     }
 }
 
 fn names() -> impl Iterator<Item = &'static str> {
-    std::iter::once("ideal").chain(RECEIVERS.iter().map(|receiver| receiver.0))
+    once("ideal").chain(RECEIVERS.iter().map(|receiver| receiver.0))
 }
 
 /// The channel's power under the pulses, folded to one symbol rate and summed over the hydrophones.
@@ -126,28 +96,21 @@ fn folded_spectrum(channel: &Channel, seed: u64) -> Result<Vec<f64>, SettingsErr
     let mut impulse = vec![0.0; RESPONSE_SAMPLES / 8];
     impulse[RESPONSE_SAMPLES / 64] = 1.0;
     let heard = channel.propagate(&impulse, SAMPLE_RATE_HZ, seed)?;
-    let (mut fft, mut spectrum, mut power) = (
-        Fft::at_least(RESPONSE_SAMPLES),
-        Vec::new(),
-        vec![0.0; RESPONSE_SAMPLES],
-    );
+    let (mut fft, mut spectrum) = (Fft::at_least(RESPONSE_SAMPLES), Vec::new());
+    let mut power = vec![0.0; RESPONSE_SAMPLES];
+    let frames = heard
+        .samples
+        .chunks(heard.hydrophones)
+        .take(RESPONSE_SAMPLES);
     for hydrophone in 0..heard.hydrophones {
-        let own = heard
-            .samples
-            .iter()
-            .skip(hydrophone)
-            .step_by(heard.hydrophones)
-            .take(RESPONSE_SAMPLES);
-        fft.spectrum(&own.map(Complex32::from).collect::<Vec<_>>(), &mut spectrum);
-        power
-            .iter_mut()
-            .zip(&spectrum)
-            .for_each(|(power, bin)| *power += f64::from(bin.norm_sqr()));
+        let own = frames.clone().map(|it| Complex32::from(it[hydrophone]));
+        fft.spectrum(&Vec::from_iter(own), &mut spectrum);
+        for (power, bin) in power.iter_mut().zip(&spectrum) {
+            *power += f64::from(bin.norm_sqr());
+        }
     }
-    let (band, bins_per_hz) = (
-        Band::default(),
-        RESPONSE_SAMPLES as f64 / f64::from(SAMPLE_RATE_HZ),
-    );
+    let band = Band::default();
+    let bins_per_hz = RESPONSE_SAMPLES as f64 / f64::from(SAMPLE_RATE_HZ);
     let under_pulses = |offset: f64| {
         let edge = ((offset.abs() - 0.5) / Band::ROLL_OFF + 0.5).clamp(0.0, 1.0);
         (FRAC_PI_2 * edge).cos().powi(2)
@@ -164,10 +127,8 @@ fn folded_spectrum(channel: &Channel, seed: u64) -> Result<Vec<f64>, SettingsErr
 
 /// Salz's formula: the unbiased MMSE-DFE of unlimited length that knows the channel.
 fn ideal_dfe_db(spectrum: &[f64], snr_db: f64) -> f64 {
-    let nepers: f64 = spectrum
-        .iter()
-        .map(|power| (power * 10f64.powf(snr_db / 10.0)).ln_1p())
-        .sum();
+    let snr = 10f64.powf(snr_db / 10.0);
+    let nepers: f64 = spectrum.iter().map(|power| (power * snr).ln_1p()).sum();
     10.0 * (nepers / spectrum.len() as f64).exp_m1().log10()
 }
 

@@ -7,12 +7,8 @@ use rayon::prelude::*;
 
 use undertone_phy::equalizer::Rule;
 use undertone_phy::error::{SettingsError, require};
-use undertone_phy::receive::Burst;
-use undertone_phy::receive::Receiver;
-use undertone_phy::receive::ReceiverSettings;
-use undertone_phy::receive::{EqualizerKind, Stage};
-use undertone_phy::transmit::Transmitter;
-use undertone_phy::transmit::TransmitterSettings;
+use undertone_phy::receive::{Burst, EqualizerKind, Receiver, ReceiverSettings, Stage};
+use undertone_phy::transmit::{Transmitter, TransmitterSettings};
 use undertone_phy::waveform::Mode;
 use undertone_sim::channel::{Channel, Heard};
 
@@ -57,45 +53,33 @@ impl Condition {
 
 /// The receiver with one thing taken out or changed, by name.
 pub fn ablations() -> Vec<(&'static str, ReceiverSettings)> {
+    use {EqualizerKind::*, Rule::*, Stage::*};
     let with = |kind, without, rule| {
-        let mut settings = undertone_phy::update!(ReceiverSettings {
-            equalizer_kind: kind,
-            without,
-            ..Default::default()
-        });
+        let mut settings = ReceiverSettings::default();
+        (settings.equalizer_kind, settings.without) = (kind, without);
         settings.equalizer.rule = rule;
         settings
     };
     let without = |stage| with(None, Some(stage), None);
-    let dfe = |without, rule| with(Some(EqualizerKind::Dfe), without, Some(rule));
-    let turbo = |without| with(Some(EqualizerKind::Turbo), without, None);
+    let dfe = |without, rule| with(Some(Dfe), without, Some(rule));
+    let turbo = |without| with(Some(Turbo), without, None);
+    let mut one_pass = turbo(None);
+    one_pass.max_passes = 1;
     vec![
-        ("no impulse blanker", without(Stage::Blanker)),
-        ("no tone excisor", without(Stage::Excisor)),
-        ("no click limiter", without(Stage::Limiter)),
-        ("no Doppler tracking", without(Stage::DopplerTracking)),
+        ("no impulse blanker", without(Blanker)),
+        ("no tone excisor", without(Excisor)),
+        ("no click limiter", without(Limiter)),
+        ("no Doppler tracking", without(DopplerTracking)),
         ("turbo alone", turbo(None)),
-        (
-            "turbo, no channel tracking",
-            turbo(Some(Stage::ChannelTracking)),
-        ),
-        (
-            "turbo, no iteration",
-            undertone_phy::update!(ReceiverSettings {
-                max_passes: 1,
-                ..turbo(None)
-            }),
-        ),
-        ("DFE alone", dfe(None, Rule::Lclma)),
-        ("DFE, frozen", dfe(Some(Stage::Adaptation), Rule::Lclma)),
-        ("DFE, NLMS", dfe(None, Rule::Lms)),
-        ("DFE, SA", dfe(None, Rule::Sa)),
-        ("DFE, no blanker", dfe(Some(Stage::Blanker), Rule::Lclma)),
-        (
-            "DFE, no blanker, NLMS",
-            dfe(Some(Stage::Blanker), Rule::Lms),
-        ),
-        ("DFE, no blanker, SA", dfe(Some(Stage::Blanker), Rule::Sa)),
+        ("turbo, no channel tracking", turbo(Some(ChannelTracking))),
+        ("turbo, no iteration", one_pass),
+        ("DFE alone", dfe(None, Lclma)),
+        ("DFE, frozen", dfe(Some(Adaptation), Lclma)),
+        ("DFE, NLMS", dfe(None, Lms)),
+        ("DFE, SA", dfe(None, Sa)),
+        ("DFE, no blanker", dfe(Some(Blanker), Lclma)),
+        ("DFE, no blanker, NLMS", dfe(Some(Blanker), Lms)),
+        ("DFE, no blanker, SA", dfe(Some(Blanker), Sa)),
     ]
 }
 
@@ -128,13 +112,9 @@ impl Trials {
             "{bursts} such bursts do not fit in memory: use at most {}",
             MAX_SAMPLES / samples
         );
-        let seeds = (0..bursts)
-            .into_par_iter()
-            .map(|burst| burst_seed(seed, burst));
-        seeds
-            .map(|seed| Trial::new(condition, &transmitter, seed))
-            .collect::<Result<_, _>>()
-            .map(Self)
+        let trial = |burst| Trial::new(condition, &transmitter, burst_seed(seed, burst));
+        let trials: Result<_, _> = (0..bursts).into_par_iter().map(trial).collect();
+        trials.map(Self)
     }
 
     /// The mean of the output SNRs in decibels, with 0 for a burst that is not even detected.
@@ -147,13 +127,10 @@ impl Trials {
             let bursts = trial.receive(settings, snr_db)?;
             Ok(bursts
                 .first()
-                .map_or(0.0, |burst| f64::from(burst.quality.snr_out_db)))
+                .map_or(0.0, |it| it.quality.snr_out_db.into()))
         };
-        let outputs_db: Vec<f64> = self
-            .0
-            .par_iter()
-            .map(output_db)
-            .collect::<Result<_, SettingsError>>()?;
+        let outputs_db: Result<_, SettingsError> = self.0.par_iter().map(output_db).collect();
+        let outputs_db: Vec<f64> = outputs_db?;
         Ok(outputs_db.iter().sum::<f64>() / outputs_db.len() as f64)
     }
 
@@ -228,11 +205,9 @@ impl Trial {
     }
 
     fn delivers(&self, settings: &ReceiverSettings, snr_db: f64) -> Result<bool, SettingsError> {
-        Ok(self
-            .receive(settings, snr_db)?
-            .iter()
-            .flat_map(|burst| &burst.packet)
-            .any(|packet| packet.payload == self.payload))
+        let bursts = self.receive(settings, snr_db)?;
+        let mut packets = bursts.iter().flat_map(|burst| &burst.packet);
+        Ok(packets.any(|packet| packet.payload == self.payload))
     }
 }
 

@@ -1,9 +1,13 @@
 //! A grid of line plots, each with its own vertical range, as SVG.
 
+use std::io::Write;
 use std::ops::Range;
+use std::path::Path;
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
+
+use undertone_io::recording::write_file;
 
 const PANEL_SIZE: (u32, u32) = (330, 260);
 const HEADING_HEIGHT: u32 = 60;
@@ -52,6 +56,14 @@ pub(super) enum Scale {
 }
 
 impl Axis {
+    pub const fn new(label: &'static str, scale: Scale, ceiling: f64) -> Self {
+        Self {
+            label,
+            scale,
+            ceiling,
+        }
+    }
+
     /// Where a value is drawn, if it is.
     fn place(self, value: f64) -> Option<f64> {
         let place = match self.scale {
@@ -89,28 +101,23 @@ impl Axis {
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
 impl Plot {
-    pub fn svg(&self) -> anyhow::Result<String> {
+    pub fn save(&self, path: &Path) -> anyhow::Result<()> {
         let rows = self.panels.len().div_ceil(self.columns);
-        let size = (
-            PANEL_SIZE.0 * self.columns as u32,
-            PANEL_SIZE.1 * rows as u32 + HEADING_HEIGHT,
-        );
+        let width = PANEL_SIZE.0 * self.columns as u32;
+        let height = PANEL_SIZE.1 * rows as u32 + HEADING_HEIGHT;
         let mut svg = String::new();
         {
-            let page = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+            let page = SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area();
             page.fill(&WHITE)?;
             let (heading, grid) = page.split_vertically(HEADING_HEIGHT);
             self.draw_heading(&heading)?;
-            for (area, panel) in grid
-                .split_evenly((rows, self.columns))
-                .iter()
-                .zip(&self.panels)
-            {
+            let areas = grid.split_evenly((rows, self.columns));
+            for (area, panel) in areas.iter().zip(&self.panels) {
                 self.draw_panel(area, panel)?;
             }
             page.present()?;
         }
-        Ok(svg)
+        write_file(path, |file| file.write_all(svg.as_bytes()))
     }
 
     fn draw_heading(&self, area: &Area<'_>) -> anyhow::Result<()> {
@@ -126,9 +133,8 @@ impl Plot {
     fn draw_panel(&self, area: &Area<'_>, panel: &Panel) -> anyhow::Result<()> {
         let points = self.panels.iter().flat_map(|panel| &panel.lines).flatten();
         let x_range = self.x.range(points.map(|point| point.0));
-        let y_range = self
-            .y
-            .range(panel.lines.iter().flatten().map(|point| point.1));
+        let own_points = panel.lines.iter().flatten();
+        let y_range = self.y.range(own_points.map(|point| point.1));
         let mut chart = ChartBuilder::on(area)
             .caption(&panel.title, (FONT, 16))
             .margin(6)
@@ -167,16 +173,11 @@ impl Plot {
                 lines.filter(|(_, line)| line.last().is_some_and(|end| is_missing(end.1)));
             missing.map(|(name, _)| name.as_str()).collect::<Vec<_>>()
         };
+        let (top, is_logarithmic) = (self.y.ceiling, self.y.scale != Scale::Linear);
         let notes = [
             ("diverged", names(&|y| !y.is_finite())),
-            (
-                "off the top",
-                names(&|y| y.is_finite() && y > self.y.ceiling),
-            ),
-            (
-                "reached 0",
-                names(&|y| self.y.scale != Scale::Linear && y == 0.0),
-            ),
+            ("off the top", names(&|y| y.is_finite() && y > top)),
+            ("reached 0", names(&|y| is_logarithmic && y == 0.0)),
         ];
         let notes = notes.iter().filter(|(_, names)| !names.is_empty());
         for (row, (what, names)) in (0..).zip(notes) {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use anyhow::Context;
+use undertone_io::recording::write_file;
 
 /// Named columns of text. It prints aligned, and saves as CSV.
 #[derive(Clone, Debug)]
@@ -25,14 +25,11 @@ impl Table {
     }
 
     pub fn save_csv(&self, path: &Path) -> anyhow::Result<()> {
-        let save = || -> anyhow::Result<()> {
-            let mut writer = csv::Writer::from_path(path)?;
-            for line in &self.lines {
-                writer.write_record(line)?;
-            }
-            Ok(writer.flush()?)
-        };
-        save().with_context(|| format!("cannot write {}", path.display()))
+        write_file(path, |file| {
+            let mut writer = csv::Writer::from_writer(file);
+            (self.lines.iter()).try_for_each(|line| writer.write_record(line))?;
+            writer.flush()
+        })
     }
 }
 

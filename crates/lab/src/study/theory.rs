@@ -22,16 +22,9 @@ pub fn run(seed: u64) -> Result<Table, SettingsError> {
     let cases: Vec<_> = gaussian_cases().chain(impulsive_cases()).collect();
     let simulated = cases.par_iter().map(|case| simulate(case, seed));
     let simulated = simulated.collect::<Result<Vec<_>, _>>()?;
-    let mut table = Table::new([
-        "impulse_share",
-        "feedback_taps",
-        "step",
-        "a_sigma_v",
-        "a_sigma_n",
-        "formula_db",
-        "simulated_db",
-        "gap_db",
-    ]);
+    let header =
+        "impulse_share feedback_taps step a_sigma_v a_sigma_n formula_db simulated_db gap_db";
+    let mut table = Table::new(header.split(' '));
     for (case, simulated) in cases.iter().zip(simulated) {
         let (formula_db, simulated_db) = (10.0 * formula(case).log10(), 10.0 * simulated.log10());
         let impulse_deviation = (case.noise_variance + case.impulse_variance).sqrt();

@@ -83,17 +83,9 @@ pub fn run(seed: u64) -> Result<Table, SettingsError> {
     let rows = (cases.as_flattened().par_iter())
         .map(|&(equalizer, snr_db)| Case::new(equalizer, snr_db, seed).row())
         .collect::<Result<Vec<_>, _>>()?;
-    let mut table = Table::new([
-        "taps",
-        "step",
-        "snr_db",
-        "float_mse_db",
-        "sample_bits",
-        "tap_bits",
-        "error_bits",
-        "update_bits",
-        "joint_loss_db",
-    ]);
+    let header =
+        "taps step snr_db float_mse_db sample_bits tap_bits error_bits update_bits joint_loss_db";
+    let mut table = Table::new(header.split(' '));
     rows.into_iter().for_each(|row| table.push(row));
     Ok(table)
 }
@@ -109,10 +101,8 @@ impl Case {
             .collect();
         let tail_energy: f32 = response[1..].iter().map(Complex32::norm_sqr).sum();
         response[0] = Complex32::from_polar(tail_energy.sqrt(), 1.0);
-        let (gain, noise) = (
-            (2.0 * tail_energy).sqrt().recip(),
-            10_f32.powf(-snr_db / 20.0),
-        );
+        let gain = (2.0 * tail_energy).sqrt().recip();
+        let noise = 10_f32.powf(-snr_db / 20.0);
         let bits: Vec<f32> = (0..SYMBOLS + feedback_taps)
             .map(|_| gaussian(&mut rng).re.signum())
             .collect();
@@ -180,11 +170,9 @@ impl Case {
             if rounds_taps.is_some() {
                 pass_through_registers(&mut equalizer, &mut registers, lengths);
             }
-            squares += if n < SYMBOLS / 2 {
-                0.0
-            } else {
-                error.norm_sqr()
-            };
+            if n >= SYMBOLS / 2 {
+                squares += error.norm_sqr();
+            }
         }
         Ok(decibels(squares / (SYMBOLS / 2) as f32))
     }

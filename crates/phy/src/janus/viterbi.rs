@@ -20,15 +20,8 @@ const NEGLIGIBLE: f32 = 1e-25;
 /// The two outputs, as ±1, on the branch from state 2j to state j. Both generators use the newest
 /// and the oldest input, so the other three branches of that butterfly have these or their opposites.
 static SIGNS: LazyLock<[[f32; BUTTERFLIES]; 2]> = LazyLock::new(|| {
-    [0, 1].map(|output| {
-        std::array::from_fn(|j| {
-            if code::outputs(2 * j)[output] {
-                1.0
-            } else {
-                -1.0
-            }
-        })
-    })
+    let sign = |bit: bool| if bit { 1.0 } else { -1.0 };
+    [0, 1].map(|output| std::array::from_fn(|j| sign(code::outputs(2 * j)[output])))
 });
 
 pub(super) struct Decoded {

@@ -38,10 +38,16 @@ pub(in crate::recording) struct MatFile {
 struct Variable {
     name: String,
     layout: Layout,
-    /// Where the file's element that holds it starts, and that one's size if it is compressed.
+    place: Place,
+}
+
+/// A place in one of the file's elements.
+#[derive(Clone, Copy, Default)]
+struct Place {
+    /// Where the element starts, and its size if it is compressed.
     element_at: u64,
     compressed_bytes: Option<u64>,
-    /// From there to the numbers, once inflated.
+    /// From there, once inflated.
     offset: u64,
 }
 
@@ -61,19 +67,22 @@ impl MatFile {
         input.skip(HEADER_BYTES as u64)?;
         let mut variables = Vec::new();
         while input.remaining() >= Some(8) {
-            let element_at = input.position();
-            let tag =
-                Walker::new(&mut input, big_endian, element_at, None, &mut variables).tag()?;
+            let tag = Walker::new(&mut input, big_endian, &mut variables).tag()?;
             let (body_at, room) = (input.position(), input.remaining().unwrap_or(0));
-            let body = (&mut input).take(tag.bytes);
+            let mut body: Box<dyn Read> = Box::new((&mut input).take(tag.bytes));
             if tag.kind == COMPRESSED {
-                let (inflated, size) = (ZlibDecoder::new(body), Some(tag.bytes.min(room)));
-                let mut walker = Walker::new(inflated, big_endian, body_at, size, &mut variables);
-                walker.tag()?;
-                walker.matrix(None, 0)?;
-            } else if tag.kind == MATRIX && tag.bytes > 0 {
-                Walker::new(body, big_endian, body_at, None, &mut variables).matrix(None, 0)?;
+                body = Box::new(ZlibDecoder::new(body));
             }
+            let mut walker = Walker::new(body, big_endian, &mut variables);
+            walker.place.element_at = body_at;
+            if tag.kind == COMPRESSED {
+                walker.place.compressed_bytes = Some(tag.bytes.min(room));
+                walker.tag()?;
+            }
+            if tag.kind == COMPRESSED || (tag.kind == MATRIX && tag.bytes > 0) {
+                walker.matrix(None, 0)?;
+            }
+            drop(walker);
             input.seek(body_at + tag.bytes)?;
         }
         // The nameless one holds the insides of objects.
@@ -103,10 +112,8 @@ impl MatFile {
                 return Err(ReadError::Unfit(cause.into()));
             }
             _ => {
-                return Err(listing(
-                    &format!("choose one of its arrays with {flag}"),
-                    &wanted,
-                ));
+                let cause = format!("choose one of its arrays with {flag}");
+                return Err(listing(&cause, &wanted));
             }
         };
         let layout = variable.layout.clone();
@@ -114,15 +121,15 @@ impl MatFile {
             // Its imaginary parts follow all the real ones.
             return Err(ReadError::Complex);
         }
-        self.input.seek(variable.element_at)?;
-        let mut input = match variable.compressed_bytes {
+        self.input.seek(variable.place.element_at)?;
+        let mut input = match variable.place.compressed_bytes {
             Some(bytes) if layout.data_bytes() > MAX_INFLATION * bytes => {
                 return Err(layout.cut_off());
             }
             Some(bytes) => Input::pipe(ZlibDecoder::new(self.input.take(bytes))),
             None => self.input,
         };
-        input.skip(variable.offset)?;
+        input.skip(variable.place.offset)?;
         Ok(Array { layout, input })
     }
 }
@@ -148,26 +155,16 @@ struct Tag {
 struct Walker<'a, R> {
     source: R,
     big_endian: bool,
-    element_at: u64,
-    compressed_bytes: Option<u64>,
-    offset: u64,
+    place: Place,
     found: &'a mut Vec<Variable>,
 }
 
 impl<'a, R: Read> Walker<'a, R> {
-    fn new(
-        source: R,
-        big_endian: bool,
-        element_at: u64,
-        compressed_bytes: Option<u64>,
-        found: &'a mut Vec<Variable>,
-    ) -> Self {
+    fn new(source: R, big_endian: bool, found: &'a mut Vec<Variable>) -> Self {
         Self {
             source,
             big_endian,
-            element_at,
-            compressed_bytes,
-            offset: 0,
+            place: Place::default(),
             found,
         }
     }
@@ -238,26 +235,19 @@ impl<'a, R: Read> Walker<'a, R> {
         self.found.push(Variable {
             name,
             layout,
-            element_at: self.element_at,
-            compressed_bytes: self.compressed_bytes,
-            offset: self.offset,
+            place: self.place,
         });
         Ok(())
     }
 
     fn fields(&mut self, name: &str, depth: usize) -> Result<(), ReadError> {
-        let width = self
-            .words(1)?
-            .first()
-            .map_or(1, |&width| u64::from(width).clamp(1, MAX_NAME_BYTES));
-        let mut next_at = 0;
-        for field in self
-            .bytes(width * MAX_VARIABLES as u64)?
-            .chunks(width as usize)
-        {
+        let width = self.words(1)?.first().copied().unwrap_or(1);
+        let width = u64::from(width).clamp(1, MAX_NAME_BYTES);
+        let (names, mut next_at) = (self.bytes(width * MAX_VARIABLES as u64)?, 0);
+        for field in names.chunks(width as usize) {
             self.skip_to(next_at)?;
             let tag = self.tag()?;
-            next_at = self.offset + tag.bytes;
+            next_at = self.place.offset + tag.bytes;
             if tag.bytes > 0 {
                 self.matrix(Some(format!("{name}.{}", text(field))), depth + 1)?;
             }
@@ -267,18 +257,13 @@ impl<'a, R: Read> Walker<'a, R> {
 
     /// Tags start at multiples of 8 bytes. That of up to four bytes is one word, not two.
     fn tag(&mut self) -> Result<Tag, ReadError> {
-        self.skip_to(self.offset.next_multiple_of(8))?;
+        self.skip_to(self.place.offset.next_multiple_of(8))?;
         let first = self.word()?;
-        Ok(match first >> 16 {
-            0 => Tag {
-                kind: first,
-                bytes: self.word()?.into(),
-            },
-            bytes => Tag {
-                kind: first & 0xFFFF,
-                bytes: bytes.into(),
-            },
-        })
+        let (kind, bytes) = match first >> 16 {
+            0 => (first, self.word()?.into()),
+            bytes => (first & 0xFFFF, bytes.into()),
+        };
+        Ok(Tag { kind, bytes })
     }
 
     /// The next element's bytes.
@@ -295,12 +280,8 @@ impl<'a, R: Read> Walker<'a, R> {
     /// The next element's 32-bit words.
     fn words(&mut self, max_count: usize) -> Result<Vec<u32>, ReadError> {
         let bytes = self.bytes(4 * max_count as u64)?;
-        Ok(bytes
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&word| self.value(word))
-            .collect())
+        let (words, _) = bytes.as_chunks();
+        Ok(words.iter().map(|&word| self.value(word)).collect())
     }
 
     fn word(&mut self) -> Result<u32, ReadError> {
@@ -318,13 +299,14 @@ impl<'a, R: Read> Walker<'a, R> {
     }
 
     fn read(&mut self, bytes: &mut [u8]) -> Result<(), ReadError> {
-        self.offset += bytes.len() as u64;
+        self.place.offset += bytes.len() as u64;
         self.source.read_exact(bytes).map_err(ReadError::in_header)
     }
 
     fn skip_to(&mut self, offset: u64) -> Result<(), ReadError> {
-        let mut between = (&mut self.source).take(offset.saturating_sub(self.offset));
-        self.offset += io::copy(&mut between, &mut io::sink()).map_err(ReadError::in_header)?;
+        let mut between = (&mut self.source).take(offset.saturating_sub(self.place.offset));
+        self.place.offset +=
+            io::copy(&mut between, &mut io::sink()).map_err(ReadError::in_header)?;
         Ok(())
     }
 }

@@ -101,45 +101,37 @@ fn parse_shape(text: &str) -> Option<Vec<u64>> {
 }
 
 /// A type that [`write_npy`] takes.
-pub trait Scalar: Copy {
-    /// NumPy's name for the type.
+pub trait Scalar: bytemuck::NoUninit {
+    /// NumPy's name for the type, without the byte order.
     const DTYPE: &str;
-    fn write(self, out: &mut impl Write) -> io::Result<()>;
 }
 
 impl Scalar for bool {
-    const DTYPE: &str = "|b1";
-    fn write(self, out: &mut impl Write) -> io::Result<()> {
-        out.write_all(&[self.into()])
-    }
+    const DTYPE: &str = "b1";
 }
 
 impl Scalar for f32 {
-    const DTYPE: &str = "<f4";
-    fn write(self, out: &mut impl Write) -> io::Result<()> {
-        out.write_all(&self.to_le_bytes())
-    }
+    const DTYPE: &str = "f4";
 }
 
 impl Scalar for f64 {
-    const DTYPE: &str = "<f8";
-    fn write(self, out: &mut impl Write) -> io::Result<()> {
-        out.write_all(&self.to_le_bytes())
-    }
+    const DTYPE: &str = "f8";
 }
 
 impl Scalar for Complex32 {
-    const DTYPE: &str = "<c8";
-    fn write(self, out: &mut impl Write) -> io::Result<()> {
-        self.re.write(out).and_then(|()| self.im.write(out))
-    }
+    const DTYPE: &str = "c8";
 }
 
 /// Writes an array whose last axis runs fastest. An empty `shape` is one number.
 pub fn write_npy<T: Scalar>(out: &mut impl Write, shape: &[usize], values: &[T]) -> io::Result<()> {
     debug_assert_eq!(values.len(), shape.iter().product::<usize>());
-    write_header(out, T::DTYPE, shape)?;
-    values.iter().try_for_each(|value| value.write(out))
+    let order = if cfg!(target_endian = "big") {
+        '>'
+    } else {
+        '<'
+    };
+    write_header(out, &format!("{order}{}", T::DTYPE), shape)?;
+    out.write_all(bytemuck::cast_slice(values))
 }
 
 /// Writes one string, which NumPy holds as UTF-32.

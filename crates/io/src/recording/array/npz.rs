@@ -24,27 +24,21 @@ impl Default for NpzWriter {
 impl NpzWriter {
     /// Adds an array whose last axis runs fastest. An empty `shape` is one number.
     pub fn add<T: Scalar>(&mut self, name: &str, shape: &[usize], values: &[T]) -> io::Result<()> {
-        self.add_file(name, |file| write_npy(file, shape, values))
+        write_npy(self.start(name)?, shape, values)
     }
 
     pub(crate) fn add_text(&mut self, name: &str, text: &str) -> io::Result<()> {
-        self.add_file(name, |file| npy::write_text(file, text))
+        npy::write_text(self.start(name)?, text)
     }
 
     pub fn finish(self) -> io::Result<Vec<u8>> {
         Ok(self.0.finish()?.into_inner())
     }
 
-    fn add_file(
-        &mut self,
-        name: &str,
-        write: impl FnOnce(&mut Vec<u8>) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let mut file = Vec::new();
-        write(&mut file)?;
+    fn start(&mut self, name: &str) -> io::Result<&mut impl io::Write> {
         let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
         self.0.start_file(format!("{name}.npy"), options)?;
-        io::Write::write_all(&mut self.0, &file)
+        Ok(&mut self.0)
     }
 }
 

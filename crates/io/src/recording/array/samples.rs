@@ -38,12 +38,8 @@ impl ArrayReader {
         if layout.is_complex {
             return Err(ReadError::Complex);
         }
-        let mut axes: Vec<u64> = layout
-            .shape
-            .iter()
-            .copied()
-            .filter(|&len| len != 1)
-            .collect();
+        let mut axes = layout.shape.clone();
+        axes.retain(|&len| len != 1);
         if layout.column_major {
             axes.reverse();
         }
@@ -99,16 +95,9 @@ impl ArrayReader {
             let (count, mut span) = (self.frames * self.channels as u64, 0.0);
             for first in (0..count).step_by(BLOCK_SAMPLES as usize) {
                 self.load(first, BLOCK_SAMPLES.min(count - first))?;
-                span = self
-                    .values
-                    .iter()
-                    .fold(span, |span: f64, &x| span.max(x + 1.0).max(-x));
+                span = (self.values.iter()).fold(span, |span: f64, &x| span.max(x + 1.0).max(-x));
             }
-            let levels = if class == Kind::Signed {
-                2.0 * span
-            } else {
-                span
-            };
+            let levels = span * if class == Kind::Signed { 2.0 } else { 1.0 };
             let holds = |&word: &i32| levels <= 2_f64.powi(word);
             bits = WORD_BITS.into_iter().find(holds).unwrap_or(bits);
         }

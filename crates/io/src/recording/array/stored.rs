@@ -34,12 +34,10 @@ impl Layout {
 
     /// The shape as in `48000×2`.
     pub(super) fn shape_text(&self) -> String {
-        let lengths: Vec<_> = self.shape.iter().map(u64::to_string).collect();
-        if lengths.is_empty() {
-            "1".into()
-        } else {
-            lengths.join("×")
-        }
+        let lengths = self.shape.iter().map(u64::to_string);
+        lengths
+            .reduce(|a, b| format!("{a}×{b}"))
+            .unwrap_or("1".into())
     }
 }
 

@@ -7,18 +7,10 @@ use crate::study::Table;
 use crate::study::plot::{Axis, Panel, Plot, Scale};
 use undertone_phy::equalizer::Rule;
 
-const fn axis(label: &'static str, scale: Scale, ceiling: f64) -> Axis {
-    Axis {
-        label,
-        scale,
-        ceiling,
-    }
-}
-
-const SYMBOLS: Axis = axis("symbols", Scale::Decades, f64::INFINITY);
-const NASE: Axis = axis("NASE (dB)", Scale::Decibels, 1e5);
-const SNR: Axis = axis("Eb/N0 (dB)", Scale::Linear, f64::INFINITY);
-const BER: Axis = axis("bit error rate", Scale::Decades, 1.0);
+const SYMBOLS: Axis = Axis::new("symbols", Scale::Decades, f64::INFINITY);
+const NASE: Axis = Axis::new("NASE (dB)", Scale::Decibels, 1e5);
+const SNR: Axis = Axis::new("Eb/N0 (dB)", Scale::Linear, f64::INFINITY);
+const BER: Axis = Axis::new("bit error rate", Scale::Decades, 1.0);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
@@ -34,19 +26,17 @@ enum Kind {
 pub(super) struct Experiment {
     /// The stem of its files.
     pub name: &'static str,
-    subject: &'static str,
     structure: Structure,
     kind: Kind,
 }
 
-#[rustfmt::skip]
 pub(super) const EXPERIMENTS: [Experiment; 6] = [
-    Experiment::new("linear-nase", "Linear equalizers in training", Structure::Linear, Kind::Nase),
-    Experiment::new("linear-ber", "Linear equalizers in training", Structure::Linear, Kind::Ber),
-    Experiment::new("directed-nase", "Linear equalizers, decision-directed", Structure::Directed, Kind::Nase),
-    Experiment::new("dfe-nase", "DFEs in training", Structure::Dfe, Kind::Nase),
-    Experiment::new("dfe-ber", "DFEs in training", Structure::Dfe, Kind::Ber),
-    Experiment::new("a-sweep", "Linear LCLMA in training", Structure::Linear, Kind::SweepOfA),
+    Experiment::new("linear-nase", Structure::Linear, Kind::Nase),
+    Experiment::new("linear-ber", Structure::Linear, Kind::Ber),
+    Experiment::new("directed-nase", Structure::Directed, Kind::Nase),
+    Experiment::new("dfe-nase", Structure::Dfe, Kind::Nase),
+    Experiment::new("dfe-ber", Structure::Dfe, Kind::Ber),
+    Experiment::new("a-sweep", Structure::Linear, Kind::SweepOfA),
 ];
 
 /// Each experiment is run for both kinds of data and every tuning: one panel of its plot each.
@@ -55,15 +45,9 @@ fn panels() -> impl Iterator<Item = (Data, Tuning)> {
 }
 
 impl Experiment {
-    const fn new(
-        name: &'static str,
-        subject: &'static str,
-        structure: Structure,
-        kind: Kind,
-    ) -> Self {
+    const fn new(name: &'static str, structure: Structure, kind: Kind) -> Self {
         Self {
             name,
-            subject,
             structure,
             kind,
         }
@@ -120,32 +104,27 @@ impl Experiment {
 
     pub fn plot(self, results: &Results) -> Plot {
         let parameters = &results.parameters;
-        let points = |line: Vec<Trial>| line.iter().flat_map(|t| self.points(results, t)).collect();
+        let points = |line: &Vec<_>| line.iter().flat_map(|t| self.points(results, t)).collect();
         let panel = |(data, tuning)| Panel {
             title: format!("{data} bits, {tuning} steps"),
-            lines: self
-                .lines(parameters, (data, tuning))
-                .into_iter()
-                .map(points)
-                .collect(),
+            lines: Vec::from_iter(self.lines(parameters, (data, tuning)).iter().map(points)),
         };
+        let subject = match (self.structure, self.kind) {
+            (_, Kind::SweepOfA) => "Linear LCLMA in training",
+            (Structure::Linear, _) => "Linear equalizers in training",
+            (Structure::Directed, _) => "Linear equalizers, decision-directed",
+            (Structure::Dfe, _) => "DFEs in training",
+        };
+        let snr_db = parameters.snr_db;
         let (title, x, y) = match self.kind {
-            Kind::Ber => (self.subject.to_string(), SNR, BER),
-            _ => (
-                format!("{}, at {} dB", self.subject, parameters.snr_db),
-                SYMBOLS,
-                NASE,
-            ),
+            Kind::Ber => (subject.into(), SNR, BER),
+            _ => (format!("{subject}, at {snr_db} dB"), SYMBOLS, NASE),
         };
         Plot {
             title,
             x,
             y,
-            legend: self
-                .contenders(parameters)
-                .into_iter()
-                .map(|line| line.0)
-                .collect(),
+            legend: Vec::from_iter(self.contenders(parameters).into_iter().map(|line| line.0)),
             columns: Tuning::ALL.len(),
             panels: panels().map(panel).collect(),
         }
@@ -153,13 +132,13 @@ impl Experiment {
 
     /// One row for each point of the plot, with all that sets it apart.
     pub fn table(self, results: &Results) -> Table {
-        let measure = if self.kind == Kind::Ber {
-            "ber"
-        } else {
-            "nase"
-        };
+        let is_ber = self.kind == Kind::Ber;
         let header = "data steps rule a snr_db feedforward_step feedback_step symbols";
-        let mut table = Table::new(header.split(' ').chain([measure]));
+        let mut table = Table::new(
+            header
+                .split(' ')
+                .chain([if is_ber { "ber" } else { "nase" }]),
+        );
         for trial in self.trials(&results.parameters) {
             let [feedforward_step, feedback_step] = results.of(&trial).steps;
             for (x, y) in self.points(results, &trial) {
@@ -187,29 +166,21 @@ impl Experiment {
 
     /// The NASE at the end of each line. `None` for BER, which has no one figure.
     pub fn summary(self, results: &Results) -> Option<Table> {
-        let names = self
-            .contenders(&results.parameters)
-            .into_iter()
-            .map(|line| line.0);
-        let mut table = Table::new([self.name.into(), "steps".into()].into_iter().chain(names));
+        let contenders = self.contenders(&results.parameters);
+        let names = contenders.iter().map(|line| line.0.as_str());
+        let mut table = Table::new([self.name, "steps"].into_iter().chain(names));
         for (data, tuning) in panels() {
-            let lines = self.lines(&results.parameters, (data, tuning));
-            let cells = lines.iter().map(|line| {
-                match line
-                    .first()
-                    .map(|trial| results.of(trial).score.final_nase())
-                {
-                    None => "-".to_string(),
-                    Some(f64::INFINITY) => "diverged".to_string(),
-                    Some(nase) if (0.01..100.0).contains(&nase) => format!("{nase:.4}"),
+            let mut row = vec![data.to_string(), tuning.to_string()];
+            for line in self.lines(&results.parameters, (data, tuning)) {
+                let nase = line.first().map(|it| results.of(it).score.final_nase());
+                row.push(match nase {
+                    None => "-".into(),
+                    Some(f64::INFINITY) => "diverged".into(),
+                    Some(nase @ 0.01..100.0) => format!("{nase:.4}"),
                     Some(nase) => format!("{nase:.2e}"),
-                }
-            });
-            table.push(
-                [data.to_string(), tuning.to_string()]
-                    .into_iter()
-                    .chain(cells),
-            );
+                });
+            }
+            table.push(row);
         }
         (self.kind != Kind::Ber).then_some(table)
     }

@@ -8,7 +8,6 @@ mod trial;
 
 use std::path::Path;
 
-use anyhow::Context;
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 
@@ -41,18 +40,35 @@ struct Entry {
 pub fn run(parameters: Parameters, progress: &ProgressBar) -> Result<Results, SettingsError> {
     parameters.check()?;
     let mut entries = plan(&parameters);
-    let searches = entries
-        .iter()
-        .filter(|entry| entry.trial.tuning == Tuning::Best);
-    progress
-        .set_length(SEARCH_RUNS * searches.count() as u64 + parameters.runs * entries.len() as u64);
+    let searches = entries.iter().filter(|it| it.trial.tuning == Tuning::Best);
+    let scorings = parameters.runs * entries.len() as u64;
+    progress.set_length(SEARCH_RUNS * searches.count() as u64 + scorings);
     for data in Data::ALL {
         let entries = entries.iter_mut().filter(|entry| entry.trial.data == data);
         let mut entries: Vec<_> = entries.collect();
         progress.suspend(|| tracing::info!("{data} bits: searching for the best steps"));
-        search_steps(&parameters, data, &mut entries, progress)?;
+        // The pilots come first, then the runs, and no two study seeds share any.
+        let record =
+            |index| Record::new(&parameters, data, parameters.seed.rotate_left(16) ^ index);
+        let pilots = (0..PILOTS).map(record).collect::<Result<Vec<_>, _>>()?;
+        for_each(&mut entries, |entry| {
+            if entry.trial.tuning == Tuning::Best {
+                entry.steps = search::best_steps(&entry.trial, &parameters, &pilots)?;
+                progress.inc(SEARCH_RUNS);
+            }
+            Ok(())
+        })?;
+        drop(pilots);
         progress.suspend(|| tracing::info!("{data} bits: scoring {} equalizers", entries.len()));
-        score(&parameters, data, &mut entries, progress)?;
+        for run in 0..parameters.runs {
+            let record = record(PILOTS + run)?;
+            for_each(&mut entries, |entry| {
+                let score = entry.trial.run(&parameters, entry.steps, &record)?;
+                entry.score.add(&score, parameters.runs);
+                progress.inc(1);
+                Ok(())
+            })?;
+        }
     }
     Ok(Results {
         parameters,
@@ -64,10 +80,7 @@ pub fn run(parameters: Parameters, progress: &ProgressBar) -> Result<Results, Se
 fn plan(parameters: &Parameters) -> Vec<Entry> {
     let given = &parameters.equalizer;
     let mut entries: Vec<Entry> = Vec::new();
-    for trial in EXPERIMENTS
-        .iter()
-        .flat_map(|experiment| experiment.trials(parameters))
-    {
+    for trial in EXPERIMENTS.iter().flat_map(|it| it.trials(parameters)) {
         if !entries.iter().any(|entry| entry.trial == trial) {
             entries.push(Entry {
                 trial,
@@ -79,58 +92,21 @@ fn plan(parameters: &Parameters) -> Vec<Entry> {
     entries
 }
 
-/// The pilots come first, then the runs, and no two study seeds share any.
-fn record(parameters: &Parameters, data: Data, index: u64) -> Result<Record, SettingsError> {
-    Record::new(parameters, data, parameters.seed.rotate_left(16) ^ index)
-}
-
-fn search_steps(
-    parameters: &Parameters,
-    data: Data,
+/// Shares the entries among the cores one by one, since their costs differ widely.
+fn for_each(
     entries: &mut [&mut Entry],
-    progress: &ProgressBar,
+    work: impl Fn(&mut &mut Entry) -> Result<(), SettingsError> + Send + Sync,
 ) -> Result<(), SettingsError> {
-    let pilots = (0..PILOTS).map(|index| record(parameters, data, index));
-    let pilots = pilots.collect::<Result<Vec<_>, _>>()?;
-    (entries.par_iter_mut().with_max_len(1))
-        .filter(|entry| entry.trial.tuning == Tuning::Best)
-        .try_for_each(|entry| {
-            entry.steps = search::best_steps(&entry.trial, parameters, &pilots)?;
-            progress.inc(SEARCH_RUNS);
-            Ok(())
-        })
-}
-
-fn score(
-    parameters: &Parameters,
-    data: Data,
-    entries: &mut [&mut Entry],
-    progress: &ProgressBar,
-) -> Result<(), SettingsError> {
-    (0..parameters.runs).try_for_each(|run| {
-        let record = record(parameters, data, PILOTS + run)?;
-        entries
-            .par_iter_mut()
-            .with_max_len(1)
-            .try_for_each(|entry| {
-                let score = entry.trial.run(parameters, entry.steps, &record)?;
-                entry.score.add(&score, parameters.runs);
-                progress.inc(1);
-                Ok(())
-            })
-    })
+    entries.par_iter_mut().with_max_len(1).try_for_each(work)
 }
 
 impl Results {
     /// Writes each experiment's plot and its points.
     pub fn save(&self, folder: &Path) -> anyhow::Result<()> {
         for experiment in EXPERIMENTS {
-            let path = folder.join(experiment.name).with_extension("svg");
-            std::fs::write(&path, experiment.plot(self).svg()?)
-                .with_context(|| format!("cannot write {}", path.display()))?;
-            experiment
-                .table(self)
-                .save_csv(&path.with_extension("csv"))?;
+            let path = |ending| folder.join(experiment.name).with_extension(ending);
+            experiment.plot(self).save(&path("svg"))?;
+            experiment.table(self).save_csv(&path("csv"))?;
         }
         Ok(())
     }

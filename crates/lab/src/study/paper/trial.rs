@@ -85,10 +85,8 @@ impl Trial {
             anticausal_taps: parameters.anticausal_taps,
             ..Framing::default()
         });
-        let (settings, samples) = (
-            self.settings(parameters, steps),
-            record.received(self.snr_db),
-        );
+        let settings = self.settings(parameters, steps);
+        let samples = record.received(self.snr_db);
         let equalized = equalize(&settings, &framing, &samples, &record.sent[..known])?;
         Ok(Score::of(&equalized.estimates, &record.sent))
     }
@@ -122,11 +120,8 @@ impl Score {
                 errors += u32::from((estimate.re < 0.0) != (bit.re < 0.0));
             }
             done = count;
-            nase.push(if squares.is_nan() {
-                f64::INFINITY
-            } else {
-                squares / count as f64
-            });
+            // `min` turns a NaN into the other value.
+            nase.push((squares / count as f64).min(f64::INFINITY));
         }
         let ber = match squares.is_finite() {
             true => f64::from(errors) / sent.len() as f64,

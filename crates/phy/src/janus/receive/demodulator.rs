@@ -42,10 +42,10 @@ pub(super) struct Demodulator {
 /// The samples that the block ending at `chip` may read.
 pub(super) fn span(track: &Track, chip: usize) -> Range<i64> {
     let margin = (MARGIN_CHIPS + SLACK_CHIPS) as f64;
-    let [first, last] = [
+    let (first, last) = (
         chip as f64 - BLOCK_CHIPS as f64 - margin,
         chip as f64 + margin,
-    ];
+    );
     track.position(first) as i64..track.position(last) as i64
 }
 
@@ -63,11 +63,8 @@ impl Demodulator {
             return None;
         }
         track.anchor(BLOCK_CHIPS as f64 / 2.0, 0.0);
-        if track
-            .tune(basebands, block.clone(), reference.strongest_delay_chips())
-            .abs()
-            > RETUNE_TONES
-        {
+        let change_tones = track.tune(basebands, block.clone(), reference.strongest_delay_chips());
+        if change_tones.abs() > RETUNE_TONES {
             grids = self::grids(basebands, &track, block.end);
             reference = Profile::measure(&grids, block.clone());
         }

@@ -39,11 +39,8 @@ pub(super) struct ToneGrid {
 impl ToneGrid {
     pub(super) fn new(baseband: &History, track: &Track, chips: Range<usize>) -> Self {
         let margin = MARGIN_CHIPS as i64;
-        let samples = track.resample(
-            baseband,
-            chips.start as i64 - margin..chips.end as i64 + margin,
-        );
-        let mut columns = tone_energies(&samples);
+        let reach = chips.start as i64 - margin..chips.end as i64 + margin;
+        let mut columns = tone_energies(&track.resample(baseband, reach));
         let heard = limit(&mut columns);
 
         let steps = columns.len();
@@ -108,28 +105,17 @@ fn tone_energies(samples: &[Complex32]) -> Vec<[f32; TONES]> {
 
 /// Scales down the loud steps, and tells which steps hold any sound.
 fn limit(columns: &mut [[f32; TONES]]) -> Vec<bool> {
-    let totals: Vec<_> = columns
-        .iter()
-        .map(|column| sum_of(column, |energy| energy))
-        .collect();
-    let mut sounding: Vec<_> = totals
-        .iter()
-        .copied()
-        .filter(|total| total.is_normal())
-        .collect();
+    let totals = Vec::from_iter(columns.iter().map(|column| sum_of(column, |energy| energy)));
+    let mut sounding = totals.clone();
+    sounding.retain(|total| total.is_normal());
     let median = match sounding.len() {
         0 => f32::INFINITY,
         len => *sounding.select_nth_unstable_by(len / 2, f32::total_cmp).1,
     };
     for (column, total) in columns.iter_mut().zip(&totals) {
         if *total > LOUD * median {
-            column
-                .iter_mut()
-                .for_each(|energy| *energy *= LOUD * median / total);
+            *column = column.map(|energy| energy * (LOUD * median / total));
         }
     }
-    totals
-        .iter()
-        .map(|&total| total > SILENT * median)
-        .collect()
+    Vec::from_iter(totals.iter().map(|&total| total > SILENT * median))
 }

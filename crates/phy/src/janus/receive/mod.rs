@@ -114,25 +114,16 @@ impl Receiver {
             self.origin = self.frames;
             return heard;
         }
-        let silence = vec![0.0; PIECE_FRAMES * self.channels];
-        let mut heard = Vec::new();
-        for done in (0..frames as usize).step_by(PIECE_FRAMES) {
-            heard.extend(
-                self.push(&silence[..PIECE_FRAMES.min(frames as usize - done) * self.channels]),
-            );
-        }
-        heard
+        let pieces = (0..frames as usize).step_by(PIECE_FRAMES);
+        let lens = pieces.map(|done| PIECE_FRAMES.min(frames as usize - done));
+        (lens.flat_map(|len| self.push(&vec![0.0; len * self.channels]))).collect()
     }
 
     /// Ends the stream, and returns the packets that were still arriving.
     pub fn finish(&mut self) -> Vec<Heard> {
         let silence = vec![0.0; self.frames_in(FLUSH_CHIPS) as usize];
-        for (front_end, baseband) in self
-            .stream
-            .front_ends
-            .iter_mut()
-            .zip(&mut self.stream.basebands)
-        {
+        let stream = &mut self.stream;
+        for (front_end, baseband) in stream.front_ends.iter_mut().zip(&mut stream.basebands) {
             front_end.push(&silence, baseband);
         }
         let duration_s = (self.frames - self.origin) as f64 / self.sample_rate_hz;
@@ -192,10 +183,7 @@ impl StreamState {
         }
 
         let mut heard = Vec::new();
-        while let Some(reception) = self
-            .receptions
-            .pop_front_if(|first| first.wanted().is_none())
-        {
+        while let Some(reception) = self.receptions.pop_front_if(|it| it.wanted().is_none()) {
             let packet = reception.conclude(end.unwrap_or(i64::MAX), settings);
             self.recent
                 .retain(|earlier| earlier.time_s + earlier.duration_s > packet.time_s);

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use super::grid::{DELAYS, ON_TIME, STEPS_PER_CHIP, ToneGrid};
+use crate::dsp::vector::vertex;
 
 /// An arrival stands this many standard deviations above the noise. A false one gets little
 /// weight, so this can be low.
@@ -83,24 +84,15 @@ impl Profile {
         };
         let overlaps: Vec<_> = (-MAX_SLIDE..=MAX_SLIDE).map(overlap).collect();
         let best = peak(&overlaps);
-        let fraction = match overlaps.get(best.wrapping_sub(1)..best + 2) {
-            Some(&[early, top, late]) => {
-                0.5 * (late - early) / (2.0 * top - early - late).max(f32::MIN_POSITIVE)
-            }
-            _ => 0.0,
-        };
-        best as f64 + f64::from(fraction) - MAX_SLIDE as f64
+        let around = overlaps
+            .get(best.wrapping_sub(1)..)
+            .and_then(<[_]>::first_chunk);
+        best as f64 + around.map_or(0.0, |&three| vertex(three)) - MAX_SLIDE as f64
     }
 }
 
 /// The index of the largest value.
 pub(super) fn peak(values: &[f32]) -> usize {
-    let larger = |best: usize, next: usize| {
-        if values[next] > values[best] {
-            next
-        } else {
-            best
-        }
-    };
-    (0..values.len()).fold(0, larger)
+    let order = |&a: &usize, &b: &usize| values[a].total_cmp(&values[b]);
+    (0..values.len()).rev().max_by(order).unwrap_or(0)
 }

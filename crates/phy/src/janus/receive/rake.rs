@@ -62,12 +62,7 @@ impl Rake {
     /// Takes in the next block's profile, and lets the older blocks fade.
     pub(super) fn advance(&mut self, profile: &Profile) {
         self.profile.blend(profile, NEWEST_WEIGHT);
-        for value in self
-            .sums
-            .as_flattened_mut()
-            .iter_mut()
-            .chain(&mut self.counts)
-        {
+        for value in self.sums.iter_mut().flatten().chain(&mut self.counts) {
             *value *= 1.0 - NEWEST_WEIGHT;
         }
     }
@@ -101,13 +96,7 @@ pub(super) fn demodulate(rakes: &[Rake], grids: &[ToneGrid], chips: Range<usize>
         for finger in &fingers {
             finger.add_likelihoods(&tones, &sounded, &mut likelihoods);
         }
-        soft = likelihoods
-            .as_chunks()
-            .0
-            .iter()
-            .copied()
-            .map(SoftChip)
-            .collect();
+        soft = Vec::from_iter(likelihoods.as_chunks().0.iter().copied().map(SoftChip));
         let ones = soft.iter().map(|chip| chip.probability_of_one());
         sounded = ones.flat_map(|one| [1.0 - one, one]).collect();
     }

@@ -109,13 +109,8 @@ impl Reception {
             duration_s: seconds(position(heard_chips) - self.demodulator.start).max(0.0),
             baseline: self.baseline,
             has_baseline: self.has_baseline,
-            failure: (outcome.as_ref().err()).map(|&failure| {
-                if cut_short {
-                    Failure::CutShort
-                } else {
-                    failure
-                }
-            }),
+            failure: (outcome.as_ref().err())
+                .map(|&it| if cut_short { Failure::CutShort } else { it }),
             payload: outcome.ok().flatten(),
             cut_short,
             confidence,

@@ -14,14 +14,14 @@ pub(super) type Record = (Fields, String, Option<Vec<u8>>);
 type PyRecord<'py> = (Bound<'py, PyAny>, String, Option<Vec<u8>>);
 
 /// Takes whole interleaved frames, or `None` at the end of the stream.
-type Decoder = dyn FnMut(Option<&[f32]>) -> anyhow::Result<Vec<Record>> + Send;
+type Decode = dyn FnMut(Option<&[f32]>) -> anyhow::Result<Vec<Record>> + Send;
 
 /// The lock is taken only without the GIL, so that neither can wait for the other.
 #[pyclass(frozen, module = "undertone._native")]
-pub(super) struct Stream(Mutex<Option<Box<Decoder>>>);
+pub(super) struct Decoder(Mutex<Option<Box<Decode>>>);
 
-impl Stream {
-    pub(super) fn new(decoder: Box<Decoder>) -> Self {
+impl Decoder {
+    pub(super) fn new(decoder: Box<Decode>) -> Self {
         Self(Mutex::new(Some(decoder)))
     }
 
@@ -41,7 +41,7 @@ impl Stream {
 }
 
 #[pymethods]
-impl Stream {
+impl Decoder {
     fn push<'py>(&self, block: PyReadonlyArray1<'py, f32>) -> PyResult<Vec<PyRecord<'py>>> {
         self.run(block.py(), Some(&block.to_vec()?))
     }

@@ -23,6 +23,7 @@ const COMMANDS: &[&str] = &[
     "study delivery --channel cable --mode fast --bytes 16 --bursts 10 --output study",
     "study ceiling --channel cable --bursts 1 --output study",
     "study paper --repeats 20 --runs 1 --ff-taps 4 --fb-taps 4 --snr-sweep 20 --output study",
+    "study theory --output study",
     "completions bash",
     "man",
 ];

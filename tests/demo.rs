@@ -39,7 +39,6 @@ fn an_unknown_channel_names_the_nearest() {
     Scratch::new().refuses("demo --channel tonk", "`tank`?");
 }
 
-#[cfg(feature = "audio")]
 #[test]
 fn a_transfer_is_acknowledged_with_no_set_up() {
     let ran = Scratch::new().run("demo --transfer 5000");

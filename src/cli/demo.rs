@@ -43,7 +43,6 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     /// Run an acknowledged transfer between two live stations: of the text, repeated to so many bytes
-    #[cfg(feature = "audio")]
     #[arg(long, value_name = "BYTES", num_args = 0..=1, default_missing_value = "40000", conflicts_with = "output", value_parser = clap::value_parser!(u32).range(1..=1 << 24))]
     transfer: Option<u32>,
 }
@@ -53,7 +52,6 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         args.text.len() <= MAX_TEXT_BYTES,
         "the demo sends up to {MAX_TEXT_BYTES} bytes: for more, use tx, simulate and rx"
     );
-    #[cfg(feature = "audio")]
     if let Some(bytes) = args.transfer {
         let message: Vec<u8> = args.text.bytes().cycle().take(bytes as usize).collect();
         let channel = Channel::preset(&args.channel)?.with_snr_db(args.snr);

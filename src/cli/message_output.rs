@@ -1,12 +1,13 @@
 //! `--output`: received messages to files or stdout.
 
 use std::collections::HashSet;
-use std::fs::File;
+use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use tempfile::NamedTempFile;
 
 use super::outcome::Outcome;
 use undertone_io::recording::ensure_writable;
@@ -20,8 +21,8 @@ const GAPS_PER_LINE: usize = 8;
 /// Writes each message as soon as it is whole, and the unfinished ones at the end.
 ///
 /// A file takes one message: the first. Other messages get new files beside it, numbered from 2,
-/// and a repeat is not written again. Stdout or a pipe takes them all in turn, repeats included.
-/// Until a message arrives, nothing is created or changed.
+/// and a repeat that was not acknowledged is not written again. Stdout or a pipe takes them all in
+/// turn. An earlier file is replaced only by a whole message, once that is on the disk.
 pub(in crate::cli) struct MessageOutput {
     path: PathBuf,
     stream: Option<Box<dyn Write + Send>>,
@@ -81,7 +82,7 @@ impl MessageOutput {
         if self.incomplete {
             return Ok(Outcome::Undelivered);
         }
-        if self.completed.is_empty() {
+        if self.number == 0 {
             tracing::warn!(
                 "no message arrived, so nothing is written to {}",
                 self.name()
@@ -91,7 +92,23 @@ impl MessageOutput {
         Ok(Outcome::Done)
     }
 
-    /// Takes a message that was put together elsewhere. A file is on the disk when this returns.
+    /// Writes a message that is about to be acknowledged. A file is on the disk when this returns.
+    pub(in crate::cli) fn store(&mut self, bytes: &[u8]) -> anyhow::Result<()> {
+        // An earlier run may have acknowledged the message that is there.
+        if self.number == 0 && self.path.is_file() {
+            let earlier = File::open(&self.path).and_then(|file| draft(&self.path, file));
+            let name = place_beside(
+                earlier.with_context(|| cannot_write(&self.path))?,
+                &self.path,
+                "old.",
+                &mut 0,
+            )?;
+            tracing::info!("kept the earlier {} as {name}", self.name());
+        }
+        self.write_whole(bytes)
+    }
+
+    /// Takes a message that was put together elsewhere.
     pub(in crate::cli) fn keep(&mut self, message: &Message) -> anyhow::Result<()> {
         let (bytes, key) = (message.bytes(), (message.id(), message.bytes().len()));
         if message.is_complete() {
@@ -99,43 +116,40 @@ impl MessageOutput {
             hasher.write(bytes);
             self.completed.insert(key);
             if self.contents.insert(hasher.finish()) || self.stream.is_some() {
-                let name = self.write(bytes)?;
-                tracing::info!("wrote a message of {} B to {name}", bytes.len());
+                self.write_whole(bytes)?;
             }
         } else if !self.completed.contains(&key) {
             self.incomplete = true;
-            warn_of_gaps(message, &self.write(bytes)?);
+            warn_of_gaps(message, &self.write(bytes, false)?);
         }
         Ok(())
     }
 
+    fn write_whole(&mut self, bytes: &[u8]) -> anyhow::Result<()> {
+        let name = self.write(bytes, true)?;
+        tracing::info!("wrote a message of {} B to {name}", bytes.len());
+        Ok(())
+    }
+
     /// Writes one message, and returns the name of where it went.
-    fn write(&mut self, bytes: &[u8]) -> anyhow::Result<String> {
+    fn write(&mut self, bytes: &[u8], is_whole: bool) -> anyhow::Result<String> {
         let written = match &mut self.stream {
             Some(out) if self.is_terminal => bytes
                 .split(|&byte| byte == b'\n')
                 .try_for_each(|line| writeln!(out, "{}", escaped(line))),
             Some(out) => out.write_all(bytes).and_then(|()| out.flush()),
-            None if self.number == 0 => File::create(&self.path).and_then(|file| save(file, bytes)),
-            None => return self.write_beside(bytes),
+            None if self.number == 0 && (is_whole || !self.path.exists()) => {
+                replace(&self.path, bytes)
+            }
+            None => {
+                let file = draft(&self.path, bytes).with_context(|| cannot_write(&self.path))?;
+                self.number = self.number.max(1);
+                return place_beside(file, &self.path, "", &mut self.number);
+            }
         };
         written.with_context(|| cannot_write(&self.path))?;
         self.number = 1;
         Ok(self.name())
-    }
-
-    /// Writes to the next free name of `out.2.bin`, `out.3.bin` and so on.
-    fn write_beside(&mut self, bytes: &[u8]) -> anyhow::Result<String> {
-        loop {
-            self.number += 1;
-            let path = (self.path.with_extension(self.number.to_string()))
-                .with_added_extension(self.path.extension().unwrap_or_default());
-            match File::create_new(&path).and_then(|file| save(file, bytes)) {
-                Ok(()) => return Ok(path.display().to_string()),
-                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-                Err(error) => return Err(error).context(cannot_write(&path)),
-            }
-        }
     }
 
     fn name(&self) -> String {
@@ -147,9 +161,65 @@ impl MessageOutput {
     }
 }
 
-fn save(mut file: File, bytes: &[u8]) -> io::Result<()> {
-    file.write_all(bytes)?;
-    // Not every file system can be asked to.
+/// A temporary file beside `path`, with these bytes on the disk.
+fn draft(path: &Path, mut bytes: impl io::Read) -> io::Result<NamedTempFile> {
+    let mut file =
+        tempfile::Builder::new().make_in(folder_of(path), |name| File::create_new(name))?;
+    io::copy(&mut bytes, &mut file)?;
+    sync(file.as_file()).map(|()| file)
+}
+
+/// Puts the bytes at `path` in one step, so that a failure leaves what was there.
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+    let file = draft(&target, bytes)?;
+    if let Ok(earlier) = fs::metadata(&target) {
+        _ = file.as_file().set_permissions(earlier.permissions());
+    }
+    file.persist(&target)?;
+    sync_folder_of(&target)
+}
+
+/// Gives the file the next free name of `out.2.bin`, `out.3.bin` and so on, and returns that.
+fn place_beside(
+    mut file: NamedTempFile,
+    path: &Path,
+    mark: &str,
+    number: &mut usize,
+) -> anyhow::Result<String> {
+    loop {
+        *number += 1;
+        let path = (path.with_extension(format!("{mark}{number}")))
+            .with_added_extension(path.extension().unwrap_or_default());
+        match file.persist_noclobber(&path) {
+            Err(refusal) if refusal.error.kind() == io::ErrorKind::AlreadyExists => {
+                file = refusal.file
+            }
+            placed => {
+                let synced = placed
+                    .map_err(io::Error::from)
+                    .and_then(|_| sync_folder_of(&path));
+                return synced
+                    .map(|()| path.display().to_string())
+                    .context(cannot_write(&path));
+            }
+        }
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent()
+        .filter(|folder| *folder != "")
+        .unwrap_or(".".as_ref())
+}
+
+/// Makes a file's new name outlive a power cut, where the system can open a folder.
+fn sync_folder_of(path: &Path) -> io::Result<()> {
+    File::open(folder_of(path)).map_or(Ok(()), |folder| sync(&folder))
+}
+
+/// Not every file system can be asked to.
+fn sync(file: &File) -> io::Result<()> {
     file.sync_all().or_else(|error| match error.kind() {
         io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput => Ok(()),
         _ => Err(error),

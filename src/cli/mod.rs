@@ -6,7 +6,6 @@ mod demo;
 mod janus;
 mod janus_options;
 mod lines;
-#[cfg(feature = "audio")]
 mod live;
 mod logging;
 mod message_output;
@@ -47,7 +46,6 @@ enum Command {
     Tx(tx::Args),
     /// Find and decode the bursts in recordings
     Rx(rx::Args),
-    #[cfg(feature = "audio")]
     #[command(flatten)]
     Live(live::Command),
     /// List the modes, with their rates and the SNR that each needs
@@ -72,7 +70,6 @@ impl Command {
             Self::Demo(args) => demo::run(&args),
             Self::Tx(args) => tx::run(&args),
             Self::Rx(args) => rx::run(&args),
-            #[cfg(feature = "audio")]
             Self::Live(command) => command.run(),
             Self::Modes(args) => modes::run(&args),
             Self::Simulate(args) => simulate::run(&args),

@@ -36,6 +36,42 @@ fn a_file_reaches_its_station_alone_and_a_second_run_is_the_same() {
 }
 
 #[test]
+fn equal_messages_each_get_a_file_and_an_earlier_file_is_kept() {
+    let mut water = Water::new("--fast --stations 2 --channel cable");
+    fs::write(water.path("got.txt"), "earlier").unwrap();
+    let _receiver = water.join("listen --address 2 --output got.txt");
+    for text in ["ON", "OFF", "ON"] {
+        water
+            .join(&format!("send --to 2 --text {text}"))
+            .finish()
+            .expect_exit(0);
+    }
+    let names = ["got.old.1.txt", "got.txt", "got.2.txt", "got.3.txt"];
+    assert_eq!(
+        names.map(|name| fs::read_to_string(water.path(name)).unwrap()),
+        ["earlier", "ON", "OFF", "ON"]
+    );
+}
+
+#[test]
+fn when_the_water_closes_the_sender_says_so_and_a_part_replaces_no_file() {
+    let mut water = Water::new("--fast --stations 2 --channel cable --duration 10");
+    fs::write(water.path("got.bin"), "earlier").unwrap();
+    fs::write(water.path("sent.bin"), message(100_000)).unwrap();
+    let receiver = water.join("listen --address 2 --output got.bin");
+    let sender = water.join("send --to 2 --input sent.bin");
+    sender
+        .finish()
+        .expect_exit(1)
+        .expect_log("the water closed");
+    receiver
+        .finish()
+        .expect_exit(1)
+        .expect_log("got.2.bin is incomplete");
+    assert_eq!(fs::read(water.path("got.bin")).unwrap(), b"earlier");
+}
+
+#[test]
 fn a_message_to_all_is_heard_at_any_address_and_not_answered() {
     let mut water = Water::new("--fast --stations 2 --channel tank");
     let listener = water.join("listen --address 2 --json --bursts 1");

@@ -7,6 +7,7 @@ mod cable;
 mod commands;
 mod faults;
 mod link;
+mod logging;
 mod process;
 mod serve;
 mod water;

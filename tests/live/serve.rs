@@ -76,6 +76,23 @@ fn serve_in(water: &mut Water, args: &str) -> (Process, String) {
     (server, line.rsplit(' ').next().unwrap().into())
 }
 
+#[test]
+fn ackmode_returns_the_tag_and_frames_that_are_dropped_at_the_end_are_counted() {
+    let mut water = Water::new("--stations 2 --channel cable");
+    let mut listener = water.join("listen --json");
+    let (server, address) = serve_in(&mut water, "--kiss 0");
+    let mut client = TcpStream::connect(address).unwrap();
+    client.set_read_timeout(Some(PATIENCE)).unwrap();
+    let long = [&b"\xC0\x00"[..], &[7; 1000], b"\xC0"].concat();
+    client
+        .write_all(&[&b"\xC0\x0C\x00\x07mail\xC0"[..], &long.repeat(10)].concat())
+        .unwrap();
+    assert_eq!(listener.await_burst()["payload_hex"], hex(b"mail"));
+    expect_bytes(&mut client, b"\xC0\x0C\x00\x07\xC0");
+    server.signal("TERM");
+    server.finish().expect_exit(0).expect_log("were not sent");
+}
+
 fn open_terminal(path: &Path) -> File {
     File::options().read(true).write(true).open(path).unwrap()
 }

@@ -1,7 +1,31 @@
-//! undertone's link layer. It has no I/O, threads or clock.
+//! undertone's link layer: a [`Station`], which is a state machine with no I/O, threads or clock.
+//! `firmware-notes/link.md` gives its protocol byte for byte.
 //!
 //! Programs should depend on the `undertone` crate, whose items are stable: this crate's may
 //! change in any release.
 
-pub mod protocol;
+mod air;
+mod control;
+mod datagram;
+mod echoes;
+mod fields;
+mod interface;
+mod mac;
+mod questions;
+mod ranging;
+mod rate;
+mod round_trip;
+mod station;
 pub mod test_pattern;
+#[cfg(test)]
+mod tests;
+mod transfer;
+
+pub use air::{EVERYONE, Played, Route, Transmission};
+pub use control::Control;
+pub use datagram::Datagram;
+pub use echoes::Origin;
+pub use interface::{Event, Id, Reason, Receipt, Request, Settings, Warning};
+pub use ranging::{NoRange, PingOptions, Range};
+pub use station::Station;
+pub use transfer::{Progress, TransferOptions};

@@ -4,13 +4,15 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use clap::ValueEnum;
 use serde::Deserialize;
 
 use crate::{Link, LinkOptions, help};
 use undertone_phy::transmit::{Sequencer, TransmitterSettings};
 use undertone_phy::waveform::{MAX_MESSAGE_BYTES, Mode};
+
+const MAX_GAP_S: f64 = 3600.0;
 
 /// What to send. A command adds its other sources to the group `message`.
 #[derive(clap::Args)]
@@ -68,6 +70,10 @@ impl TransmissionOptions {
         let settings = self.transmitter.settings(&link);
         let lead_in_s = self.transmitter.drive.lead_in_s(&link);
         let gap_s = self.gap.unwrap_or(0.0);
+        ensure!(
+            (0.0..=MAX_GAP_S).contains(&gap_s),
+            "a gap of {gap_s} s is out of range: choose 0 to {MAX_GAP_S} s"
+        );
         Ok(Sequencer::new(&settings, rate_hz, lead_in_s, gap_s)?)
     }
 }

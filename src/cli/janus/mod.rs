@@ -1,6 +1,5 @@
 //! The `janus` commands.
 
-#[cfg(feature = "audio")]
 mod live;
 mod output;
 mod rx;
@@ -21,10 +20,8 @@ enum Command {
     /// Find and decode the JANUS packets in recordings
     Rx(rx::Args),
     /// Play a JANUS packet on a sound device
-    #[cfg(feature = "audio")]
     Send(live::SendArgs),
     /// Receive JANUS packets from a sound device
-    #[cfg(feature = "audio")]
     Listen(live::ListenArgs),
 }
 
@@ -32,9 +29,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     match &args.command {
         Command::Tx(args) => tx::run(args),
         Command::Rx(args) => rx::run(args),
-        #[cfg(feature = "audio")]
         Command::Send(args) => live::send(args),
-        #[cfg(feature = "audio")]
         Command::Listen(args) => live::listen(args),
     }
 }

@@ -6,22 +6,15 @@ use std::thread;
 
 use anyhow::anyhow;
 
-use super::transfer;
+use super::transfer::Transfer;
 use crate::cli::outcome::Outcome;
 use undertone_io::audio::{Request, open_both};
-use undertone_io::live::{Event, Listener, ListenerOptions, Station, Stop};
+use undertone_io::live::{Driver, Event, Listener, ListenerOptions, Sending, Speaker, Stop};
 use undertone_io::water::{Medium, Pace, WaterSettings, serve};
-use undertone_link::protocol::{Inbox, Responder, Rig, Route, Transfer, TransferSettings};
-use undertone_phy::message::Message;
+use undertone_link::{self as link, Settings, TransferOptions};
 use undertone_phy::receive::ReceiverSettings;
-use undertone_phy::transmit::TransmitterSettings;
 use undertone_phy::waveform::Band;
 use undertone_sim::channel::Channel;
-
-const ROUTE: Route = Route {
-    source: 1,
-    destination: 2,
-};
 
 /// Sends `message` through `channel`, which `story` describes.
 pub(in crate::cli) fn run(
@@ -38,11 +31,9 @@ pub(in crate::cli) fn run(
             writeln!(io::stdout(), "{line}")
         }
     };
-    let band = Band::default();
-    let mut sending = Transfer::new(message.to_vec(), TransferSettings::new(ROUTE, band.baud()))?;
     let settings = WaterSettings {
         channel,
-        band,
+        band: Band::default(),
         rate_hz: 48_000,
         distance_m: None,
         self_hearing: true,
@@ -57,7 +48,7 @@ pub(in crate::cli) fn run(
 
     let socket = TcpListener::bind("127.0.0.1:0")?;
     let device = format!("tcp:{}", socket.local_addr()?);
-    let (mut sender, receiver) = (join(&device)?, join(&device)?);
+    let (mut sender, receiver) = (join(&device, 1)?, join(&device, 2)?);
     let stop = Stop::default();
     let pace = Pace {
         is_real_time: false,
@@ -67,61 +58,59 @@ pub(in crate::cli) fn run(
     };
     let water = thread::spawn(move || serve(&socket, medium, &pace));
     let receiver = thread::spawn(move || receive(receiver));
-    let ran = transfer::run(&mut sending, &mut sender, say);
+    let ran = Transfer::run(
+        &mut sender,
+        2,
+        message.into(),
+        TransferOptions::default(),
+        say,
+    );
     stop.request();
     let failed = |_| anyhow!("a thread of the demo failed");
-    water.join().map_err(failed)?.and(ran)?;
-    let received = receiver.join().map_err(failed)??;
+    let transfer = water.join().map_err(failed)?.and(ran)?;
+    let received = receiver.join().map_err(failed)?;
 
-    let outcome = transfer::conclude(&sending, sender.moment().now_s, json)?;
-    if !received.iter().map(Message::bytes).eq([message]) {
+    let outcome = transfer.conclude(json)?;
+    if received != [message] {
         return Ok(Outcome::Undelivered);
     }
     say("station 2 has every byte as sent".into())?;
     Ok(outcome)
 }
 
-fn join(device: &str) -> anyhow::Result<Station> {
+fn join(device: &str, address: u8) -> anyhow::Result<Driver> {
     let request = Request {
         device: Some(device.into()),
         ..Request::default()
     };
-    let (input, playback) = open_both(&request, &request)?;
+    let (input, output) = open_both(&request, &request)?;
     let receiving = undertone_phy::update!(ReceiverSettings {
         combine_repeats: true,
         ..ReceiverSettings::default()
     });
-    let listener = Listener::start(input, &receiving, ListenerOptions::default())?;
-    Ok(Station::new(
+    let listener = Listener::start(input, Some(&receiving), ListenerOptions::default())?;
+    let speaker = Speaker::new(output, Sending::default())?;
+    let settings = Settings {
+        address,
+        takes_messages: true,
+        ..Settings::default()
+    };
+    Ok(Driver::new(
+        settings,
         listener,
-        playback,
-        TransmitterSettings::default(),
-        0.0,
+        Some(speaker),
         Stop::default(),
-    )?)
+    ))
 }
 
 /// The messages that the second station has acknowledged when the water closes.
-fn receive(mut station: Station) -> anyhow::Result<Vec<Message>> {
-    let rig = Rig {
-        sound_speed_mps: ReceiverSettings::default().sound_speed_mps,
-        latency_s: None,
-    };
-    let mut responder = Responder::new(ROUTE.destination, rig, Some(Inbox::default()));
+fn receive(mut driver: Driver) -> Vec<Vec<u8>> {
     let mut messages = Vec::new();
-    while let Some(event) = station.next() {
-        match event {
-            Event::Burst(heard) => messages.extend(
-                heard
-                    .arrival()
-                    .iter()
-                    .flat_map(|arrival| responder.hear(arrival)),
-            ),
-            Event::Tick(_) => responder
-                .tick(station.moment())
-                .map_or(Ok(()), |turn| station.send(turn))?,
-            _ => {}
+    while let Some(event) = driver.next() {
+        if let Event::Link(link::Event::Message(receipt, bytes)) = event {
+            messages.push(bytes);
+            driver.station.confirm(receipt);
         }
     }
-    Ok(messages)
+    messages
 }

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use anyhow::ensure;
 
 use crate::options::Link;
-use undertone_io::audio::{Input, Output, Playback, Request, open_both, open_input};
+use undertone_io::audio::{Input, Output, Request, open_both, open_input};
 use undertone_phy::receive::{Receiver, ReceiverSettings};
 
 /// The longest keeps callbacks well inside the time after which a device counts as lost.
@@ -119,12 +119,6 @@ impl OutputOptions {
     }
 }
 
-pub(in crate::cli) fn open_output(request: &Request) -> anyhow::Result<Output> {
-    let output = Output::open(request)?;
-    tracing::info!("playing on {} ({})", output.device_id(), output.format());
-    Ok(output)
-}
-
 /// Starts capture for a receiver, whose settings take the request's channels.
 pub(super) fn open_receiving(
     request: &Request,
@@ -138,12 +132,10 @@ pub(super) fn open_duplex(
     input: &Request,
     output: &Request,
     settings: &mut ReceiverSettings,
-) -> anyhow::Result<(Input, Playback)> {
-    let (source, playback) = open_both(input, output)?;
-    if let Playback::Output(output) = &playback {
-        tracing::info!("playing on {} ({})", output.device_id(), output.format());
-    }
-    Ok((checked(source, input, settings)?, playback))
+) -> anyhow::Result<(Input, Output)> {
+    let (source, output) = open_both(input, output)?;
+    tracing::info!("playing on {} ({})", output.device_id, output.format);
+    Ok((checked(source, input, settings)?, output))
 }
 
 /// Refuses bad settings, before a recording is begun.

@@ -8,9 +8,8 @@ use anyhow::ensure;
 use super::device_options::{
     DeviceOptions, InputOptions, OutputOptions, open_duplex, open_receiving,
 };
-use super::listening::{Ear, Listening, Wanted};
+use super::listening::Listening;
 use super::monitor::{self, Monitor};
-use super::reception;
 use super::signals::stop_on_signal;
 use super::sink::Sink;
 use super::station::AddressOptions;
@@ -19,9 +18,8 @@ use crate::cli::janus_options::JanusOptions;
 use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
 use crate::options::{DriveOptions, LinkOptions, ReceiverOptions};
-use undertone_io::live::{Event, Listener, ListenerOptions, Recorder, Station};
+use undertone_io::live::{Driver, Event, Listener, ListenerOptions, Recorder, Sending, Speaker};
 use undertone_io::recording::ensure_not_input;
-use undertone_link::protocol::{Inbox, Responder};
 use undertone_phy::janus::Lookout;
 
 #[derive(clap::Args)]
@@ -82,19 +80,19 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let request = args
         .input
         .request(&args.device, &link, &settings.channels)?;
-    let (input, playback) = match args.address.address {
+    let (input, output) = match args.address.address {
         None => (open_receiving(&request, &mut settings)?, None),
         Some(_) => {
             let answers = args.answers.request(&args.device, &link)?;
-            let (input, playback) = open_duplex(&request, &answers, &mut settings)?;
-            (input, Some(playback))
+            let (input, output) = open_duplex(&request, &answers, &mut settings)?;
+            (input, Some(output))
         }
     };
     let format = input.format();
     let monitor = (args.monitor && io::stdout().is_terminal())
         .then(|| Monitor::new(input.device_id(), format, &settings));
     settings.detail = monitor.is_some();
-    settings.combine_repeats = playback.is_some();
+    settings.combine_repeats = output.is_some();
 
     let lookout = Lookout::new(janus_band, &settings, format.rate_hz, format.channels)?;
     let record = |path: &Path| {
@@ -107,61 +105,60 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let options = ListenerOptions {
         recorder: args.record.as_deref().map(record).transpose()?,
         duration_s: args.duration,
-        stop: stop.clone(),
         lookout: Some(lookout),
+        ..ListenerOptions::default()
     };
-    let listener = Listener::start(input, &settings, options)?;
-    let ear = match playback {
-        None => Ear::Plain(Box::new(listener)),
-        Some(playback) => {
-            let (sending, lead_in_s) = (args.drive.settings(&link), args.drive.lead_in_s(&link));
-            let (address, rig) = (args.address.own(), args.address.rig(&settings));
-            Ear::Addressed(Box::new((
-                Station::new(listener, playback, sending, lead_in_s, stop)?,
-                Responder::new(address, rig, Some(Inbox::default())),
-            )))
-        }
+    let listener = Listener::start(input, Some(&settings), options)?;
+    let sending = Sending {
+        settings: args.drive.settings(&link),
+        lead_in_s: args.drive.lead_in_s(&link),
+        gap_s: 0.0,
     };
-    let wanted = Wanted {
-        bursts: args.bursts,
-        messages: args.messages,
+    let speaker = output
+        .map(|output| Speaker::new(output, sending))
+        .transpose()?;
+    let mut station = args.address.settings(&settings);
+    station.takes_messages = speaker.is_some();
+    if station.takes_messages && args.output.is_none() {
+        tracing::warn!(
+            "messages will be acknowledged but not stored, and a line shows only a part of one: add --output"
+        );
+    }
+    let mut listening = Listening {
+        driver: Driver::new(station, listener, speaker, stop),
+        sink,
+        wanted_bursts: args.bursts,
+        wanted_messages: args.messages,
+        asked_s: None,
     };
-    let mut listening = Listening::new(ear, sink, wanted);
     let shown = match monitor {
         Some(monitor) => monitor::run(monitor, &mut listening),
         None => print_events(&mut listening),
     };
 
-    let was_asked = listening.was_asked();
-    let (listener, mut sink, kept) = listening.finish();
-    let shared = listener.shared.clone();
-    let findings = listener.finish();
+    let kept = listening.close();
+    let Listening { driver, sink, .. } = &mut listening;
+    let findings = driver.listener.finish();
     // What has arrived of a message is kept, whatever else went wrong.
     let written = sink.messages.take().map(MessageOutput::finish).transpose();
     shown.and(kept)?;
     for finding in findings?.iter().filter(|_| sink.counts.delivered == 0) {
         tracing::warn!("{finding}");
     }
-    let status = shared.status();
-    sink.counts.log_totals(status.time_s, status.faults);
+    sink.counts.log_totals(driver);
     if let Some(summary) = sink.counts.tests.summary() {
         sink.print_text(&summary.to_string())?;
     }
-    let delivered = sink.counts.delivered > 0 || was_asked;
-    Ok(written?.unwrap_or(if delivered {
-        Outcome::Done
-    } else {
-        Outcome::Undelivered
-    }))
+    let delivered = sink.counts.delivered > 0 || listening.asked_s.is_some();
+    Ok(written?.unwrap_or(Outcome::done_if(delivered)))
 }
 
 fn print_events(listening: &mut Listening) -> anyhow::Result<()> {
     while let Some(event) = listening.next()? {
         match event {
-            Event::Notice(notice) => reception::log(&notice),
             Event::Burst(heard) => listening.sink.print_line(&heard)?,
             Event::Janus(heard) => listening.sink.print_janus(&heard)?,
-            Event::Tick(_) | Event::Played(_) => {}
+            _ => {}
         }
     }
     Ok(())

@@ -4,18 +4,17 @@ use std::collections::HashSet;
 use std::io::{self, Write};
 use std::time::Duration;
 
-use anyhow::ensure;
+use anyhow::bail;
 
 use super::reception::{self, Counts};
-use super::signals::stop_on_signal;
-use super::station::StationOptions;
+use super::station::{AddressOptions, StationOptions};
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
 use super::values::seconds;
 use crate::cli::outcome::Outcome;
-use undertone_io::audio::DeviceLost;
-use undertone_io::live::{Event, Heard, Played, RigCheck, Station, Stop};
+use undertone_io::live::{Driver, Event, Heard, RigCheck};
 use undertone_lab::output::{BurstLine, LineFormat, rounded};
 use undertone_link::test_pattern::{rate_text, test_number};
+use undertone_link::{self as link, Reason, Request};
 use undertone_phy::receive::{Limit, Quality};
 use undertone_phy::waveform::Mode;
 
@@ -58,38 +57,31 @@ struct Summary {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
-    let stop = stop_on_signal()?;
     let link = args.station.link.resolve()?;
-    let (mut station, settings) = args.station.open_apart(&link, &stop, &Stop::default())?;
-    let (lead_in_s, rate_hz) = (
-        args.station.transmitter.drive.lead_in_s(&link),
-        station.rate_hz(),
-    );
+    let (mut driver, settings) = args
+        .station
+        .open(&link, &AddressOptions::default(), args.gap)?;
     let series = args
         .test
-        .series(&station.sending, lead_in_s, rate_hz, args.bursts, args.gap)?;
-    let lead_in_s = series.lead_in.len() as f64 / f64::from(rate_hz);
-    station.play(Box::new(series.pieces()));
+        .series(&args.station.transmitter.settings(&link), 0..args.bursts)?;
+    driver.request(Request::Datagram(series))?;
     let mut received = Received::default();
-    received.gather(args, &mut station, &stop)?;
-    let (listener, cut_short) = station.finish();
-    let played = received.played.or(cut_short).unwrap_or_default();
-    ensure!(!played.lost_device, DeviceLost);
-    let (sent, underruns) = (played.bursts, played.underruns);
-
-    let shared = listener.shared.clone();
-    let findings = listener.finish()?;
-    let mut status = shared.status();
-    ensure!(
-        !status.device_away,
-        "the input device stopped: check its cable and the sound server"
-    );
+    received.gather(args, &mut driver)?;
+    let findings = driver.listener.finish()?;
+    let fault = driver.fault();
+    let underruns = (driver.speaker.iter())
+        .map(|speaker| speaker.output.queue.lock().underruns)
+        .sum();
+    let mut status = driver.listener.shared.status();
+    if let Some(fault) = fault.filter(|_| !status.has_peer_closed) {
+        bail!(fault);
+    }
     let mut levels: Vec<_> = (1..).zip(status.meter.take_levels()).collect();
     levels.retain(|(number, _)| {
         settings.channels.is_empty() || settings.channels.contains(&(number - 1))
     });
     let check = RigCheck {
-        sent: sent.into(),
+        sent: received.sent,
         delivered: received.numbers.len() as u64,
         detected: (received.counts.delivered + received.counts.failed) as usize,
         figures: &received.figures,
@@ -106,8 +98,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
             .summary()
             .map(|tests| tests.ber_before_decoding),
         latency_ms: received.median_latency_ms(),
-        loop_latency_ms: (received.first_s)
-            .map(|first_s| rounded(1e3 * (first_s - lead_in_s - played.began_s), 3)),
+        loop_latency_ms: (received.first_s.zip(received.began_s))
+            .map(|(first_s, began_s)| rounded(1e3 * (first_s - began_s), 3)),
         overruns: status.faults.overruns,
         underruns,
         peak_db: hundredths(check.peak_db()),
@@ -122,11 +114,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         .iter()
         .for_each(|finding| tracing::warn!("{finding}"));
     summary.print(args.json)?;
-    Ok(if summary.delivered > 0 {
-        Outcome::Done
-    } else {
-        Outcome::Undelivered
-    })
+    Ok(Outcome::done_if(summary.delivered > 0))
 }
 
 fn hundredths(value: f32) -> f32 {
@@ -141,31 +129,32 @@ struct Received {
     /// Of the test bursts that were delivered.
     numbers: HashSet<u32>,
     latencies: Vec<Duration>,
-    played: Option<Played>,
-    /// When the first test burst was heard.
+    sent: u64,
+    /// When the first test burst was handed to the output, and when it was heard.
+    began_s: Option<f64>,
     first_s: Option<f64>,
 }
 
 impl Received {
     /// Takes events until the sender is done and its last burst has had time to arrive.
-    fn gather(&mut self, args: &Args, station: &mut Station, stop: &Stop) -> io::Result<()> {
+    fn gather(&mut self, args: &Args, driver: &mut Driver) -> io::Result<()> {
         let mut deadline_s = f64::INFINITY;
-        while let Some(event) = station.next() {
-            let now_s = station.moment().now_s;
+        while let Some(event) = driver.next() {
             match event {
                 Event::Burst(heard) => self.add(args, *heard)?,
-                Event::Notice(notice) => reception::log(&notice),
-                Event::Played(played) => {
-                    self.played = Some(played);
-                    deadline_s = now_s + LATE_BURST_S;
+                Event::Link(link::Event::Sent(_, began_s)) => {
+                    (self.sent, self.began_s) = (args.bursts.into(), Some(began_s));
+                    deadline_s = driver.now_s() + LATE_BURST_S;
+                }
+                Event::Link(link::Event::Failed(_, Reason::CutOff(sent))) => {
+                    (self.sent, deadline_s) = (sent, 0.0)
                 }
                 _ => {}
             }
-            let has_all = self.played.is_some() && self.numbers.len() == args.bursts as usize;
-            // A card plays out what it holds after Ctrl-C, and says when it has.
-            let is_stopped = stop.is_requested() && (self.played.is_some() || !station.plays_out());
-            if now_s >= deadline_s || has_all || is_stopped {
-                station.listener.stop();
+            if driver.now_s() >= deadline_s
+                || (self.sent > 0 && self.numbers.len() as u64 == self.sent)
+            {
+                driver.stop.request();
             }
         }
         Ok(())

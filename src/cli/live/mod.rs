@@ -2,13 +2,15 @@
 
 pub(super) mod demo;
 pub(super) mod device_options;
+#[cfg(feature = "audio")]
 mod devices;
 mod listen;
 mod listening;
 mod loopback;
 mod monitor;
 mod ping;
-mod reception;
+pub(super) mod player;
+pub(super) mod reception;
 mod send;
 mod serve;
 pub(super) mod signals;
@@ -24,6 +26,7 @@ use crate::cli::outcome::Outcome;
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// List sound devices
+    #[cfg(feature = "audio")]
     Devices(devices::Args),
     /// Play a message or test bursts, or deliver a message to a station
     Send(send::Args),
@@ -42,6 +45,7 @@ pub(super) enum Command {
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<Outcome> {
         match self {
+            #[cfg(feature = "audio")]
             Self::Devices(args) => devices::run(&args),
             Self::Send(args) => send::run(&args),
             Self::Listen(args) => listen::run(&args),

@@ -6,14 +6,15 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use undertone_io::live::{Faults, Heard, HeardJanus, Notice};
+use undertone_io::live::{Driver, Heard, HeardJanus};
 use undertone_lab::output::janus::PacketLine;
 use undertone_lab::output::{BurstLine, LineFormat};
+use undertone_link::Origin;
 use undertone_link::test_pattern::TestTally;
 use undertone_phy::receive::Burst;
 
 /// The time of day in UTC.
-pub(super) fn clock(at: Instant) -> Option<DateTime> {
+pub(in crate::cli) fn clock(at: Instant) -> Option<DateTime> {
     let at = Timestamp::now().checked_sub(at.elapsed()).ok()?;
     Some(TimeZone::UTC.to_datetime(at))
 }
@@ -38,11 +39,14 @@ pub(super) fn janus_line(
     .render(format)
 }
 
-pub(super) fn log(notice: &Notice) {
-    match notice {
-        Notice::DeviceBack { .. } => tracing::info!("{notice}"),
-        _ => tracing::warn!("{notice}"),
+/// Whether the burst is another station's, heard for the first time. Any other is only logged.
+pub(super) fn is_news(heard: &Heard) -> bool {
+    match heard.origin {
+        Origin::Other => {}
+        Origin::Own => tracing::debug!("own: {}", line(heard).render(LineFormat::Text)),
+        Origin::Echo => tracing::info!("late copy: {}", line(heard).render(LineFormat::Text)),
     }
+    heard.origin == Origin::Other
 }
 
 #[derive(Default)]
@@ -63,7 +67,8 @@ impl Counts {
         self.failed += u64::from(!is_delivered);
     }
 
-    pub(super) fn log_totals(&self, time_s: f64, faults: Faults) {
+    pub(super) fn log_totals(&self, driver: &Driver) {
+        let (time_s, faults) = (driver.now_s(), driver.listener.shared.status().faults);
         let mut text = format!(
             "in {time_s:.1} s: delivered {}, failed {}, overruns {}",
             self.delivered, self.failed, faults.overruns

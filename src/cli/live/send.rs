@@ -1,18 +1,15 @@
 //! The `send` command.
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
 
-use super::device_options::open_output;
-use super::signals::stop_on_signal;
-use super::station::StationOptions;
+use super::player::Player;
+use super::station::{AddressOptions, StationOptions};
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
-use super::transfer;
+use super::transfer::Transfer;
 use super::values::{ModeOrAuto, address, seconds};
 use crate::cli::outcome::Outcome;
 use crate::options::{Link, MessageOptions};
-use undertone_io::live::Player;
-use undertone_link::protocol::{EVERYONE, Route, Transfer, TransferSettings};
-use undertone_phy::transmit::Transmitter;
+use undertone_link::{Datagram, EVERYONE, Route, TransferOptions};
 use undertone_phy::waveform::{Kind, Packet};
 
 #[derive(clap::Args)]
@@ -52,12 +49,8 @@ pub(in crate::cli) struct Args {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let link = args.station.link.resolve()?;
-    let route = Route {
-        source: args.address.unwrap_or(EVERYONE),
-        destination: args.to.unwrap_or(EVERYONE),
-    };
-    if args.to.is_some() {
-        return deliver(args, &link, route);
+    if let Some(to) = args.to {
+        return deliver(args, &link, to);
     }
     ensure!(
         args.station.transmitter.mode != Some(ModeOrAuto::AUTO),
@@ -66,111 +59,81 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     if args.test {
         send_test(args, &link)
     } else {
-        send_message(args, &link, route)
+        send_message(args, &link)
     }
 }
 
-fn deliver(args: &Args, link: &Link, route: Route) -> anyhow::Result<Outcome> {
-    let to = route.destination;
+fn deliver(args: &Args, link: &Link, to: u8) -> anyhow::Result<Outcome> {
     ensure!(
-        route.source != to,
+        args.address != Some(to),
         "station {to} is this one: change --to or --address"
     );
-    let (usual, transmitter) = (
-        TransferSettings::new(route, link.band.baud()),
-        &args.station.transmitter,
-    );
-    let settings = TransferSettings {
-        mode: transmitter.fixed_mode(link),
-        burst_bytes: transmitter.burst_bytes,
-        patience_s: args.timeout.unwrap_or(usual.patience_s),
-        ..usual
+    let options = TransferOptions {
+        mode: args.station.transmitter.fixed_mode(link),
+        burst_bytes: args.station.transmitter.burst_bytes,
+        timeout_s: args.timeout,
     };
-    let mut transfer = Transfer::new(args.message.read()?, settings)?;
-    let (mut station, _) = args.station.open(link, &stop_on_signal()?)?;
-    tracing::info!("sending {} B to station {to}", transfer.message_len());
-    transfer::run(&mut transfer, &mut station, |line| {
+    let message = args.message.read()?;
+    Packet::check_message(&message)?;
+    let address = AddressOptions {
+        address: args.address,
+        latency: None,
+    };
+    let (mut driver, _) = args.station.open(link, &address, 0.0)?;
+    tracing::info!("sending {} B to station {to}", message.len());
+    let transfer = Transfer::run(&mut driver, to, message, options, |line| {
         tracing::info!("{line}");
         Ok(())
     })?;
-    let time_s = station.moment().now_s;
-    let ended = station.finish().0.finish();
-    let outcome = transfer::conclude(&transfer, time_s, args.json)?;
-    // What has been acknowledged stays so, however the device ends.
-    if outcome == Outcome::Done {
-        Ok(outcome)
-    } else {
-        ended.map(|_| outcome)
+    let ended = driver.listener.finish();
+    match transfer.conclude(args.json)? {
+        // What has been acknowledged stays so, however the device ends.
+        Outcome::Done => Ok(Outcome::Done),
+        outcome => ended.map(|_| outcome),
     }
 }
 
-fn open(args: &Args, link: &Link) -> anyhow::Result<Player> {
-    let stop = stop_on_signal()?;
+fn open(args: &Args, link: &Link, usual_gap_s: f64) -> anyhow::Result<Player> {
     let request = args.station.output.request(&args.station.device, link)?;
-    Ok(Player::new(open_output(&request)?, stop))
+    Player::open(
+        &request,
+        args.station.sending(link, args.gap.unwrap_or(usual_gap_s)),
+    )
 }
 
-fn send_message(args: &Args, link: &Link, route: Route) -> anyhow::Result<Outcome> {
-    let message = args.message.read()?;
-    let settings = args.station.transmitter.settings(link);
-    let mut player = open(args, link)?;
-    let transmitter = Transmitter::new(&settings, player.rate_hz())?;
-    let lead_in = transmitter.lead_in(args.station.transmitter.drive.lead_in_s(link))?;
-    let packets = Packet::split(&message, settings.burst_bytes, Kind::DATA)?;
-    let bursts = packets.map(|packet| transmitter.modulate(&route.address(packet)));
-
-    let (count, gap_s) = (bursts.len(), args.gap.unwrap_or(0.0));
-    let burst_s = transmitter.sample_count(message.len()) as f64 / f64::from(player.rate_hz());
+fn send_message(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
+    let (message, settings) = (
+        args.message.read()?,
+        args.station.transmitter.settings(link),
+    );
+    let player = open(args, link, 0.0)?;
+    let packets = Vec::from_iter(Packet::split(&message, settings.burst_bytes, Kind::DATA)?);
+    let (count, samples) = player.sequencer.message_size(message.len());
     tracing::info!(
         "sending {} B in {count} {} burst{}: {:.1} s",
         message.len(),
         settings.mode,
         if count == 1 { "" } else { "s" },
-        burst_s + gap_s * (count - 1) as f64
+        samples as f64 / f64::from(player.rate_hz)
     );
-    let mut sent = 0;
-    let play_all = || {
-        for burst in bursts {
-            if sent > 0 {
-                player.pause(gap_s)?;
-            }
-            if sent == 0 || gap_s > 0.0 {
-                player.play(&lead_in)?;
-            }
-            if !player.play(&burst)? {
-                break;
-            }
-            sent += 1;
-        }
-        player.drain()
-    };
-    play_all().context("the message was not sent whole")?;
-    if sent < count {
-        tracing::warn!("stopped after {sent} of {count} bursts");
-        return Ok(Outcome::Undelivered);
-    }
-    Ok(Outcome::Done)
+    let route = Route::new(args.address.unwrap_or(EVERYONE), EVERYONE);
+    player.play_all(
+        Datagram::of(settings.mode, route, packets),
+        count as u64,
+        "bursts",
+    )
 }
 
+/// The series goes on where it was when a lost device returns.
 fn send_test(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
     let settings = args.station.transmitter.settings(link);
-    let mut player = open(args, link)?;
-    let (count, gap_s) = (
-        args.bursts.unwrap_or(u32::MAX),
-        args.gap.unwrap_or(DEFAULT_GAP_S),
-    );
-    let lead_in_s = args.station.transmitter.drive.lead_in_s(link);
-    let mut series =
-        args.test_options
-            .series(&settings, lead_in_s, player.rate_hz(), count, gap_s)?;
+    let mut player = open(args, link, DEFAULT_GAP_S)?;
+    let (mut sent, count) = (0, args.bursts.unwrap_or(u32::MAX));
     tracing::info!("sending {} test bursts; Ctrl-C stops", settings.mode);
-    while series.play(&mut player).is_err() && !player.is_stopping() {
-        player.await_device();
+    while sent < count && !player.is_stopped() {
+        let series = args.test_options.series(&settings, sent..count)?;
+        sent += player.play(series, (count - sent).into())? as u32;
     }
-    tracing::info!("test bursts sent: {}", series.sent);
-    Ok(if series.sent > 0 {
-        Outcome::Done
-    } else {
-        Outcome::Undelivered
-    })
+    tracing::info!("test bursts sent: {sent}");
+    Ok(Outcome::done_if(sent > 0))
 }

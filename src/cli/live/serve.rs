@@ -3,13 +3,11 @@
 use anyhow::Context;
 
 use super::reception::{self, Counts};
-use super::signals::stop_on_signal;
 use super::station::{AddressOptions, StationOptions};
 use crate::cli::outcome::Outcome;
-use undertone_io::host::{Endpoint, Micromodem, ModemSettings, Tnc};
+use undertone_io::host::{Endpoint, Micromodem, Protocol, Tnc};
 use undertone_io::live::Event;
 use undertone_lab::output::LineFormat;
-use undertone_link::protocol::Responder;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
@@ -25,11 +23,6 @@ pub(in crate::cli) struct Args {
     station: StationOptions,
 }
 
-enum Server {
-    Kiss(Box<Tnc>),
-    Micromodem(Box<Micromodem>),
-}
-
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let (protocol, flag, name) = match &args.micromodem {
         Some(name) => ("Micro-Modem NMEA", "--micromodem", name),
@@ -39,48 +32,39 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let endpoint = Endpoint::open(name).with_context(|| {
         format!("cannot serve on {name} (give {flag} a free port on this computer, as in 127.0.0.1:8002, or pty:LINK with a new name)")
     })?;
-    let (mut station, receiving) = args.station.open(&link, &stop_on_signal()?)?;
+    let (mut driver, _) = args.station.open(&link, &args.address, 0.0)?;
+    driver.seed_by_chance();
     if endpoint.is_public() {
         tracing::warn!("{protocol} has no passwords: anyone who can reach {endpoint} can transmit");
     }
     tracing::info!("serving {protocol} on {endpoint}");
-    let (address, rig) = (args.address.own(), args.address.rig(&receiving));
-    let mut server = if args.micromodem.is_some() {
-        let mode = args.station.transmitter.fixed_mode(&link);
-        let settings = ModemSettings {
-            address,
-            band: link.band,
-            mode,
-            rig,
-        };
-        Server::Micromodem(Box::new(Micromodem::start(endpoint, settings)))
-    } else {
-        let responder = Responder::new(address, rig, None);
-        Server::Kiss(Box::new(Tnc::start(endpoint, &station, responder)))
+    let transmitter = &args.station.transmitter;
+    let mut host: Box<dyn Protocol> = match args.micromodem {
+        Some(_) => Box::new(Micromodem::start(
+            endpoint,
+            args.address.own(),
+            link.band,
+            transmitter.fixed_mode(&link),
+        )),
+        None => Box::new(Tnc::start(endpoint, transmitter.settings(&link))),
     };
 
     let mut counts = Counts::default();
-    while let Some(event) = station.next() {
-        match &mut server {
-            Server::Kiss(tnc) => tnc.step(&event, &mut station)?,
-            Server::Micromodem(modem) => modem.step(&event, &mut station)?,
-        }
-        match event {
-            Event::Notice(notice) => reception::log(&notice),
-            Event::Burst(heard) if heard.is_own => {
-                tracing::debug!("heard this station's own burst")
-            }
-            Event::Burst(heard) => {
-                counts.add(&heard.burst);
-                tracing::info!("{}", reception::line(&heard).render(LineFormat::Text));
-            }
-            _ => {}
+    while let Some(event) = driver.next() {
+        host.step(&event, &mut driver)?;
+        if let Event::Burst(heard) = event
+            && reception::is_news(&heard)
+        {
+            counts.add(&heard.burst);
+            tracing::info!("{}", reception::line(&heard).render(LineFormat::Text));
         }
     }
-    let (listener, _) = station.finish();
-    let shared = listener.shared.clone();
-    listener.finish()?;
-    let status = shared.status();
-    counts.log_totals(status.time_s, status.faults);
+    if let unsent @ 1.. = host.unsent() {
+        tracing::warn!(
+            "stopped with frames still waiting: {unsent} were not sent, and are dropped"
+        );
+    }
+    driver.listener.finish()?;
+    counts.log_totals(&driver);
     Ok(Outcome::Done)
 }

@@ -7,7 +7,6 @@ use super::reception::{self, Counts};
 use crate::cli::message_output::MessageOutput;
 use undertone_io::live::{Heard, HeardJanus};
 use undertone_lab::output::LineFormat;
-use undertone_phy::message::Message;
 use undertone_phy::receive::Burst;
 
 pub(super) struct Sink {
@@ -39,11 +38,9 @@ impl Sink {
     }
 
     /// Stores a message that was sent to this station.
-    pub(super) fn keep(&mut self, message: &Message) -> anyhow::Result<()> {
-        self.whole_messages += u64::from(message.is_complete());
-        self.messages
-            .iter_mut()
-            .try_for_each(|messages| messages.keep(message))
+    pub(super) fn store(&mut self, message: &[u8]) -> anyhow::Result<()> {
+        self.whole_messages += 1;
+        (self.messages.iter_mut()).try_for_each(|messages| messages.store(message))
     }
 
     pub(super) fn print_line(&self, heard: &Heard) -> io::Result<()> {

@@ -1,10 +1,11 @@
 //! The flags and the devices of a command that both sends and receives.
 
 use super::device_options::{DeviceOptions, InputOptions, OutputOptions, open_duplex};
+use super::signals::stop_on_signal;
 use super::values::{address, milliseconds};
 use crate::options::{Link, LinkOptions, ModeFlag, ReceiverOptions, TransmitterOptions};
-use undertone_io::live::{Listener, ListenerOptions, Station, Stop};
-use undertone_link::protocol::{EVERYONE, Rig};
+use undertone_io::live::{Driver, Listener, ListenerOptions, Sending, Speaker};
+use undertone_link::{EVERYONE, Settings};
 use undertone_phy::receive::ReceiverSettings;
 use undertone_phy::waveform::Mode;
 
@@ -25,43 +26,35 @@ pub(super) struct StationOptions<M: ModeFlag = Mode> {
 }
 
 impl<M: ModeFlag> StationOptions<M> {
-    /// Opens the devices and starts to listen, until `stop`.
+    pub(super) fn sending(&self, link: &Link, gap_s: f64) -> Sending {
+        Sending {
+            settings: self.transmitter.settings(link),
+            lead_in_s: self.transmitter.drive.lead_in_s(link),
+            gap_s,
+        }
+    }
+
+    /// Opens the devices and starts a station, which leaves `gap_s` between the bursts of a turn.
     pub(super) fn open(
         &self,
         link: &Link,
-        stop: &Stop,
-    ) -> anyhow::Result<(Station, ReceiverSettings)> {
-        self.open_apart(link, stop, stop)
-    }
-
-    /// Like [`open`](Self::open), with one request that stops playing and one that stops listening.
-    pub(super) fn open_apart(
-        &self,
-        link: &Link,
-        stop_playing: &Stop,
-        stop_listening: &Stop,
-    ) -> anyhow::Result<(Station, ReceiverSettings)> {
-        let mut receiving = self.receiver.settings(link)?;
+        address: &AddressOptions,
+        gap_s: f64,
+    ) -> anyhow::Result<(Driver, ReceiverSettings)> {
+        let (stop, mut receiving) = (stop_on_signal()?, self.receiver.settings(link)?);
         let input = self
             .input
             .request(&self.device, link, &receiving.channels)?;
         let output = self.output.request(&self.device, link)?;
-        let (input, playback) = open_duplex(&input, &output, &mut receiving)?;
-        let options = ListenerOptions {
-            stop: stop_listening.clone(),
-            ..ListenerOptions::default()
-        };
-        let listener = Listener::start(input, &receiving, options)?;
-        let (sending, lead_in_s) = (
-            self.transmitter.settings(link),
-            self.transmitter.drive.lead_in_s(link),
-        );
-        let station = Station::new(listener, playback, sending, lead_in_s, stop_playing.clone())?;
-        Ok((station, receiving))
+        let (input, output) = open_duplex(&input, &output, &mut receiving)?;
+        let listener = Listener::start(input, Some(&receiving), ListenerOptions::default())?;
+        let speaker = Speaker::new(output, self.sending(link, gap_s))?;
+        let driver = Driver::new(address.settings(&receiving), listener, Some(speaker), stop);
+        Ok((driver, receiving))
     }
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 #[command(next_help_heading = "Link")]
 pub(super) struct AddressOptions {
     /// This station's address, 1 to 255
@@ -69,7 +62,7 @@ pub(super) struct AddressOptions {
     pub address: Option<u8>,
     /// For ranging, if this station cannot hear itself: its `loop_latency_ms` from `loopback`
     #[arg(long, value_name = "MS", value_parser = milliseconds)]
-    latency: Option<f64>,
+    pub latency: Option<f64>,
 }
 
 impl AddressOptions {
@@ -77,10 +70,13 @@ impl AddressOptions {
         self.address.unwrap_or(EVERYONE)
     }
 
-    pub(super) fn rig(&self, receiving: &ReceiverSettings) -> Rig {
-        Rig {
+    pub(super) fn settings(&self, receiving: &ReceiverSettings) -> Settings {
+        Settings {
+            address: self.own(),
+            baud: receiving.band.baud(),
             sound_speed_mps: receiving.sound_speed_mps,
-            latency_s: self.latency.map(|ms| ms / 1e3),
+            loop_latency_s: self.latency.map(|ms| ms / 1e3),
+            ..Settings::default()
         }
     }
 }

@@ -87,6 +87,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         medium.distance_m,
         socket.local_addr()?
     );
-    tracing::info!("closed after {:.1} s", serve(&socket, medium, &pace)?);
+    let time_s = serve(&socket, medium, &pace)?;
+    tracing::info!("closed after {time_s:.1} s");
     Ok(Outcome::Done)
 }

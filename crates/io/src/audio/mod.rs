@@ -1,34 +1,17 @@
-//! Sound cards: finding them, moving samples to and from them, and outliving their faults. A
-//! `tcp:` device stands in for one.
-//!
-//! ```text
-//! capture callback ─capture ring─▶ Input       Output ─playback ring─▶ playback callback
-//! ```
-//!
-//! The callbacks only move samples and count. Everything else happens on the caller's thread.
+//! Sound devices: sound cards, and the `tcp:` device that stands in for one.
 
-mod alsa_cards;
-#[cfg(test)]
-mod callback_tests;
-mod capture;
-mod clock;
-mod connection;
-mod device;
+#[cfg_attr(not(feature = "audio"), path = "no_card.rs")]
+mod card;
 mod format;
-mod input;
-mod offers;
 mod open;
 mod output;
-mod playback;
 mod source;
-mod stream;
 mod wire;
 
-pub use device::{Capability, DeviceInfo, list_devices};
+pub use card::SampleFormat;
+#[cfg(feature = "audio")]
+pub use card::{Capability, DeviceInfo, list_devices};
 pub use format::{Format, Request};
-pub use open::{Playback, open_both, open_input};
-pub use output::{DeviceLost, Output};
-#[cfg(test)]
-pub use source::Source;
-pub use source::{Input, Reading};
-pub use wire::PlayQueue;
+pub use open::{open_both, open_input, open_output};
+pub use output::{Output, PlayQueue};
+pub use source::{Input, Reading, Source};

@@ -1,6 +1,7 @@
 //! Live audio as one unbroken time line: every frame is either read or accounted for.
 
-use std::time::Instant;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use super::format::Format;
 
@@ -30,7 +31,9 @@ pub trait Source: Send {
     /// Replaces `block` with the next samples, if any. It waits briefly when there is no news.
     fn read(&mut self, block: &mut Vec<f32>) -> Reading;
     /// The audio that has been captured and not yet read.
-    fn backlog_s(&mut self) -> f64;
+    fn backlog_s(&mut self) -> f64 {
+        0.0
+    }
     /// When the device delivered the sample at `time_s`.
     fn instant_of(&self, time_s: f64) -> Instant;
     /// Whether time stands still until the next read, so that a slow reader loses nothing.
@@ -44,3 +47,40 @@ pub trait Source: Send {
 }
 
 pub type Input = Box<dyn Source>;
+
+/// The input of a station that only plays: it has no samples, and tells the time.
+pub(super) struct WallClock {
+    format: Format,
+    opened: Instant,
+    position: u64,
+}
+
+impl WallClock {
+    pub(super) fn new(format: Format) -> Self {
+        Self {
+            format,
+            opened: Instant::now(),
+            position: 0,
+        }
+    }
+}
+
+impl Source for WallClock {
+    fn format(&self) -> Format {
+        self.format
+    }
+
+    fn device_id(&self) -> &str {
+        "no input"
+    }
+
+    fn read(&mut self, _: &mut Vec<f32>) -> Reading {
+        thread::sleep(Duration::from_millis(10));
+        let position = self.format.frames_in(self.opened.elapsed().as_secs_f64());
+        Reading::Away(position - std::mem::replace(&mut self.position, position))
+    }
+
+    fn instant_of(&self, time_s: f64) -> Instant {
+        self.opened + Duration::from_secs_f64(time_s)
+    }
+}

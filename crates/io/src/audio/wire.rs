@@ -3,16 +3,15 @@
 //! The frames are the clock. They are handed on in blocks of one size, and what is queued for
 //! playing changes only between blocks, so a run does not depend on how TCP cuts the stream.
 
-use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream, ToSocketAddrs};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 
 use super::format::{Format, Request};
+use super::output::{Output, PlayQueue};
 use super::source::{Reading, Source};
 
 const PREFIX: &str = "tcp:";
@@ -34,23 +33,13 @@ pub(super) fn address_in(request: &Request) -> Option<&str> {
     request.device.as_deref()?.strip_prefix(PREFIX)
 }
 
-/// The mono samples that wait to be played on a wire.
-#[derive(Clone, Default)]
-pub struct PlayQueue(Arc<Mutex<VecDeque<f32>>>);
-
-impl PlayQueue {
-    pub fn samples(&self) -> MutexGuard<'_, VecDeque<f32>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
 pub struct Wire {
     stream: TcpStream,
     id: String,
     format: Format,
     /// For each channel of an outgoing frame, whether it carries the signal.
     used: Vec<bool>,
-    pub(super) queue: PlayQueue,
+    queue: PlayQueue,
     /// The block that is arriving, and how many of its bytes have.
     incoming: Vec<u8>,
     filled: usize,
@@ -70,7 +59,7 @@ impl Wire {
         let format = Format {
             rate_hz: request.rate_hz.unwrap_or(DEFAULT_RATE_HZ),
             channels: request.tcp_channels.unwrap_or(width(&request.channels)),
-            sample: cpal::SampleFormat::F32,
+            sample: super::SampleFormat::F32,
         };
         request.band.check_sample_rate(format.rate_hz.into())?;
         ensure!(
@@ -99,16 +88,13 @@ impl Wire {
         })
     }
 
-    /// The form of the frames that go out.
-    pub(super) fn output_format(&self) -> Format {
-        Format {
+    /// The output that plays as this input is read.
+    pub(super) fn output(&self) -> Output {
+        let format = Format {
             channels: self.used.len(),
             ..self.format
-        }
-    }
-
-    pub(super) fn block_frames(&self) -> usize {
-        self.incoming.len() / self.frame_bytes()
+        };
+        Output::new(self.id.clone(), format, self.queue.clone())
     }
 
     fn frame_bytes(&self) -> usize {
@@ -119,9 +105,9 @@ impl Wire {
     fn answer(&mut self, count: usize) {
         let answered = self.filled / self.frame_bytes();
         self.filled += count;
-        let mut queued = self.queue.samples();
+        let mut queued = self.queue.lock();
         for _ in answered..self.filled / self.frame_bytes() {
-            let sample = queued.pop_front().unwrap_or(0.0);
+            let sample = queued.samples.pop_front().unwrap_or(0.0);
             for &used in &self.used {
                 self.outgoing
                     .extend((if used { sample } else { 0.0 }).to_le_bytes());
@@ -178,16 +164,15 @@ impl Source for Wire {
                 Ok(0) | Err(_) => {
                     let mid_frame = !self.filled.is_multiple_of(self.frame_bytes());
                     self.hand_on(block);
+                    let mut queue = self.queue.lock();
+                    (queue.is_away, queue.is_cut) = (true, true);
                     return Reading::Ended { mid_frame };
                 }
                 Ok(count) => self.answer(count),
             }
         }
+        self.queue.lock().is_stalled = block.is_empty();
         Reading::Samples
-    }
-
-    fn backlog_s(&mut self) -> f64 {
-        0.0
     }
 
     fn instant_of(&self, time_s: f64) -> Instant {
@@ -291,7 +276,7 @@ mod tests {
             cuts in prop::collection::vec(1..3000_usize, 1..12),
         ) {
             let (wire, mut peer) = connect(vec![1], &[2]);
-            wire.queue.samples().extend([0.5; 100]);
+            wire.queue.lock().samples.extend([0.5; 100]);
             let reader = thread::spawn(move || read_all(wire));
             let samples: Vec<f32> = (0..10_000_u16).map(f32::from).collect();
             let bytes: Vec<u8> = samples.iter().flat_map(|x| x.to_le_bytes()).collect();

@@ -68,9 +68,26 @@ struct Client {
     has_missed: bool,
 }
 
+impl Client {
+    fn tell(&mut self, bytes: Arc<[u8]>) {
+        let is_full = self
+            .outbox
+            .try_send(bytes)
+            .is_err_and(|error| error.is_full());
+        if is_full && !std::mem::replace(&mut self.has_missed, true) {
+            tracing::warn!(
+                "{} is not reading, and misses frames until it does",
+                self.name
+            );
+        }
+    }
+}
+
+pub(super) type ClientId = u64;
+
 #[derive(Default)]
 struct State {
-    clients: BTreeMap<u64, Client>,
+    clients: BTreeMap<ClientId, Client>,
     /// By the id of the client that sent them, or [`LEFT_BEHIND`].
     backlogs: BTreeMap<u64, Backlog>,
     last_id: u64,
@@ -85,27 +102,34 @@ const LEFT_BEHIND: u64 = 0;
 pub(super) struct Clients(Arc<Mutex<State>>);
 
 impl Clients {
-    /// The next frame. Clients take turns, so a flood slows only the one who sends it.
-    pub(super) fn take(&self) -> Option<Vec<u8>> {
+    /// The next frame, and who sent it. Clients take turns, so a flood slows only its sender.
+    pub(super) fn take(&self) -> Option<(ClientId, Vec<u8>)> {
         let state = &mut *self.lock();
         let later = state.backlogs.range(state.last_served + 1..);
         let (&id, _) = (later.chain(&state.backlogs)).find(|(_, backlog)| backlog.bytes > 0)?;
         state.last_served = id;
-        state.backlogs.get_mut(&id)?.pop()
+        Some((id, state.backlogs.get_mut(&id)?.pop()?))
+    }
+
+    /// The frames that have not been taken.
+    pub(super) fn waiting(&self) -> usize {
+        self.lock()
+            .backlogs
+            .values()
+            .map(|backlog| backlog.frames.len())
+            .sum()
     }
 
     /// Hands these bytes to every client, without waiting for any.
     pub(super) fn broadcast(&self, bytes: &[u8]) {
         let bytes: Arc<[u8]> = bytes.into();
-        for client in self.lock().clients.values_mut() {
-            let sent = client.outbox.try_send(Arc::clone(&bytes));
-            if sent.is_err_and(|error| error.is_full()) && !client.has_missed {
-                client.has_missed = true;
-                tracing::warn!(
-                    "{} is not reading, and misses frames until it does",
-                    client.name
-                );
-            }
+        (self.lock().clients.values_mut()).for_each(|client| client.tell(Arc::clone(&bytes)));
+    }
+
+    /// Hands these bytes to one client, if it is still there.
+    pub(super) fn tell(&self, id: ClientId, bytes: &[u8]) {
+        if let Some(client) = self.lock().clients.get_mut(&id) {
+            client.tell(bytes.into());
         }
     }
 

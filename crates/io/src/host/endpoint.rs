@@ -219,7 +219,7 @@ mod tests {
         other.write_all(&kiss::encode(b"other")).unwrap();
         let on_air = std::iter::repeat_with(|| {
             thread::sleep(Duration::from_millis(2));
-            clients.take()
+            clients.take().map(|(_, frame)| frame)
         });
         let frames: Vec<_> = on_air.take(15_000).flatten().take(1001).collect();
         assert_eq!(frames.len(), 1001);

@@ -9,10 +9,15 @@ const FEND: u8 = 0xC0;
 const FESC: u8 = 0xDB;
 const TFEND: u8 = 0xDC;
 const TFESC: u8 = 0xDD;
-/// The first byte of a frame has the port in its high half, and in its low half 0 for data.
-const DATA_ON_PORT_0: u8 = 0x00;
-const TXDELAY_ON_PORT_0: u8 = 0x01;
-const TXDELAY_UNIT_S: f64 = 0.01;
+/// The first byte of a frame has the port in its high half, and one of these in its low half.
+const DATA: u8 = 0;
+const TXDELAY: u8 = 1;
+const PERSISTENCE: u8 = 2;
+const SLOT_TIME: u8 = 3;
+/// G8BPQ's extension: data behind a tag, which the TNC returns once the data has gone out.
+const ACKMODE: u8 = 12;
+const TAG_BYTES: usize = 2;
+const TIME_UNIT_S: f64 = 0.01;
 /// Linux's mkiss sends its first two frames with a SMACK and a FlexNet check sum, to learn whether
 /// the TNC knows either. One that drops them gets plain KISS from then on.
 const CRC_PROBES: [u8; 2] = [0x80, 0x20];
@@ -20,24 +25,58 @@ const CRC_PROBES: [u8; 2] = [0x80, 0x20];
 /// What a frame from the [`Decoder`] asks for.
 #[derive(Debug, PartialEq)]
 pub(super) enum Command<'a> {
-    Data(&'a [u8]),
-    TxDelay { delay_s: f64 },
+    Data {
+        tag: Option<[u8; TAG_BYTES]>,
+        payload: &'a [u8],
+    },
+    TxDelay {
+        delay_s: f64,
+    },
+    Persistence {
+        chance: f64,
+    },
+    SlotTime {
+        slot_s: f64,
+    },
 }
 
 impl<'a> Command<'a> {
     pub(super) fn of(frame: &'a [u8]) -> Self {
+        let value = f64::from(frame[1]);
         match *frame {
-            [TXDELAY_ON_PORT_0, units, ..] => Self::TxDelay {
-                delay_s: f64::from(units) * TXDELAY_UNIT_S,
+            [TXDELAY, ..] => Self::TxDelay {
+                delay_s: value * TIME_UNIT_S,
             },
-            _ => Self::Data(&frame[1..]),
+            [PERSISTENCE, ..] => Self::Persistence {
+                chance: (value + 1.0) / 256.0,
+            },
+            [SLOT_TIME, ..] => Self::SlotTime {
+                slot_s: value * TIME_UNIT_S,
+            },
+            [ACKMODE, a, b, ref payload @ ..] => Self::Data {
+                tag: Some([a, b]),
+                payload,
+            },
+            _ => Self::Data {
+                tag: None,
+                payload: &frame[1..],
+            },
         }
     }
 }
 
 /// A data frame, ready for the wire.
 pub(super) fn encode(payload: &[u8]) -> Vec<u8> {
-    let mut frame = vec![FEND, DATA_ON_PORT_0];
+    frame(DATA, payload)
+}
+
+/// The frame that says that the data with this tag has gone out.
+pub(super) fn encode_ack(tag: [u8; TAG_BYTES]) -> Vec<u8> {
+    frame(ACKMODE, &tag)
+}
+
+fn frame(command: u8, payload: &[u8]) -> Vec<u8> {
+    let mut frame = vec![FEND, command];
     for &byte in payload {
         match byte {
             FEND => frame.extend([FESC, TFEND]),
@@ -60,8 +99,8 @@ pub(super) enum BadFrame {
     OtherPort(u8),
 }
 
-/// Finds the data frames and TXDELAYs in a stream, each with its first byte. Bytes before the first
-/// FEND, empty frames and the other commands that tune a radio's TNC are passed over.
+/// Finds the [`Command`]s in a stream, each with its first byte. Bytes before the first FEND, empty
+/// frames and the other commands that tune a radio's TNC are passed over.
 #[derive(Default)]
 pub(super) struct Decoder {
     in_frame: bool,
@@ -93,8 +132,16 @@ impl Framing for Decoder {
 }
 
 impl Decoder {
+    fn tag_bytes(&self) -> usize {
+        if self.frame.first() == Some(&ACKMODE) {
+            TAG_BYTES
+        } else {
+            0
+        }
+    }
+
     fn keep(&mut self, byte: u8) {
-        if self.frame.len() > MAX_FRAME_BYTES {
+        if self.frame.len() > MAX_FRAME_BYTES + self.tag_bytes() {
             self.fault = Some(BadFrame::TooLong);
         } else {
             self.frame.push(byte);
@@ -105,8 +152,10 @@ impl Decoder {
         let ended = std::mem::take(self);
         self.in_frame = true;
         let (&command, payload) = ended.frame.split_first()?;
-        let is_data = command & 0x0F == 0 && !CRC_PROBES.contains(&command);
-        if !(is_data || command == TXDELAY_ON_PORT_0) || payload.is_empty() {
+        let is_data = matches!(command & 0x0F, DATA | ACKMODE) && !CRC_PROBES.contains(&command);
+        if !(is_data || (TXDELAY..=SLOT_TIME).contains(&command))
+            || payload.len() <= ended.tag_bytes()
+        {
             return None;
         }
         let fault = (ended.fault)
@@ -128,8 +177,8 @@ mod tests {
             .iter()
             .filter_map(|&byte| decoder.push(byte))
             .filter_map(|frame| match frame.as_deref().map(Command::of) {
-                Ok(Command::Data(payload)) => Some(Ok(payload.to_vec())),
-                Ok(Command::TxDelay { .. }) => None,
+                Ok(Command::Data { payload, .. }) => Some(Ok(payload.to_vec())),
+                Ok(_) => None,
                 Err(&fault) => Some(Err(fault)),
             })
             .collect()

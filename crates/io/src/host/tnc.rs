@@ -1,81 +1,37 @@
-//! A half-duplex TNC: clients' frames go out when the channel is clear, and others' come in.
+//! A KISS TNC: each client's frame is a datagram to everyone.
 
-use std::hash::{BuildHasher, RandomState};
+use std::collections::BTreeMap;
 
+use super::Protocol;
+use super::clients::ClientId;
 use super::endpoint::{Endpoint, Served};
 use super::kiss::{self, Command, MAX_FRAME_BYTES};
-use crate::live::{Event, Station};
-use undertone_link::protocol::{Access, EVERYONE, Responder, Route, Turn, air_time_s};
-use undertone_phy::error::SettingsError;
+use crate::live::{Driver, Event};
+use undertone_link::{self as link, Datagram, EVERYONE, Id, Origin, Reason, Request, Route};
 use undertone_phy::message::Reassembler;
+use undertone_phy::transmit::TransmitterSettings;
 use undertone_phy::waveform::{Kind, Packet};
 
-/// Waiting frames follow one another without a new wait, until this much has been sent.
-const MAX_TURN_S: f64 = 5.0;
+/// The frames that wait in the station. The rest wait with their clients, who take turns.
+const MAX_BACKLOG: usize = 2;
 
 pub struct Tnc {
     served: Served,
+    sending: TransmitterSettings,
     reassembler: Reassembler,
-    access: Access,
-    /// Answers pings, if the station has an address.
-    responder: Responder,
-    is_answering: bool,
-    /// The turn that is being played, or that the device cut off and is to be sent again.
-    turn: Turn,
+    /// The frames that the station has taken and not yet sent.
+    unsent: BTreeMap<Id, (ClientId, Vec<u8>)>,
 }
 
 impl Tnc {
     /// Starts to accept clients.
-    pub fn start(endpoint: Endpoint, station: &Station, responder: Responder) -> Self {
-        let seed = RandomState::new().hash_one(());
+    pub fn start(endpoint: Endpoint, sending: TransmitterSettings) -> Self {
         Self {
             served: endpoint.serve::<kiss::Decoder>(),
+            sending,
             reassembler: Reassembler::new(),
-            access: Access::new(station.sending.band.baud(), seed),
-            responder,
-            is_answering: false,
-            turn: Turn::new(),
+            unsent: BTreeMap::new(),
         }
-    }
-
-    /// Takes each of the station's events.
-    pub fn step(&mut self, event: &Event, station: &mut Station) -> Result<(), SettingsError> {
-        match event {
-            Event::Burst(heard) => {
-                let Some(arrival) = heard.arrival() else {
-                    return Ok(());
-                };
-                self.responder.hear(&arrival);
-                self.access.overhear(&arrival);
-                if !arrival.is_own && arrival.packet.destination == EVERYONE {
-                    self.receive(arrival.packet);
-                }
-            }
-            Event::Played(played) if !played.lost_device && !self.is_answering => self.turn.clear(),
-            Event::Tick(_) => {
-                if let Some(answer) = self.responder.tick(station.moment()) {
-                    self.is_answering = true;
-                    station.send(answer)?;
-                }
-                if self.access.is_clear(station.moment()) {
-                    self.send_frames(station)?;
-                }
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn send_frames(&mut self, station: &mut Station) -> Result<(), SettingsError> {
-        if self.turn.is_empty() {
-            self.gather(station)?;
-        }
-        if self.turn.is_empty() {
-            return Ok(());
-        }
-        self.is_answering = false;
-        self.access.back_off(0);
-        station.send(self.turn.clone())
     }
 
     fn receive(&mut self, packet: &Packet) {
@@ -88,29 +44,70 @@ impl Tnc {
         whole.for_each(|message| hand_on(message.bytes()));
     }
 
-    /// Fills the turn from the frames that wait, and obeys the commands among them.
-    fn gather(&mut self, station: &mut Station) -> Result<(), SettingsError> {
-        let mut turn_s = 0.0;
-        while turn_s < MAX_TURN_S
-            && let Some(frame) = self.served.clients.take()
-        {
-            match Command::of(&frame) {
-                Command::TxDelay { delay_s } => station.set_lead_in(delay_s)?,
-                Command::Data(payload) => {
-                    tracing::info!("sending a frame of {} B", payload.len());
-                    let (settings, source) = (&station.sending, self.responder.address);
-                    let route = Route {
-                        source,
-                        destination: EVERYONE,
-                    };
-                    for packet in Packet::split(payload, settings.burst_bytes, Kind::DATA)? {
-                        turn_s +=
-                            air_time_s(settings.mode, packet.payload.len(), settings.band.baud());
-                        self.turn.push((settings.mode, route.address(packet)));
-                    }
-                }
+    fn obey(
+        &mut self,
+        client: ClientId,
+        frame: Vec<u8>,
+        driver: &mut Driver,
+    ) -> anyhow::Result<()> {
+        let settings = &mut driver.station.settings;
+        match Command::of(&frame) {
+            Command::TxDelay { delay_s } => {
+                (driver.speaker.iter_mut()).try_for_each(|speaker| speaker.set_lead_in(delay_s))?;
+            }
+            Command::Persistence { chance } => settings.persistence = Some(chance),
+            Command::SlotTime { slot_s } => settings.slot_s = slot_s,
+            Command::Data { payload, .. } => {
+                tracing::info!("sending a frame of {} B", payload.len());
+                let packets = Packet::split(payload, self.sending.burst_bytes, Kind::DATA)?;
+                let route = Route::new(settings.address, EVERYONE);
+                let datagram = Datagram::of(self.sending.mode, route, Vec::from_iter(packets));
+                self.unsent.insert(
+                    driver.request(Request::Datagram(datagram))?,
+                    (client, frame),
+                );
             }
         }
         Ok(())
+    }
+}
+
+impl Protocol for Tnc {
+    fn step(&mut self, event: &Event, driver: &mut Driver) -> anyhow::Result<()> {
+        match event {
+            Event::Burst(heard) if heard.origin == Origin::Other => {
+                let packets = heard
+                    .burst
+                    .packet
+                    .iter()
+                    .filter(|packet| packet.destination == EVERYONE);
+                packets.for_each(|packet| self.receive(packet));
+            }
+            Event::Link(link::Event::Sent(id, _)) => {
+                if let Some((client, frame)) = self.unsent.remove(id)
+                    && let Command::Data { tag: Some(tag), .. } = Command::of(&frame)
+                {
+                    self.served.clients.tell(client, &kiss::encode_ack(tag));
+                }
+            }
+            Event::Link(link::Event::Failed(id, Reason::CutOff(_))) => {
+                if let Some((client, frame)) = self.unsent.remove(id) {
+                    self.obey(client, frame, driver)?;
+                }
+            }
+            Event::Tick(_) => {
+                while driver.station.backlog() < MAX_BACKLOG
+                    && let Some((client, frame)) = self.served.clients.take()
+                {
+                    self.obey(client, frame, driver)?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn unsent(&self) -> usize {
+        self.unsent.len() + self.served.clients.waiting()
     }
 }

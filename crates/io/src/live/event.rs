@@ -1,10 +1,9 @@
-//! What the receiver reports. It never prints or logs, since either could block it.
+//! What the driver reports. The receiver never prints or logs, since either could block it.
 
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use super::speaker::Played;
-use undertone_link::protocol::Arrival;
+use undertone_link::{Origin, Warning};
 use undertone_phy::janus;
 use undertone_phy::receive::Burst;
 
@@ -14,8 +13,8 @@ pub enum Event {
     Notice(Notice),
     /// It follows the bursts that ended in a block of input, and comes even if no input does.
     Tick(Tick),
-    /// Only a station has these.
-    Played(Played),
+    /// Only the driver has these.
+    Link(undertone_link::Event),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -24,8 +23,10 @@ pub struct Tick {
     pub now_s: f64,
     /// When the device delivered the last of it.
     pub now: Instant,
-    /// The time since which all the audio has been free of bursts.
-    pub quiet_since_s: f64,
+    /// Whether a burst is arriving, or may be, in audio not yet looked at.
+    pub is_busy: bool,
+    /// Bits of the last samples, as a source of chance.
+    pub noise: u64,
 }
 
 /// A burst, and when it came.
@@ -35,28 +36,12 @@ pub struct Heard {
     pub began: Instant,
     /// From the delivery of its last sample to the end of decoding.
     pub latency: Duration,
-    /// Whether this station sent it.
-    pub is_own: bool,
+    pub origin: Origin,
 }
 
 pub struct HeardJanus {
     pub packet: janus::Heard,
     pub began: Instant,
-}
-
-impl Heard {
-    /// The burst as the protocol takes it, if it was delivered.
-    pub fn arrival(&self) -> Option<Arrival<'_>> {
-        let burst = &self.burst;
-        Some(Arrival {
-            packet: burst.packet.as_ref().ok()?,
-            mode: burst.mode?,
-            time_s: burst.time_s,
-            duration_s: burst.duration_s,
-            quality: &burst.quality,
-            is_own: self.is_own,
-        })
-    }
 }
 
 /// News of the rig. `Display` gives the line to log.
@@ -80,6 +65,16 @@ pub enum Notice {
     RecordingStopped(String),
     RecordingBehind,
     OutputBehind,
+    Link(Warning),
+}
+
+impl Notice {
+    pub fn log(&self) {
+        match self {
+            Self::DeviceBack { .. } => tracing::info!("{self}"),
+            _ => tracing::warn!("{self}"),
+        }
+    }
 }
 
 impl fmt::Display for Notice {
@@ -115,6 +110,7 @@ impl fmt::Display for Notice {
             Self::RecordingBehind => {
                 f.write_str("the disk is too slow: the recording has silence where it fell behind")
             }
+            Self::Link(warning) => f.write_str(&super::words::warning(*warning)),
             Self::OutputBehind => {
                 f.write_str("the output is not being read: bursts are left out of it until it is")
             }

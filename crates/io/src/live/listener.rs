@@ -1,7 +1,6 @@
 //! A running receiver: live audio in, events out.
 
 use std::thread::{self, JoinHandle};
-use std::time::Instant;
 
 use anyhow::{Context, ensure};
 
@@ -21,7 +20,6 @@ pub struct Listener {
     /// `None` once it has ended.
     drive: Option<Drive>,
     ending: Option<Ending>,
-    last_tick: Instant,
 }
 
 enum Drive {
@@ -32,9 +30,10 @@ enum Drive {
 }
 
 impl Listener {
+    /// Without `settings` it looks for none of undertone's bursts.
     pub fn start(
         source: Input,
-        settings: &ReceiverSettings,
+        settings: Option<&ReceiverSettings>,
         options: ListenerOptions,
     ) -> Result<Self, SettingsError> {
         let (sender, events) = crossbeam_channel::unbounded();
@@ -52,37 +51,31 @@ impl Listener {
                 })),
             }),
             ending: None,
-            last_tick: Instant::now(),
         })
     }
 
     /// The next event, or `None` once the receiver has stopped and reported its last burst.
-    pub fn next(&mut self) -> Option<Event> {
+    pub(super) fn next(&mut self) -> Option<Event> {
         if let Some(Drive::OnDemand(worker)) = &mut self.drive
             && self.events.is_empty()
             && !worker.step()
         {
             self.end();
         }
-        let event = self.events.recv().ok()?;
-        if let Event::Tick(tick) = &event {
-            self.last_tick = tick.now;
-        }
-        Some(event)
+        self.events.recv().ok()
     }
 
-    /// How far the events taken so far are behind `now`.
-    pub(super) fn lag_s(&self, now: Instant) -> f64 {
-        (now - self.last_tick).as_secs_f64()
+    pub(super) fn has_own_clock(&self) -> bool {
+        matches!(self.drive, Some(Drive::Thread(_)))
     }
 
     /// Asks the receiver to take what has been captured, and end.
-    pub fn stop(&self) {
+    pub(super) fn stop(&self) {
         self.stop.request();
     }
 
     /// Stops the receiver, and returns what would explain an empty result.
-    pub fn finish(mut self) -> anyhow::Result<Vec<String>> {
+    pub fn finish(&mut self) -> anyhow::Result<Vec<String>> {
         self.end();
         let ending = self.ending.take().context("the receiver thread failed")?;
         ensure!(

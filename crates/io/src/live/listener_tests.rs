@@ -21,7 +21,7 @@ use undertone_phy::transmit::{Transmitter, TransmitterSettings};
 const FORMAT: Format = Format {
     rate_hz: 48_000,
     channels: 1,
-    sample: cpal::SampleFormat::F32,
+    sample: crate::audio::SampleFormat::F32,
 };
 
 #[derive(Default)]
@@ -67,7 +67,7 @@ impl Script {
         };
         let stop = self.stop.clone();
         let mut listener =
-            Listener::start(Box::new(self), &ReceiverSettings::default(), options).unwrap();
+            Listener::start(Box::new(self), Some(&ReceiverSettings::default()), options).unwrap();
         let shared = listener.shared.clone();
         while !stop.is_requested() {
             std::thread::sleep(std::time::Duration::from_millis(10));
@@ -191,16 +191,4 @@ fn iteration_gives_way_to_a_backlog_and_returns_after_it() {
     let (behind, caught_up) = bursts.split_at(bursts.partition_point(|burst| burst.time_s < 16.0));
     assert_eq!(most_passes(behind), Some(1));
     assert!(most_passes(caught_up) > Some(1));
-}
-
-#[test]
-fn quiet_counts_from_the_last_burst_however_the_audio_is_cut() {
-    let quiet_since_s = |script: Script| script.run(None).2.status().quiet_since_s;
-    let mut script = Script::default().burst(0.01, 0.0);
-    let whole = script.steps.drain(..).flat_map(|step| step.1).collect();
-    script.steps.push_back((Reading::Samples, whole, 0.0));
-    assert_eq!(quiet_since_s(script), 2.0);
-    // The burst ends at 1.45 s.
-    let in_small_blocks_s = quiet_since_s(Script::default().burst(0.01, 0.0));
-    assert!((1.45..1.75).contains(&in_small_blocks_s));
 }

@@ -1,35 +1,35 @@
-//! A live modem, as a stream of events that a command answers.
+//! The driver, which joins a station to a sound device. Every live command is its client.
 //!
 //! ```text
-//! Input ─▶ Listener ─events─▶ Station ─▶ the command, with the protocol's state machines
-//!             └─▶ Recorder       └─▶ Speaker ─▶ Player ─▶ Output
+//! Input ─▶ Listener ─bursts, carrier─▶ Station ─bursts─▶ Speaker ─▶ Output
+//!             └─▶ Recorder      requests ▲   ▼ events
+//!                                        client
 //! ```
 //!
-//! On a sound card the listener and the player have a thread each. On a `tcp:` device neither
+//! On a sound card the listener and the output have a thread each. On a `tcp:` device neither
 //! has: each block is read, decoded and answered before the next.
 
 mod advice;
+mod driver;
 mod event;
 mod listener;
 #[cfg(test)]
 mod listener_tests;
 mod meter;
-mod player;
 mod recorder;
 mod reporter;
 mod speaker;
-mod station;
 mod status;
 mod stop;
+pub mod words;
 mod worker;
 
 pub use advice::RigCheck;
+pub use driver::Driver;
 pub use event::{Event, Faults, Heard, HeardJanus, Notice};
 pub use listener::Listener;
 pub use meter::{Level, Meter};
-pub use player::Player;
 pub use recorder::Recorder;
-pub use speaker::{Piece, Played};
-pub use station::Station;
+pub use speaker::{Sending, Speaker};
 pub use stop::Stop;
 pub use worker::ListenerOptions;

@@ -203,7 +203,7 @@ mod tests {
     const FORMAT: Format = Format {
         rate_hz: 1000,
         channels: 2,
-        sample: cpal::SampleFormat::I16,
+        sample: crate::audio::SampleFormat::I16,
     };
 
     fn samples_of(path: PathBuf) -> Vec<i16> {

@@ -7,6 +7,7 @@ use crossbeam_channel::Sender;
 use super::event::{Event, Heard, HeardJanus, Notice, Tick};
 use super::status::Shared;
 use crate::audio::{Format, Input, Reading};
+use undertone_link::Origin;
 use undertone_phy::janus;
 use undertone_phy::receive::Burst;
 
@@ -38,7 +39,8 @@ impl Reporter {
     pub(super) fn note(&mut self, reading: Reading, time_s: f64) {
         let mut status = self.shared.status();
         match reading {
-            Reading::Samples | Reading::Away(_) | Reading::Ended { .. } => {}
+            Reading::Samples | Reading::Away(_) => {}
+            Reading::Ended { .. } => status.has_peer_closed = true,
             Reading::Overrun(frames) => {
                 let lost_s = self.format.duration_s(frames);
                 status.faults.overruns += 1;
@@ -72,37 +74,30 @@ impl Reporter {
             self.send(Event::Burst(Box::new(Heard {
                 began: source.instant_of(burst.time_s),
                 latency: Instant::now() - ended,
-                is_own: false,
+                origin: Origin::Other,
                 burst,
             })));
         }
         for packet in packets {
-            let began = source.instant_of(packet.time_s);
+            let began = source.instant_of(packet.time_s.max(0.0));
             self.send(Event::Janus(Box::new(HeardJanus { packet, began })));
         }
     }
 
-    /// Takes the block that ends at `now_s`, and returns since when the channel has been quiet.
-    pub(super) fn publish(
-        &self,
-        block: &[f32],
-        now_s: f64,
-        is_busy: bool,
-        burst_ended: bool,
-    ) -> f64 {
+    /// Takes the block that ends at `now_s`.
+    pub(super) fn tick(&self, block: &[f32], now_s: f64, now: Instant, is_busy: bool) {
         let mut status = self.shared.status();
         status.time_s = now_s;
         status.channel_busy = is_busy && !status.device_away;
-        if status.channel_busy || burst_ended {
-            status.quiet_since_s = now_s;
-        }
         status.meter.push(block);
-        status.quiet_since_s
-    }
-
-    pub(super) fn tick(&self, tick: Tick) {
         if self.events.len() < MAX_EVENTS_BEFORE_TICK {
-            _ = self.events.send(Event::Tick(tick));
+            let mix = |bits: u64, sample: &f32| bits.rotate_left(17) ^ u64::from(sample.to_bits());
+            _ = self.events.send(Event::Tick(Tick {
+                now_s,
+                now,
+                is_busy: status.channel_busy,
+                noise: block.iter().take(8).fold(0, mix),
+            }));
         }
     }
 

@@ -1,202 +1,191 @@
-//! Playing without waiting, for a command that listens meanwhile.
+//! Plays the station's turns. It takes each burst from the station just before it is due.
 
-use std::thread::{self, JoinHandle};
+use std::collections::VecDeque;
 use std::time::Instant;
 
-use crossbeam_channel::{Receiver, Sender, TryRecvError};
+use super::event::Tick;
+use crate::audio::Output;
+use undertone_link::{Played, Station, Transmission};
+use undertone_phy::error::SettingsError;
+use undertone_phy::transmit::{Block, Part, Sequencer, TransmitterSettings};
 
-use super::player::Player;
-use super::stop::Stop;
-use crate::audio::{DeviceLost, Format, PlayQueue, Playback};
-
-/// How far ahead a wire's queue is filled. It must pass one of the wire's blocks.
+/// How far ahead the play queue is filled. A wire needs more than one of its blocks. A card needs
+/// enough to ride out the receiver's hardest burst, during which no tick comes.
 const WIRE_AHEAD_S: f64 = 0.1;
+const CARD_AHEAD_S: f64 = 1.0;
+/// How late a `tcp:` peer may play a frame back. A card says when it has played everything.
+const WIRE_LATENCY_S: f64 = 0.5;
+/// From queueing a sample until a card plays it, with the usual buffer.
+const CARD_DELAY_S: f64 = 0.25;
+/// On a request to stop, a burst with no more than this left is played whole. Another fades out.
+const FINISH_WITHIN_S: f64 = 1.5;
+const FADE_S: f64 = 0.05;
 
-pub enum Piece {
-    Burst(Vec<f32>),
-    Pause { duration_s: f64 },
+/// How bursts are played.
+#[derive(Clone, Default)]
+pub struct Sending {
+    pub settings: TransmitterSettings,
+    pub lead_in_s: f64,
+    /// The silence between the bursts of a turn.
+    pub gap_s: f64,
 }
 
-/// One transmission. Each piece is made when it is due.
-pub type Pieces = Box<dyn Iterator<Item = Piece> + Send>;
-
-/// A transmission that is over.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Played {
-    /// When its first sample was handed over, in the input's time.
-    pub began_s: f64,
-    /// The bursts that were played whole.
-    pub bursts: u32,
-    pub underruns: u64,
-    pub lost_device: bool,
+pub struct Speaker {
+    pub output: Output,
+    sending: Sending,
+    sequencer: Sequencer,
+    turn: Option<Turn>,
 }
 
-/// Plays one transmission at a time.
-pub(super) enum Speaker {
-    Thread(ThreadSpeaker),
-    Wire(WireSpeaker),
+struct Turn {
+    began_s: f64,
+    /// The rest of the burst that is being queued, or `None` once no more will be.
+    blocks: Option<Box<dyn Iterator<Item = Block> + Send>>,
+    /// The samples that have been queued, and where among them each unplayed burst ends.
+    queued: u64,
+    ends: VecDeque<u64>,
+    /// The bursts that have been played whole.
+    bursts: u64,
 }
 
 impl Speaker {
-    pub(super) fn new(playback: Playback, stop: Stop) -> Self {
-        match playback {
-            Playback::Output(output) => {
-                Self::Thread(ThreadSpeaker::start(Player::new(*output, stop)))
+    pub fn new(output: Output, sending: Sending) -> Result<Self, SettingsError> {
+        Ok(Self {
+            sequencer: sending.sequencer(&output)?,
+            output,
+            sending,
+            turn: None,
+        })
+    }
+
+    pub fn sequencer(&self) -> &Sequencer {
+        &self.sequencer
+    }
+
+    pub(crate) fn set_lead_in(&mut self, lead_in_s: f64) -> Result<(), SettingsError> {
+        self.sending.lead_in_s = lead_in_s;
+        self.sending
+            .sequencer(&self.output)
+            .map(|new| self.sequencer = new)
+    }
+
+    /// From taking a turn's first burst until it sounds.
+    pub(super) fn delay_s(&self) -> f64 {
+        self.sending.lead_in_s
+            + if self.output.has_own_clock() {
+                CARD_DELAY_S
+            } else {
+                0.0
             }
-            Playback::Wire(queue, format) => Self::Wire(WireSpeaker {
-                queue,
-                format,
-                playing: None,
-                pause_frames: 0,
-            }),
+    }
+
+    pub(super) fn is_playing(&self) -> bool {
+        self.turn.is_some()
+    }
+
+    /// Keeps the queue filled from the station, and tells it when a turn is over.
+    pub(super) fn step(&mut self, station: &mut Station, tick: Tick, is_stopping: bool) {
+        if is_stopping {
+            self.stop();
+        }
+        if let Some(played) = self.take_played(tick, is_stopping) {
+            station.handle_played(tick.now_s, played);
+        } else if !is_stopping && !self.output.queue.lock().is_away {
+            self.fill(station, tick.now_s);
         }
     }
 
-    pub(super) fn rate_hz(&self) -> u32 {
-        match self {
-            Self::Thread(speaker) => speaker.rate_hz,
-            Self::Wire(speaker) => speaker.format.rate_hz,
-        }
-    }
-
-    pub(super) fn play(&mut self, pieces: Pieces, now_s: f64) {
-        match self {
-            Self::Thread(speaker) => _ = speaker.transmissions.send(pieces),
-            Self::Wire(speaker) => {
-                let played = Played {
-                    began_s: now_s,
-                    ..Played::default()
-                };
-                speaker.playing = Some((pieces, played));
-                speaker.fill();
-            }
-        }
-    }
-
-    /// Call it after each block of input, with the block's end in both clocks.
-    pub(super) fn poll(&mut self, now_s: f64, now: Instant) -> Option<Played> {
-        match self {
-            Self::Thread(speaker) => {
-                let (played, began) = speaker.played.try_recv().ok()?;
-                let ago_s = (now - began).as_secs_f64() - (began - now).as_secs_f64();
-                Some(Played {
-                    began_s: now_s - ago_s,
-                    ..played
-                })
-            }
-            Self::Wire(speaker) => {
-                speaker.fill();
-                let is_over = speaker.queue.samples().is_empty();
-                Some(speaker.playing.take_if(|_| is_over)?.1)
-            }
-        }
-    }
-
-    /// Lets a card play what it has been given, and returns the transmission that was under way.
-    pub(super) fn finish(self) -> Option<Played> {
-        match self {
-            Self::Thread(speaker) => {
-                drop(speaker.transmissions);
-                _ = speaker.thread.join();
-                Some(speaker.played.try_recv().ok()?.0)
-            }
-            Self::Wire(speaker) => {
-                let (_, played) = speaker.playing?;
-                let is_cut = speaker.queue.samples().iter().any(|&sample| sample != 0.0);
-                Some(Played {
-                    bursts: played.bursts.saturating_sub(is_cut.into()),
-                    ..played
-                })
-            }
-        }
-    }
-}
-
-/// A device with a clock of its own, which is fed however long the receiver takes over a burst.
-pub(super) struct ThreadSpeaker {
-    rate_hz: u32,
-    transmissions: Sender<Pieces>,
-    played: Receiver<(Played, Instant)>,
-    thread: JoinHandle<()>,
-}
-
-impl ThreadSpeaker {
-    fn start(mut player: Player) -> Self {
-        let (transmissions, waiting) = crossbeam_channel::unbounded();
-        let (report, played) = crossbeam_channel::unbounded();
-        let rate_hz = player.rate_hz();
-        let thread = thread::spawn(move || {
-            loop {
-                match waiting.try_recv() {
-                    Ok(pieces) => _ = report.send(play(&mut player, pieces)),
-                    Err(TryRecvError::Empty) => player.idle(),
-                    Err(TryRecvError::Disconnected) => return,
-                }
-            }
-        });
-        Self {
-            rate_hz,
-            transmissions,
-            played,
-            thread,
-        }
-    }
-}
-
-fn play(player: &mut Player, pieces: Pieces) -> (Played, Instant) {
-    let (asked, underruns) = (Instant::now(), player.underruns());
-    let mut bursts = 0;
-    let play_all = || -> Result<(), DeviceLost> {
-        for piece in pieces {
-            match piece {
-                Piece::Burst(samples) if player.play(&samples)? => bursts += 1,
-                Piece::Burst(_) => break,
-                Piece::Pause { duration_s } => player.pause(duration_s)?,
-            }
-        }
-        player.drain()
-    };
-    let lost_device = play_all().is_err();
-    let played = Played {
-        began_s: 0.0,
-        bursts,
-        underruns: player.underruns() - underruns,
-        lost_device,
-    };
-    (played, player.began().unwrap_or(asked))
-}
-
-/// The input's own connection, which plays a frame for each one read.
-pub(super) struct WireSpeaker {
-    queue: PlayQueue,
-    format: Format,
-    playing: Option<(Pieces, Played)>,
-    /// What is left of a pause.
-    pause_frames: u64,
-}
-
-impl WireSpeaker {
-    fn fill(&mut self) {
-        let Some((pieces, played)) = &mut self.playing else {
-            return;
+    fn fill(&mut self, station: &mut Station, now_s: f64) -> Option<()> {
+        let mut blocks_of_next = |index| {
+            let burst = match station.poll_transmit(now_s)? {
+                Transmission::Burst(mode, packet) => self.sequencer.modulate(mode, &packet),
+                Transmission::Samples(samples) => samples,
+            };
+            Some(Box::new(self.sequencer.blocks(index, burst)) as Box<dyn Iterator<Item = _> + Send>)
         };
-        let (mut queued, ahead) = (self.queue.samples(), self.format.frames_in(WIRE_AHEAD_S));
-        while (queued.len() as u64) < ahead {
-            if self.pause_frames > 0 {
-                self.pause_frames -= 1;
-                queued.push_back(0.0);
+        let turn = match &mut self.turn {
+            Some(turn) => turn,
+            none => none.insert(Turn {
+                began_s: now_s,
+                blocks: Some(blocks_of_next(0)?),
+                queued: 0,
+                ends: VecDeque::new(),
+                bursts: 0,
+            }),
+        };
+        let ahead_s = if self.output.has_own_clock() {
+            CARD_AHEAD_S
+        } else {
+            WIRE_AHEAD_S
+        };
+        while (self.output.queue.lock().samples.len() as u64)
+            < self.output.format.frames_in(ahead_s)
+        {
+            let Some(Block { part, samples }) = turn.blocks.as_mut()?.next() else {
+                turn.blocks = blocks_of_next(1);
                 continue;
-            }
-            match pieces.next() {
-                Some(Piece::Burst(samples)) => {
-                    queued.extend(samples);
-                    played.bursts += 1;
-                }
-                Some(Piece::Pause { duration_s }) => {
-                    self.pause_frames = self.format.frames_in(duration_s);
-                }
-                None => break,
-            }
+            };
+            turn.queued += samples.len() as u64;
+            turn.ends
+                .extend((part == Part::Burst).then_some(turn.queued));
+            self.output.queue.lock().samples.extend(samples);
         }
+        Some(())
+    }
+
+    /// Shortens the turn to the end of the present burst, or fades that out if it is long.
+    fn stop(&mut self) {
+        let Some(turn) = &mut self.turn else { return };
+        let (samples, format) = (&mut self.output.queue.lock().samples, self.output.format);
+        let taken = turn.queued - samples.len() as u64;
+        let left = turn.ends.iter().find_map(|end| end.checked_sub(taken));
+        let whole = left.filter(|&left| left <= format.frames_in(FINISH_WITHIN_S));
+        samples.truncate(whole.unwrap_or(format.frames_in(FADE_S)) as usize);
+        let len = samples.len();
+        for (n, sample) in samples.iter_mut().enumerate().filter(|_| whole.is_none()) {
+            *sample *= 1.0 - n as f32 / len as f32;
+        }
+        (turn.blocks, turn.queued) = (None, taken + len as u64);
+        turn.ends.retain(|&end| end <= turn.queued);
+    }
+
+    /// The report on the turn, once it has left the device or never will.
+    fn take_played(&mut self, tick: Tick, is_stopping: bool) -> Option<Played> {
+        let mut queue = self.output.queue.lock();
+        let is_cut = std::mem::take(&mut queue.is_cut) || (is_stopping && queue.is_stalled);
+        let turn = self.turn.as_mut()?;
+        let unplayed = (queue.samples.len() + queue.in_device) as u64;
+        while (turn.ends.pop_front_if(|end| *end + unplayed <= turn.queued)).is_some() {
+            turn.bursts += 1;
+        }
+        let turn =
+            (self.turn).take_if(|turn| is_cut || (turn.blocks.is_none() && unplayed == 0))?;
+        (queue.samples, queue.in_device) = Default::default();
+        let time_s = |at: Instant| {
+            tick.now_s + (at - tick.now).as_secs_f64() - (tick.now - at).as_secs_f64()
+        };
+        let lead_in_s = self
+            .output
+            .format
+            .duration_s(self.sequencer.lead_in_samples() as u64);
+        Some(Played {
+            began_s: queue.began.map_or(turn.began_s, time_s) + lead_in_s,
+            audible_until_s: match queue.began {
+                Some(_) => time_s(Instant::now()),
+                None => tick.now_s + WIRE_LATENCY_S,
+            },
+            bursts: turn.bursts,
+        })
+    }
+}
+
+impl Sending {
+    fn sequencer(&self, output: &Output) -> Result<Sequencer, SettingsError> {
+        Sequencer::new(
+            &self.settings,
+            output.format.rate_hz,
+            self.lead_in_s,
+            self.gap_s,
+        )
     }
 }

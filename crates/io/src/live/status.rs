@@ -11,8 +11,8 @@ pub struct Status {
     pub time_s: f64,
     /// Whether a burst is arriving, or may be, in audio not yet looked at.
     pub channel_busy: bool,
-    /// The time since which all the audio has been free of bursts.
-    pub quiet_since_s: f64,
+    /// Whether a `tcp:` device's peer has ended the run.
+    pub has_peer_closed: bool,
     pub device_away: bool,
     pub faults: Faults,
     pub meter: Meter,
@@ -26,7 +26,7 @@ impl Shared {
         Self(Arc::new(Mutex::new(Status {
             time_s: 0.0,
             channel_busy: false,
-            quiet_since_s: 0.0,
+            has_peer_closed: false,
             device_away: false,
             faults: Faults::default(),
             meter: Meter::new(channels),

@@ -2,7 +2,7 @@
 
 use crossbeam_channel::Sender;
 
-use super::event::{Event, Notice, Tick};
+use super::event::{Event, Notice};
 use super::recorder::Recorder;
 use super::reporter::Reporter;
 use super::stop::Stop;
@@ -39,7 +39,7 @@ pub(super) struct Ending {
 pub(super) struct Worker {
     source: Input,
     format: Format,
-    receiver: Receiver,
+    receiver: Option<Receiver>,
     max_passes: u32,
     block: Vec<f32>,
     band: Band,
@@ -57,14 +57,17 @@ pub(super) struct Worker {
 impl Worker {
     pub(super) fn new(
         source: Input,
-        settings: &ReceiverSettings,
+        settings: Option<&ReceiverSettings>,
         options: ListenerOptions,
         events: Sender<Event>,
     ) -> Result<Self, SettingsError> {
         let format = source.format();
+        let receiver =
+            settings.map(|settings| Receiver::new(settings, format.rate_hz, format.channels));
+        let settings = settings.cloned().unwrap_or_default();
         Ok(Self {
             format,
-            receiver: Receiver::new(settings, format.rate_hz, format.channels)?,
+            receiver: receiver.transpose()?,
             max_passes: settings.max_passes,
             block: Vec::new(),
             band: settings.band,
@@ -89,21 +92,19 @@ impl Worker {
         self.reporter
             .note(reading, self.format.duration_s(self.position));
         let backlog_s = self.source.backlog_s();
-        self.receiver
-            .set_max_passes(passes_allowed(self.max_passes, backlog_s));
+        if let Some(receiver) = &mut self.receiver {
+            receiver.set_max_passes(passes_allowed(self.max_passes, backlog_s));
+        }
         let (bursts, packets) = match reading {
             Reading::Overrun(frames) | Reading::Away(frames) | Reading::Back(frames) => {
                 self.take_gap(frames)
             }
             _ => self.take_samples(&block),
         };
-        let is_busy = self.receiver.is_busy()
+        let is_busy = self.receiver.iter().any(Receiver::is_busy)
             || self.options.lookout.iter().any(Lookout::is_busy)
             || backlog_s > EASY_BACKLOG_S;
         let now_s = self.format.duration_s(self.position);
-        let quiet_since_s = self
-            .reporter
-            .publish(&block, now_s, is_busy, !bursts.is_empty());
         bursts.iter().for_each(|burst| self.watch.note(burst));
         if bursts.iter().any(|burst| burst.packet.is_ok()) {
             self.options
@@ -113,11 +114,7 @@ impl Worker {
         }
         self.reporter.report(bursts, packets, &self.source);
         let now = self.source.instant_of(now_s);
-        self.reporter.tick(Tick {
-            now_s,
-            now,
-            quiet_since_s,
-        });
+        self.reporter.tick(&block, now_s, now, is_busy);
         self.mid_frame = reading == Reading::Ended { mid_frame: true };
         if self.options.stop.is_requested() || matches!(reading, Reading::Ended { .. }) {
             self.end = self
@@ -130,7 +127,7 @@ impl Worker {
 
     /// Reports the bursts still under way, and completes the recording.
     pub(super) fn finish(mut self) -> Ending {
-        let bursts = self.receiver.finish();
+        let bursts = self.receiver.take().map_or(Vec::new(), Receiver::finish);
         bursts.iter().for_each(|burst| self.watch.note(burst));
         let packets = self
             .options
@@ -177,7 +174,8 @@ impl Worker {
             .lookout
             .as_mut()
             .map(|lookout| lookout.push(block));
-        (self.receiver.push(block), packets.unwrap_or_default())
+        let bursts = self.receiver.as_mut().map(|receiver| receiver.push(block));
+        (bursts.unwrap_or_default(), packets.unwrap_or_default())
     }
 
     fn take_gap(&mut self, frames: u64) -> (Vec<Burst>, Vec<janus::Heard>) {
@@ -188,7 +186,8 @@ impl Worker {
             .lookout
             .as_mut()
             .map(|lookout| lookout.skip(frames));
-        (self.receiver.skip(frames), packets.unwrap_or_default())
+        let bursts = self.receiver.as_mut().map(|receiver| receiver.skip(frames));
+        (bursts.unwrap_or_default(), packets.unwrap_or_default())
     }
 
     /// Moves on by up to `frames`, and returns how many of them lie before the end.

@@ -54,7 +54,7 @@ pub struct Medium {
 }
 
 /// One station's place in the water.
-pub(super) struct Berth {
+pub(super) struct SimulatedStation {
     /// From the program to the water, and from the water to the program, in frames.
     latencies: [usize; 2],
     /// What it will hear of the stations, from the next block on.
@@ -134,10 +134,10 @@ impl Medium {
         self.block_frames as f64 / f64::from(self.settings.rate_hz)
     }
 
-    pub(super) fn berth(&mut self) -> Berth {
+    pub(super) fn join(&mut self) -> SimulatedStation {
         let frames =
             LATENCY_BLOCKS.start * self.block_frames..LATENCY_BLOCKS.end * self.block_frames;
-        Berth {
+        SimulatedStation {
             latencies: [(); 2].map(|()| self.rng.random_range(frames.clone())),
             due: VecDeque::new(),
             noise: VecDeque::new(),
@@ -146,44 +146,49 @@ impl Medium {
     }
 
     /// The next block that a station hears.
-    pub(super) fn hear(&self, berth: &mut Berth) -> Result<Vec<f32>, SettingsError> {
+    pub(super) fn hear(&self, station: &mut SimulatedStation) -> Result<Vec<f32>, SettingsError> {
         let WaterSettings {
             channel, rate_hz, ..
         } = &self.settings;
-        if self.noise_gain > 0.0 && berth.noise.len() < self.block_frames {
+        if self.noise_gain > 0.0 && station.noise.len() < self.block_frames {
             let frames = (NOISE_CHUNK_S * f64::from(*rate_hz)) as usize;
-            berth
+            station
                 .noise
-                .extend(channel.unit_noise(frames, *rate_hz, berth.rng.random())?);
+                .extend(channel.unit_noise(frames, *rate_hz, station.rng.random())?);
         }
         let sample = |_| {
             let [signal, noise] =
-                [&mut berth.due, &mut berth.noise].map(|from| from.pop_front().unwrap_or(0.0));
+                [&mut station.due, &mut station.noise].map(|from| from.pop_front().unwrap_or(0.0));
             (signal + self.noise_gain * noise).clamp(-1.0, 1.0)
         };
         Ok((0..self.block_frames).map(sample).collect())
     }
 
     /// Takes what station `talker` played during the block that all have just heard.
-    pub(super) fn play(&mut self, berths: &mut [&mut Berth], talker: usize, played: &[f32]) {
+    pub(super) fn play(
+        &mut self,
+        stations: &mut [&mut SimulatedStation],
+        talker: usize,
+        played: &[f32],
+    ) {
         if played.iter().all(|&sample| sample == 0.0) {
             return;
         }
         let far = convolved(&mut self.fft, &self.spectrum, played);
         let far: Vec<f32> = far.take(played.len() + self.response_len).collect();
-        let into_water = berths[talker].latencies[0] - self.block_frames;
-        for (hearer, berth) in berths.iter_mut().enumerate() {
-            let start = into_water + berth.latencies[1];
+        let into_water = stations[talker].latencies[0] - self.block_frames;
+        for (hearer, station) in stations.iter_mut().enumerate() {
+            let start = into_water + station.latencies[1];
             if hearer != talker {
-                berth.add(start + self.travel_frames - PRECURSOR, &far, 1.0);
+                station.add(start + self.travel_frames - PRECURSOR, &far, 1.0);
             } else if self.settings.self_hearing {
-                berth.add(start, played, OWN_GAIN);
+                station.add(start, played, OWN_GAIN);
             }
         }
     }
 }
 
-impl Berth {
+impl SimulatedStation {
     fn add(&mut self, start: usize, sound: &[f32], gain: f32) {
         self.due
             .resize(self.due.len().max(start + sound.len()), 0.0);
@@ -231,7 +236,7 @@ mod tests {
             seed: 3,
         })
         .unwrap();
-        let (mut first, mut second) = (medium.berth(), medium.berth());
+        let (mut first, mut second) = (medium.join(), medium.join());
         let mut heard = [
             (Vec::new(), first.latencies),
             (Vec::new(), second.latencies),

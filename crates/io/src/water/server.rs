@@ -5,7 +5,7 @@ use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::medium::{Berth, Medium};
+use super::medium::{Medium, SimulatedStation};
 use crate::live::Stop;
 
 /// How often the port is looked at while time stands still, and a silent station for Ctrl-C.
@@ -24,10 +24,10 @@ pub struct Pace {
     pub stop: Stop,
 }
 
-struct Guest {
+struct Connection {
     stream: TcpStream,
     address: SocketAddr,
-    berth: Berth,
+    station: SimulatedStation,
     has_left: bool,
 }
 
@@ -35,28 +35,28 @@ struct Guest {
 /// With no station, time stands still.
 pub fn serve(socket: &TcpListener, mut medium: Medium, pace: &Pace) -> anyhow::Result<f64> {
     socket.set_nonblocking(true)?;
-    let (mut guests, mut steps, mut due) = (Vec::new(), 0_u64, Instant::now());
+    let (mut connections, mut steps, mut due) = (Vec::new(), 0_u64, Instant::now());
     let block_s = medium.block_s();
     let time_s = |steps| steps as f64 * block_s;
     while !pace.stop.is_requested() && pace.duration_s.is_none_or(|end_s| time_s(steps) < end_s) {
         while let Ok((stream, address)) = socket.accept() {
             let has_left = prepare(&stream).is_err();
             tracing::info!("{address} joined at {:.1} s", time_s(steps));
-            guests.push(Guest {
+            connections.push(Connection {
                 stream,
                 address,
-                berth: medium.berth(),
+                station: medium.join(),
                 has_left,
             });
         }
-        if guests.is_empty() || (steps == 0 && guests.len() < pace.quorum) {
+        if connections.is_empty() || (steps == 0 && connections.len() < pace.quorum) {
             thread::sleep(LOOK_INTERVAL);
             continue;
         }
-        step(&mut medium, &mut guests, &pace.stop)?;
+        step(&mut medium, &mut connections, &pace.stop)?;
         steps += 1;
-        for guest in guests.extract_if(.., |guest| guest.has_left) {
-            tracing::info!("{} left at {:.1} s", guest.address, time_s(steps));
+        for connection in connections.extract_if(.., |connection| connection.has_left) {
+            tracing::info!("{} left at {:.1} s", connection.address, time_s(steps));
         }
         if pace.is_real_time {
             let now = Instant::now();
@@ -75,27 +75,30 @@ fn prepare(stream: &TcpStream) -> io::Result<()> {
     stream.set_write_timeout(Some(STATION_PATIENCE))
 }
 
-fn step(medium: &mut Medium, guests: &mut [Guest], stop: &Stop) -> anyhow::Result<()> {
-    for guest in guests.iter_mut() {
-        let heard = medium.hear(&mut guest.berth)?;
+fn step(medium: &mut Medium, connections: &mut [Connection], stop: &Stop) -> anyhow::Result<()> {
+    for connection in connections.iter_mut() {
+        let heard = medium.hear(&mut connection.station)?;
         let bytes: Vec<u8> = heard
             .iter()
             .flat_map(|sample| sample.to_le_bytes())
             .collect();
-        guest.has_left |= guest.stream.write_all(&bytes).is_err();
+        connection.has_left |= connection.stream.write_all(&bytes).is_err();
     }
-    let played: Vec<_> = guests
+    let played: Vec<_> = connections
         .iter_mut()
-        .map(|guest| guest.read(medium.block_frames, stop))
+        .map(|connection| connection.read(medium.block_frames, stop))
         .collect();
-    let mut berths: Vec<_> = guests.iter_mut().map(|guest| &mut guest.berth).collect();
+    let mut stations: Vec<_> = connections
+        .iter_mut()
+        .map(|connection| &mut connection.station)
+        .collect();
     for (talker, played) in played.iter().enumerate() {
-        medium.play(&mut berths, talker, played);
+        medium.play(&mut stations, talker, played);
     }
     Ok(())
 }
 
-impl Guest {
+impl Connection {
     /// What the station played in this step, within full scale. It is short if the station left.
     fn read(&mut self, frames: usize, stop: &Stop) -> Vec<f32> {
         use ErrorKind::{Interrupted, TimedOut, WouldBlock};

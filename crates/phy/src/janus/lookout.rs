@@ -14,6 +14,17 @@ pub struct Lookout {
     has_heard: bool,
 }
 
+/// Reports what this receiver finds.
+impl From<Receiver> for Lookout {
+    fn from(receiver: Receiver) -> Self {
+        Self {
+            receiver: Some(receiver),
+            reports: true,
+            has_heard: false,
+        }
+    }
+}
+
 impl Lookout {
     /// With a band, it reports the packets there. With none it reports nothing and never fails:
     /// it watches the standard band, if the samples hold that, until it has advice to give.

@@ -4,10 +4,9 @@ use std::iter;
 use std::sync::Arc;
 
 use super::{Transmitter, TransmitterSettings};
-use crate::error::{SettingsError, require};
+use crate::error::SettingsError;
 use crate::waveform::{Kind, Mode, Packet};
 
-const MAX_GAP_S: f64 = 3600.0;
 /// A gap comes in blocks of at most this many samples, so that a long one takes no memory.
 const GAP_BLOCK_SAMPLES: u64 = 4096;
 
@@ -46,10 +45,6 @@ impl Sequencer {
         lead_in_s: f64,
         gap_s: f64,
     ) -> Result<Self, SettingsError> {
-        require!(
-            (0.0..=MAX_GAP_S).contains(&gap_s),
-            "a gap of {gap_s} s is out of range: choose 0 to {MAX_GAP_S} s"
-        );
         let transmitter = Transmitter::new(settings, sample_rate_hz)?;
         Ok(Self {
             lead_in: transmitter.lead_in(lead_in_s)?.into(),
@@ -68,25 +63,21 @@ impl Sequencer {
         self.lead_in.len()
     }
 
-    /// The transmission of these packets, each in its own mode. A packet is taken from `bursts` only
-    /// once the burst before it has been handed over, so the caller can end a turn between two.
-    pub fn blocks<Bursts: IntoIterator<Item = (Mode, Packet)>>(
-        &self,
-        bursts: Bursts,
-    ) -> impl Iterator<Item = Block> + use<Bursts> {
-        let this = self.clone();
+    pub fn modulate(&self, mode: Mode, packet: &Packet) -> Vec<f32> {
+        self.transmitter.modulate_in(mode, packet)
+    }
+
+    /// A burst, and what goes ahead of it when it is number `index` of a transmission, from 0.
+    pub fn blocks(&self, index: usize, burst: Vec<f32>) -> impl Iterator<Item = Block> + use<> {
         let block = |part, samples| Block { part, samples };
-        (bursts.into_iter().enumerate()).flat_map(move |(index, (mode, packet))| {
-            let gap_samples = if index == 0 { 0 } else { this.gap_samples };
-            let gap = (0..gap_samples)
-                .step_by(GAP_BLOCK_SAMPLES as usize)
-                .map(move |done| vec![0.0; (gap_samples - done).min(GAP_BLOCK_SAMPLES) as usize]);
-            let has_lead_in = (index == 0 || gap_samples > 0) && !this.lead_in.is_empty();
-            let burst = this.transmitter.modulate_in(mode, &packet);
-            (gap.map(move |samples| block(Part::Gap, samples)))
-                .chain(has_lead_in.then(|| block(Part::LeadIn, this.lead_in.to_vec())))
-                .chain(iter::once(block(Part::Burst, burst)))
-        })
+        let gap_samples = if index == 0 { 0 } else { self.gap_samples };
+        let gap = (0..gap_samples)
+            .step_by(GAP_BLOCK_SAMPLES as usize)
+            .map(move |done| vec![0.0; (gap_samples - done).min(GAP_BLOCK_SAMPLES) as usize]);
+        let has_lead_in = (index == 0 || gap_samples > 0) && !self.lead_in.is_empty();
+        (gap.map(move |samples| block(Part::Gap, samples)))
+            .chain(has_lead_in.then(|| block(Part::LeadIn, self.lead_in.to_vec())))
+            .chain(iter::once(block(Part::Burst, burst)))
     }
 
     /// The transmission of a whole message.
@@ -95,7 +86,9 @@ impl Sequencer {
         message: &'a [u8],
     ) -> Result<impl Iterator<Item = Block> + use<'a>, SettingsError> {
         let packets = Packet::split(message, self.transmitter.burst_bytes, Kind::DATA)?;
-        Ok(self.blocks(iter::repeat(self.mode()).zip(packets)))
+        let this = self.clone();
+        let blocks = move |(index, packet)| this.blocks(index, this.transmitter.modulate(&packet));
+        Ok(packets.enumerate().flat_map(blocks))
     }
 
     /// The bursts and the samples in the transmission of a message of this length.
@@ -136,15 +129,17 @@ mod tests {
     #[test]
     fn each_burst_has_its_own_mode() {
         let sequencer = Sequencer::new(&Default::default(), 48_000, 0.0, 0.0).unwrap();
-        let bursts =
-            [Mode::Robust, Mode::Fast].map(|mode| (mode, Packet::whole(Kind::DATA, 1, b"hi")));
-        for (block, (mode, packet)) in sequencer.blocks(bursts.clone()).zip(bursts) {
+        let packet = Packet::whole(Kind::DATA, 1, b"hi");
+        for mode in [Mode::Robust, Mode::Fast] {
             let settings = TransmitterSettings {
                 mode,
                 ..Default::default()
             };
             let transmitter = Transmitter::new(&settings, 48_000).unwrap();
-            assert_eq!(block.samples, transmitter.modulate(&packet));
+            assert_eq!(
+                sequencer.modulate(mode, &packet),
+                transmitter.modulate(&packet)
+            );
         }
     }
 }

@@ -16,7 +16,6 @@ use tracing::subscriber::NoSubscriber;
 
 pub(super) use self::view::Monitor;
 use super::listening::Listening;
-use super::reception;
 use undertone_io::live::{Event, Stop};
 
 const FRAME_INTERVAL: Duration = Duration::from_millis(100);
@@ -25,18 +24,18 @@ const FRAME_INTERVAL: Duration = Duration::from_millis(100);
 pub(super) fn run(mut monitor: Monitor, listening: &mut Listening) -> anyhow::Result<()> {
     // Its `drop` would panic on a terminal that has hung up.
     let mut terminal = ManuallyDrop::new(ratatui::try_init()?);
-    let quit = quit_on_key();
+    stop_on_key(listening.driver.stop.clone());
     // A log line would tear the screen.
     let shown = tracing::subscriber::with_default(NoSubscriber::new(), || {
-        show(&mut monitor, &mut terminal, &quit, listening)
+        show(&mut monitor, &mut terminal, listening)
     });
     ratatui::try_restore().and(terminal.show_cursor())?;
     for event in &monitor.history {
         match event {
             Event::Burst(heard) => listening.sink.print_line(heard)?,
             Event::Janus(heard) => listening.sink.print_janus(heard)?,
-            Event::Notice(notice) => reception::log(notice),
-            Event::Tick(_) | Event::Played(_) => {}
+            Event::Notice(notice) => notice.log(),
+            Event::Tick(_) | Event::Link(_) => {}
         }
     }
     shown
@@ -45,7 +44,6 @@ pub(super) fn run(mut monitor: Monitor, listening: &mut Listening) -> anyhow::Re
 fn show(
     monitor: &mut Monitor,
     terminal: &mut DefaultTerminal,
-    quit: &Stop,
     listening: &mut Listening,
 ) -> anyhow::Result<()> {
     let mut next_frame = Instant::now();
@@ -53,14 +51,11 @@ fn show(
         match &event {
             Event::Burst(_) | Event::Janus(_) | Event::Notice(_) => monitor.keep(event),
             Event::Tick(_) if Instant::now() >= next_frame => {
-                monitor.measure(listening.listener());
+                monitor.measure(&listening.driver.listener);
                 terminal.draw(|frame| screen::draw(frame, monitor, &listening.sink.counts))?;
                 next_frame = Instant::now() + FRAME_INTERVAL;
             }
-            Event::Tick(_) | Event::Played(_) => {}
-        }
-        if quit.is_requested() {
-            listening.listener().stop();
+            Event::Tick(_) | Event::Link(_) => {}
         }
     }
     Ok(())
@@ -68,15 +63,12 @@ fn show(
 
 /// Watches the keys on a thread of its own, since crossterm never returns from reading a terminal
 /// that has hung up.
-fn quit_on_key() -> Stop {
-    let quit = Stop::default();
-    let requester = quit.clone();
+fn stop_on_key(stop: Stop) {
     thread::spawn(move || {
         while event::read().is_ok_and(|event| !event.as_key_press_event().is_some_and(means_quit)) {
         }
-        requester.request();
+        stop.request();
     });
-    quit
 }
 
 /// In raw mode Ctrl-C is a key and no signal.

@@ -75,7 +75,7 @@ fn list_line(event: &Event) -> Line<'static> {
         Event::Burst(heard) => &heard.burst,
         Event::Notice(notice) => return Line::from(notice.to_string()).yellow(),
         Event::Janus(heard) => return reception::janus_line(heard, None, LineFormat::Text).into(),
-        Event::Tick(_) | Event::Played(_) => return Line::default(),
+        Event::Tick(_) | Event::Link(_) => return Line::default(),
     };
     let quality = &burst.quality;
     let equalized = match burst.mode {
@@ -133,7 +133,7 @@ mod tests {
         let format = Format {
             rate_hz: 48_000,
             channels,
-            sample: cpal::SampleFormat::F32,
+            sample: undertone_io::audio::SampleFormat::F32,
         };
         let mut monitor = Monitor::new("card", format, &settings);
 
@@ -145,7 +145,7 @@ mod tests {
             burst: bursts.remove(0),
             began: Instant::now(),
             latency: Duration::ZERO,
-            is_own: false,
+            origin: undertone_link::Origin::Other,
         };
         monitor.keep(Event::Burst(Box::new(heard)));
 

@@ -9,7 +9,7 @@ use super::datagram::{Cycle, Datagram, Form, MAX_DATA_BYTES, MAX_MINI_BYTES, MAX
 use super::jobs::{Job, Request};
 use super::nmea::{Fault, Sentence};
 use super::reports::{Host, cycle_sentence};
-use undertone_link::protocol::{EVERYONE, Route};
+use undertone_link::{EVERYONE, Route};
 
 const ADDRESSES: std::ops::RangeInclusive<u8> = 0..=255;
 /// The rate of the packets that have none of their own.

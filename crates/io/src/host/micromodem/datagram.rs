@@ -4,7 +4,7 @@
 //! | form | rate | extra | acks | length (2) | frame | length (2) | frame | …
 //! ```
 
-use undertone_link::protocol::Route;
+use undertone_link::Route;
 use undertone_phy::waveform::Mode;
 
 /// What a Micro-Modem's rate number fixes, and the mode that stands in for its modulation.

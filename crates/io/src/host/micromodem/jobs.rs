@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::datagram::{Cycle, Datagram, Form, Rate};
 use super::nmea::Fault;
 use super::reports::{Host, ends};
-use undertone_link::protocol::Route;
+use undertone_link::Route;
 
 const MAX_WAITING: usize = 16;
 

@@ -12,5 +12,4 @@ mod server;
 #[cfg(test)]
 mod tests;
 
-pub use modem::ModemSettings;
 pub use server::Micromodem;

@@ -1,4 +1,6 @@
-//! The modem as a state machine: sentences and bursts in, sentences and turns out.
+//! The modem as a state machine: sentences, bursts and events in, sentences and requests out.
+
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
@@ -8,57 +10,42 @@ use super::datagram::{self, Cycle, Datagram, Form, Rate};
 use super::jobs::{Job, Jobs};
 use super::nmea::{Fault, Sentence};
 use super::reports::{Heading, Host, cycle_sentence};
-use undertone_link::protocol::{
-    Access, Arrival, Control, EVERYONE, Fix, Moment, Ping, Responder, Rig, Route, Turn,
-};
+use crate::live::words;
+use undertone_link::{Control, EVERYONE, Event, Id, PingOptions, Range, Request, Route, Station};
 use undertone_phy::message::Reassembler;
-use undertone_phy::receive::Quality;
+use undertone_phy::receive::Burst;
 use undertone_phy::waveform::{Band, Kind, Mode, Packet};
 
 /// How long the channel is left to an acknowledgement or to the data asked for, unless it comes.
 const ANSWER_S: f64 = 6.0;
-/// Set in the sequence number of a flexible ping.
-const FLEXIBLE_PING: u8 = 0x80;
-
-#[derive(Clone, Copy)]
-pub struct ModemSettings {
-    pub address: u8,
-    pub band: Band,
-    /// `None` takes the mode from each packet's rate.
-    pub mode: Option<Mode>,
-    pub rig: Rig,
-}
 
 pub(super) struct Modem {
     pub host: Host,
-    settings: ModemSettings,
+    /// `None` takes the mode from each packet's rate.
+    mode: Option<Mode>,
     jobs: Jobs,
     /// An acknowledgement or a returned mini packet, which does not wait for a clear channel.
     answer: Option<Job>,
-    on_air: Option<(Route, Datagram)>,
-    /// With its route, rate and sequence number.
-    ping: Option<(Ping, Route, u8, u8)>,
-    pings: u8,
+    /// The jobs that the station has taken.
+    started: BTreeMap<Id, Job>,
     reassembler: Reassembler,
-    responder: Responder,
-    access: Access,
 }
 
 impl Modem {
     /// `epoch` is the time of day at which the samples began.
-    pub(super) fn new(settings: ModemSettings, epoch: Timestamp, seed: u64) -> Self {
+    pub(super) fn new(address: u8, band: Band, mode: Option<Mode>, epoch: Timestamp) -> Self {
         Self {
-            host: Host::new(Config::new(settings.address, settings.band), epoch),
-            settings,
+            host: Host::new(Config::new(address, band), epoch),
+            mode,
             jobs: Jobs::default(),
             answer: None,
-            on_air: None,
-            ping: None,
-            pings: 0,
+            started: BTreeMap::new(),
             reassembler: Reassembler::new(),
-            responder: Responder::new(settings.address, settings.rig, None),
-            access: Access::new(settings.band.baud(), seed),
         }
+    }
+
+    pub(super) fn unsent(&self) -> usize {
+        self.jobs.waiting.len() + self.started.len()
     }
 
     /// Takes a line from the host.
@@ -70,46 +57,37 @@ impl Modem {
             })
         });
         obeyed.unwrap_or_else(|fault| self.host.refuse(&fault));
-        self.responder.address = self.host.config.address;
     }
 
-    pub(super) fn hear(&mut self, arrival: &Arrival<'_>) {
-        let (packet, route) = (arrival.packet, Route::of(arrival.packet));
-        self.responder.hear(arrival);
-        self.access.overhear(arrival);
-        self.ping
-            .iter_mut()
-            .for_each(|(ping, ..)| ping.hear(arrival));
-        if arrival.is_own {
-            return;
-        }
+    /// Takes another station's burst.
+    pub(super) fn hear(&mut self, burst: &Burst) {
+        let Ok(packet) = &burst.packet else {
+            self.host.say("CAMSG,BAD_CRC,2");
+            return self
+                .host
+                .receive_statistics(None, burst.time_s, &burst.quality);
+        };
+        let route = Route::of(packet);
         if let Some(Control::Ping { sequence }) = Control::of(packet) {
             self.host
-                .pinged(route, sequence & FLEXIBLE_PING != 0, arrival.quality);
+                .pinged(route, sequence & Control::MARKED != 0, &burst.quality);
         } else if packet.kind == Kind::MICROMODEM && packet.message_len <= datagram::MAX_BYTES {
             let messages = self.reassembler.push_any_kind(packet);
             let whole = messages.iter().filter(|message| message.is_complete());
             for datagram in whole.filter_map(|message| Datagram::from_bytes(message.bytes())) {
-                self.receive(route, datagram, arrival);
+                self.receive(route, datagram, burst);
             }
         }
     }
 
-    pub(super) fn hear_failure(&mut self, time_s: f64, quality: &Quality) {
-        self.host.say("CAMSG,BAD_CRC,2");
-        self.host.receive_statistics(None, time_s, quality);
-    }
-
     /// As on a Micro-Modem, the host sees every packet, and only the one addressed answers.
-    fn receive(&mut self, route: Route, datagram: Datagram, arrival: &Arrival<'_>) {
+    fn receive(&mut self, route: Route, datagram: Datagram, burst: &Burst) {
         self.host
-            .received(route, &datagram, arrival.time_s, arrival.quality);
-        if route.destination != self.host.config.address {
+            .received(route, &datagram, burst.time_s, &burst.quality);
+        if route.destination != self.host.config.address || route.destination == EVERYONE {
             return;
         }
-        self.access.hold_until(0.0);
         let datagram = match (datagram.form, Cycle::of(&datagram)) {
-            _ if route.destination == EVERYONE => return,
             (_, Some(cycle)) if cycle.route.source == route.destination && self.jobs.has_room() => {
                 self.host.say(cycle_sentence(cycle));
                 return self.jobs.gather(cycle, &mut self.host);
@@ -133,118 +111,134 @@ impl Modem {
         });
     }
 
-    pub(super) fn tick(&mut self, moment: Moment) -> Option<Turn> {
-        self.host.now_s = moment.now_s;
+    /// Gives the station an answer at once, and the other jobs one at a time.
+    pub(super) fn tick(&mut self, now_s: f64, station: &mut Station) {
+        self.host.now_s = now_s;
         self.jobs.tick(&mut self.host);
-        if let Some(fix) = self.ping.as_mut().and_then(|(ping, ..)| ping.fix(moment)) {
-            self.report_ping(&fix);
+        station.settings.address = self.host.config.address;
+        let contends = self.answer.is_none();
+        let next = || {
+            self.started
+                .is_empty()
+                .then(|| self.jobs.waiting.pop_front())?
+        };
+        if let Some(job) = self.answer.take().or_else(next) {
+            match station.handle_request(now_s, self.request(&job, contends)) {
+                Ok(id) => _ = self.started.insert(id, job),
+                Err(_) => self
+                    .host
+                    .refuse(&Fault::Refused("A station cannot ping itself")),
+            }
         }
-        if moment.is_sending {
-            return None;
-        }
-        if let Some((route, datagram)) = self.on_air.take() {
-            self.end_transmission(route, &datagram, moment);
-        }
-        self.responder.tick(moment).or_else(|| {
-            let is_free = self.ping.is_none() && self.access.is_clear(moment);
-            let job = self
-                .answer
-                .take()
-                .or_else(|| is_free.then(|| self.jobs.waiting.pop_front())?)?;
-            self.access.back_off(0);
-            Some(self.start(job))
-        })
     }
 
-    fn start(&mut self, job: Job) -> Turn {
-        let source = self.host.config.address;
-        let mode_at = |rate| self.settings.mode.unwrap_or(Rate::numbered(rate).mode);
-        match job {
+    fn request(&self, job: &Job, contends: bool) -> Request {
+        let mode_at = |rate| self.mode.unwrap_or(Rate::numbered(rate).mode);
+        match *job {
             Job::Packet {
                 destination,
-                datagram,
+                ref datagram,
             } => {
                 let (route, mode, bytes) = (
-                    Route {
-                        source,
-                        destination,
-                    },
+                    self.route_to(destination),
                     mode_at(datagram.rate),
                     datagram.to_bytes(),
                 );
-                self.host.say(format!("CATXP,{}", datagram.user_bytes()));
-                self.on_air = Some((route, datagram));
                 // A datagram is never empty or too long, so it always splits.
-                let packets = Packet::split(&bytes, mode.max_burst_bytes(), Kind::MICROMODEM)
-                    .into_iter()
-                    .flatten();
-                packets
-                    .map(|packet| (mode, route.address(packet)))
-                    .collect()
+                let packets = Packet::split(&bytes, mode.max_burst_bytes(), Kind::MICROMODEM);
+                let mut bursts = undertone_link::Datagram::of(
+                    mode,
+                    route,
+                    Vec::from_iter(packets.into_iter().flatten()),
+                );
+                let is_question = match (datagram.form, Cycle::of(datagram)) {
+                    (_, Some(cycle)) => cycle.route.source != route.source,
+                    (form, _) => form == Form::Mini || (form != Form::Ack && datagram.acks != 0),
+                };
+                (bursts.contends, bursts.answer_s) =
+                    (contends, if is_question { ANSWER_S } else { 0.0 });
+                Request::Datagram(bursts)
             }
             Job::Ping {
                 destination,
                 rate,
                 is_flexible,
-            } => {
-                self.pings = self.pings.wrapping_add(1) & !FLEXIBLE_PING;
-                let (route, sequence) = (
-                    Route {
-                        source,
-                        destination,
-                    },
-                    self.pings | if is_flexible { FLEXIBLE_PING } else { 0 },
-                );
-                let timeout_s = Ping::usual_timeout_s(self.settings.band.baud());
-                let (ping, turn) =
-                    Ping::start(route, sequence, mode_at(rate), self.settings.rig, timeout_s);
-                self.ping = Some((ping, route, rate, sequence));
-                turn
-            }
+            } => Request::Ping(
+                destination,
+                PingOptions {
+                    mode: Some(mode_at(rate)),
+                    timeout_s: None,
+                    is_marked: is_flexible,
+                },
+            ),
         }
     }
 
-    fn end_transmission(&mut self, route: Route, datagram: &Datagram, moment: Moment) {
-        self.host.transmitted(route, datagram, moment.sent_at_s);
-        let is_question = match (datagram.form, Cycle::of(datagram)) {
-            (_, Some(cycle)) if cycle.route.source == route.source => {
-                return self.jobs.gather(cycle, &mut self.host);
+    /// Takes the station's news of a job.
+    pub(super) fn handle(&mut self, event: &Event) {
+        match *event {
+            Event::Started(id) => {
+                if let Some(Job::Packet { datagram, .. }) = self.started.get(&id) {
+                    self.host.say(format!("CATXP,{}", datagram.user_bytes()));
+                }
             }
-            (Form::CycleInit | Form::Mini, _) => true,
-            (form, _) => form != Form::Ack && datagram.acks != 0,
-        };
-        if is_question {
-            self.access.hold_until(moment.now_s + ANSWER_S);
+            Event::Sent(id, time_s) => {
+                if let Some(Job::Packet {
+                    destination,
+                    datagram,
+                }) = self.started.remove(&id)
+                {
+                    let route = self.route_to(destination);
+                    self.host.transmitted(route, &datagram, time_s);
+                    if let Some(cycle) =
+                        Cycle::of(&datagram).filter(|cycle| cycle.route.source == route.source)
+                    {
+                        self.jobs.gather(cycle, &mut self.host);
+                    }
+                }
+            }
+            Event::Ranged(id, ref range) => {
+                if let Some(Job::Ping {
+                    rate, is_flexible, ..
+                }) = self.started.remove(&id)
+                {
+                    self.report_ping(range, rate, is_flexible);
+                }
+            }
+            // The device cut it off, so it goes again once that is back.
+            Event::Failed(id, _) => self.jobs.waiting.extend(self.started.remove(&id)),
+            _ => {}
         }
     }
 
     /// A ping that nobody answers ends in silence, as a Micro-Modem's does.
-    fn report_ping(&mut self, fix: &Fix) {
-        let (Some((_, route, rate, sequence)), Some(quality)) = (self.ping.take(), &fix.here)
-        else {
+    fn report_ping(&mut self, range: &Range, rate: u8, is_flexible: bool) {
+        let (route, Some(quality)) = (self.route_to(range.to).back(), &range.here) else {
             return;
         };
-        let route = route.back();
-        match fix.one_way_s {
-            Ok(one_way_s) => {
-                self.host
-                    .ranged(route, sequence & FLEXIBLE_PING != 0, one_way_s, quality)
-            }
+        match range.one_way_s {
+            Ok(one_way_s) => self.host.ranged(route, is_flexible, one_way_s, quality),
             Err(cause) => {
-                tracing::warn!("no range to station {}: {cause}", route.source);
+                tracing::warn!(
+                    "no range to station {}: {}",
+                    range.to,
+                    words::no_range(cause).1
+                );
                 self.host.refuse(&Fault::Refused(
                     "The ping was answered but could not be timed",
                 ));
             }
         }
-        self.host.receive_statistics(
-            Some(Heading {
-                route,
-                rate,
-                frames: 0,
-            }),
-            self.host.now_s,
-            quality,
-        );
+        let heading = Heading {
+            route,
+            rate,
+            frames: 0,
+        };
+        self.host
+            .receive_statistics(Some(heading), self.host.now_s, quality);
+    }
+
+    fn route_to(&self, destination: u8) -> Route {
+        Route::new(self.host.config.address, destination)
     }
 }

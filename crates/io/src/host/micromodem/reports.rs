@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::config::Config;
 use super::datagram::{Cycle, Datagram, Form, MAX_FRAMES, Rate};
 use super::nmea::{self, Fault, to_hex};
-use undertone_link::protocol::Route;
+use undertone_link::Route;
 use undertone_phy::receive::Quality;
 
 /// The packet types in statistics.

@@ -1,12 +1,12 @@
-//! The modem between its clients and a station.
+//! The modem between its clients and the driver.
 
-use std::hash::{BuildHasher, RandomState};
-
-use super::modem::{Modem, ModemSettings};
+use super::modem::Modem;
 use super::nmea::Lines;
+use crate::host::Protocol;
 use crate::host::endpoint::{Endpoint, Served};
-use crate::live::{Event, Station};
-use undertone_phy::error::SettingsError;
+use crate::live::{Driver, Event};
+use undertone_link::Origin;
+use undertone_phy::waveform::{Band, Mode};
 
 /// The sentences obeyed between two blocks of audio, so that a flood cannot starve the receiver.
 const MAX_SENTENCES_PER_TICK: usize = 4;
@@ -17,33 +17,24 @@ pub struct Micromodem {
 }
 
 impl Micromodem {
-    /// Starts to accept clients.
-    pub fn start(endpoint: Endpoint, settings: ModemSettings) -> Self {
-        let seed = RandomState::new().hash_one(());
+    /// Starts to accept clients. Without a `mode`, each packet's rate chooses one.
+    pub fn start(endpoint: Endpoint, address: u8, band: Band, mode: Option<Mode>) -> Self {
         Self {
             served: endpoint.serve::<Lines>(),
-            modem: Modem::new(settings, jiff::Timestamp::now(), seed),
+            modem: Modem::new(address, band, mode, jiff::Timestamp::now()),
         }
     }
+}
 
-    /// Takes each of the station's events.
-    pub fn step(&mut self, event: &Event, station: &mut Station) -> Result<(), SettingsError> {
+impl Protocol for Micromodem {
+    fn step(&mut self, event: &Event, driver: &mut Driver) -> anyhow::Result<()> {
         match event {
-            Event::Burst(heard) => match heard.arrival() {
-                Some(arrival) => self.modem.hear(&arrival),
-                None if heard.is_own => {}
-                None => self
-                    .modem
-                    .hear_failure(heard.burst.time_s, &heard.burst.quality),
-            },
-            Event::Tick(_) => {
+            Event::Burst(heard) if heard.origin == Origin::Other => self.modem.hear(&heard.burst),
+            Event::Link(event) => self.modem.handle(event),
+            Event::Tick(tick) => {
                 let lines = std::iter::from_fn(|| self.served.clients.take());
-                lines
-                    .take(MAX_SENTENCES_PER_TICK)
-                    .for_each(|line| self.modem.obey(&line));
-                self.modem
-                    .tick(station.moment())
-                    .map_or(Ok(()), |turn| station.send(turn))?;
+                (lines.take(MAX_SENTENCES_PER_TICK)).for_each(|(_, line)| self.modem.obey(&line));
+                self.modem.tick(tick.now_s, &mut driver.station);
             }
             _ => {}
         }
@@ -52,5 +43,9 @@ impl Micromodem {
             self.served.clients.broadcast(sentence.as_bytes());
         }
         Ok(())
+    }
+
+    fn unsent(&self) -> usize {
+        self.modem.unsent()
     }
 }

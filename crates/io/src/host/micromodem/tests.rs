@@ -3,38 +3,34 @@
 use proptest::prelude::*;
 
 use super::datagram::Datagram;
-use super::modem::{Modem, ModemSettings};
+use super::modem::Modem;
 use super::nmea::{Lines, Sentence};
 use crate::host::clients::Framing;
-use undertone_link::protocol::{Arrival, Moment, Rig};
-use undertone_phy::receive::Quality;
-use undertone_phy::waveform::{Band, Kind, Mode, Packet};
+use undertone_link::{Origin, Played, Settings, Station, Transmission};
+use undertone_phy::receive::Burst;
+use undertone_phy::waveform::{Band, Kind, Packet};
 
 const TRAVEL_S: f64 = 0.2;
 
 struct Pair {
     /// Stations 1 and 2.
     modems: [Modem; 2],
+    stations: [Station; 2],
     now_s: f64,
 }
 
 impl Pair {
     fn new() -> Self {
-        let modem = |address: u8| {
-            let rig = Rig {
-                sound_speed_mps: 1500.0,
-                latency_s: None,
-            };
-            let settings = ModemSettings {
-                address,
-                band: Band::default(),
-                mode: None,
-                rig,
-            };
-            Modem::new(settings, jiff::Timestamp::UNIX_EPOCH, address.into())
-        };
+        let modem =
+            |address| Modem::new(address, Band::default(), None, jiff::Timestamp::UNIX_EPOCH);
         Self {
             modems: [1, 2].map(modem),
+            stations: [1, 2].map(|address| {
+                Station::new(Settings {
+                    address,
+                    ..Settings::default()
+                })
+            }),
             now_s: 0.0,
         }
     }
@@ -50,28 +46,46 @@ impl Pair {
         }
     }
 
+    /// Lets a station play a turn, which takes no time.
+    fn play(&mut self, talker: usize) {
+        let (now_s, station) = (self.now_s, &mut self.stations[talker]);
+        self.modems[talker].tick(now_s, station);
+        station.handle_timeout(now_s);
+        let turn = Vec::from_iter(std::iter::from_fn(|| station.poll_transmit(now_s)));
+        if !turn.is_empty() {
+            station.handle_played(
+                now_s,
+                Played {
+                    began_s: now_s,
+                    audible_until_s: now_s + 0.1,
+                    bursts: turn.len() as u64,
+                },
+            );
+        }
+        for (hearer, (modem, station)) in self.modems.iter_mut().zip(&mut self.stations).enumerate()
+        {
+            for sent in &turn {
+                let Transmission::Burst(mode, packet) = sent else {
+                    continue;
+                };
+                let mut burst = Burst::new(Ok(packet.clone()));
+                (burst.mode, burst.time_s) = (
+                    Some(*mode),
+                    now_s + if hearer == talker { 0.0 } else { TRAVEL_S },
+                );
+                if station.handle_burst(now_s, &burst) == Origin::Other {
+                    modem.hear(&burst);
+                }
+            }
+            std::iter::from_fn(|| station.poll_event()).for_each(|event| modem.handle(&event));
+        }
+    }
+
     /// What each says within so many half seconds, without `$` and check sum, which must hold.
     fn said(&mut self, steps: u32) -> [Vec<String>; 2] {
         for talker in (0..2).cycle().take(steps as usize) {
             self.now_s += 0.5;
-            let turn = self.modems[talker].tick(Moment {
-                now_s: self.now_s,
-                ..Moment::default()
-            });
-            for (mode, packet) in &turn.unwrap_or_default() {
-                for (hearer, modem) in self.modems.iter_mut().enumerate() {
-                    let (is_own, quality) = (hearer == talker, &Quality::default());
-                    let time_s = self.now_s + if is_own { 0.0 } else { TRAVEL_S };
-                    modem.hear(&Arrival {
-                        packet,
-                        mode: *mode,
-                        time_s,
-                        duration_s: 0.1,
-                        quality,
-                        is_own,
-                    });
-                }
-            }
+            self.play(talker);
         }
         self.modems.each_mut().map(|modem| {
             let body = |line: &String| {
@@ -286,8 +300,7 @@ proptest! {
         let mut pair = Pair::new();
         let mut packet = Packet::split(&bytes, 1024, Kind::MICROMODEM).unwrap().next().unwrap();
         packet.destination = 1;
-        let quality = &Quality::default();
-        pair.modems[0].hear(&Arrival { packet: &packet, mode: Mode::Standard, time_s: 0.0, duration_s: 0.1, quality, is_own: false });
+        pair.modems[0].hear(&Burst::new(Ok(packet)));
         let datagram = Datagram::from_bytes(&bytes);
         prop_assert_eq!(pair.said(8)[0].is_empty(), datagram.is_none());
         prop_assert!(datagram.is_none_or(|datagram| datagram.to_bytes() == bytes));

@@ -1,0 +1,106 @@
+//! Medium access: slotted CSMA, with a virtual carrier for the answers that others await.
+//!
+//! ```text
+//! start = max(quiet + GAP, reservation, ready) + slot × (yield + random back-off)
+//! ```
+//!
+//! A slot is as long as the sensing delay, so a station that starts one slot after another hears
+//! it in time (Kleinrock and Tobagi, "Packet switching in radio channels", 1975). A station that
+//! has just had its turn yields: it starts only after it would have heard any that was waiting.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::air::{Arrival, EVERYONE, scaled_s};
+use crate::control::{Control, State};
+use crate::interface::Settings;
+use undertone_phy::waveform::Kind;
+
+/// The quiet that makes the channel clear. It must outlast the time in which the receiver has
+/// finished one burst of a turn and not yet detected the next.
+const GAP_SYMBOLS: f64 = 2200.0;
+/// The sensing delay at 4000 Bd: detecting a preamble, the input's buffer and 300 m of water.
+const SENSING_DELAY_S: f64 = 0.6;
+/// The slots among which a station first picks. More collide less, and wait longer.
+const WINDOW_SLOTS: u32 = 4;
+/// The most times that the window doubles. More separates more stations, and ends an outage later.
+const MAX_DOUBLINGS: u32 = 2;
+/// The others' window, and a slot for the round trip to them.
+const YIELD_SLOTS: f64 = (WINDOW_SLOTS + 1) as f64;
+/// How long the channel is left to the answer to a burst between other stations: 2 km and back,
+/// with both cards' latencies. The answer, once heard, ends the wait.
+const ANSWER_S: f64 = 4.0;
+
+/// A wish to start a turn.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Claim {
+    /// The back-off counts from no earlier than this.
+    pub ready_s: f64,
+    /// Tries in a row that may have collided.
+    pub failures: u32,
+    pub yields: bool,
+}
+
+pub(crate) struct Mac {
+    pub is_busy: bool,
+    /// Since when no burst has been arriving, and none being sent.
+    pub quiet_since_s: f64,
+    /// Until when the channel is left to an answer that other stations await.
+    reserved_until_s: f64,
+    /// Where in the window this station starts, from 0 to 1.
+    draw: f64,
+    pub rng: ChaCha8Rng,
+}
+
+impl Mac {
+    pub(crate) fn new(seed: u64) -> Self {
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        Self {
+            is_busy: false,
+            quiet_since_s: 0.0,
+            reserved_until_s: 0.0,
+            draw: rng.random(),
+            rng,
+        }
+    }
+
+    pub(crate) fn sense(&mut self, now_s: f64, is_busy: bool) {
+        if std::mem::replace(&mut self.is_busy, is_busy) || is_busy {
+            self.quiet_since_s = now_s;
+        }
+    }
+
+    /// A burst has ended, so a new contest begins.
+    pub(crate) fn restart(&mut self, now_s: f64) {
+        (self.quiet_since_s, self.draw) = (now_s, self.rng.random());
+    }
+
+    /// Takes another station's burst, and leaves room for whatever it calls for.
+    pub(crate) fn overhear(&mut self, arrival: &Arrival<'_>) {
+        let packet = arrival.packet;
+        let goes_on = match Control::of(packet) {
+            Some(Control::Status(status)) => status.state == State::Receiving && !status.pauses,
+            Some(Control::Timing(_)) => false,
+            Some(_) => true,
+            None if packet.kind == Kind::DATA && packet.destination != EVERYONE => true,
+            None => return,
+        };
+        self.reserved_until_s = arrival.end_s + if goes_on { ANSWER_S } else { 0.0 };
+    }
+
+    /// When the claim may start, if the channel stays as it is.
+    pub(crate) fn start_s(&self, claim: Claim, settings: &Settings) -> f64 {
+        if self.is_busy {
+            return f64::INFINITY;
+        }
+        let sensing_s = scaled_s(SENSING_DELAY_S, settings.baud) + settings.output_delay_s;
+        let slots = match settings.persistence {
+            // A trial in each slot gives a geometric wait.
+            Some(chance) => (1.0 - self.draw).ln() / (1.0 - chance).ln(),
+            None => self.draw * f64::from(WINDOW_SLOTS << claim.failures.min(MAX_DOUBLINGS)),
+        };
+        let slots = slots.floor() + if claim.yields { YIELD_SLOTS } else { 0.0 };
+        let clear_s = self.quiet_since_s.max(self.reserved_until_s) + GAP_SYMBOLS / settings.baud;
+        clear_s.max(claim.ready_s) + slots * sensing_s.max(settings.slot_s)
+    }
+}

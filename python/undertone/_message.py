@@ -30,9 +30,9 @@ def reassemble(bursts: Iterable[Burst]) -> list[Message]:
     """Join bursts into messages: the whole ones as they were completed, and then the rest.
 
     Bursts may come in any order, more than once, and mixed with those of other messages. A second
-    copy of a message fills the gaps in the first, or comes out again if that had none. Bursts that
-    failed, test patterns and the link's own frames are passed over.
+    copy of a message fills the gaps in the first, or comes out again if that had none. Repair bursts
+    fill gaps too. Bursts that failed, test patterns and the link's own frames are passed over.
     """
-    data = (burst for burst in bursts if burst.kind == "data")
-    pieces = [(burst.payload or b"", burst.message_id or 0, burst.message_offset or 0, burst.message_bytes or 0) for burst in data]
+    data = (burst for burst in bursts if burst.kind in ("data", "repair"))
+    pieces = [(burst.payload or b"", burst.message_id or 0, burst.message_offset or 0, burst.message_bytes or 0, burst.kind == "repair") for burst in data]
     return [Message(data, complete, tuple(range(*gap) for gap in gaps)) for data, complete, gaps in _native.reassemble(pieces)]

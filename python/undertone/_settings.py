@@ -32,6 +32,7 @@ class Transmit(Link, total=False):
     lead_in: float | None
     burst_bytes: int | None
     gap: float | None
+    repair: float | None
 
 
 class Simulate(TypedDict, total=False):

@@ -23,6 +23,7 @@ def transmit(data: Data, rate: float = 48_000, **settings: Unpack[_settings.Tran
         level: The peak in dB of full scale, -80 to 0. The default is -3.
         burst_bytes: The most payload bytes in one burst. The default is the mode's.
         gap: Seconds of silence between bursts.
+        repair: The percentage of bursts to add, 0 to 400, so that a listener can lose as many.
         lead_in: Milliseconds of sound ahead of a burst that follows silence.
     """
     return _native.transmit(as_bytes(data), as_rate(rate), as_keywords(settings))

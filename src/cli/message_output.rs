@@ -240,6 +240,9 @@ fn warn_of_gaps(message: &Message, name: &str) {
     tracing::warn!(
         "{name} is incomplete: {missing} of its {len} bytes did not arrive, and are zeros"
     );
+    if let Some(short) = message.packets_short() {
+        tracing::warn!("{name} was sent with repair: any {short} more of its bursts complete it");
+    }
     let gaps: Vec<_> = message
         .gaps()
         .map(|gap| format!("{}-{}", gap.start, gap.end - 1))

@@ -20,7 +20,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let sequencer = args.transmission.sequencer(args.wav.rate)?;
     let message = args.message.read()?;
     let blocks = sequencer.message(&message)?;
-    let (count, frames) = sequencer.message_size(message.len());
+    let (count, frames) = sequencer.message_size(sequencer.plan(&message)?);
     let duration_s = args.wav.write(frames, blocks.map(|block| block.samples))?;
     tracing::info!(
         "{} B in {count} {} burst{}: {duration_s:.2} s, {:.0} bit/s",

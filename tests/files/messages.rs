@@ -155,3 +155,19 @@ fn newer_csv_columns_follow_the_payloads_text() {
     );
     assert_eq!((rows[1].len(), rows[1][24]), (rows[0].len(), "\"hi\""));
 }
+
+#[test]
+fn repair_bursts_in_another_recording_stand_in_for_lost_ones() {
+    let folder = Folder::new();
+    folder.write("in", MESSAGE);
+    let sent = folder.run("tx --input in --burst-bytes 16 --repair 100 --output -");
+    let sent = sent.expect(0, "in 6 standard bursts").stdout;
+    let samples = hound::WavReader::new(&sent[..]).unwrap().into_samples();
+    let samples: Vec<i16> = samples.map(Result::unwrap).collect();
+    // The first file has the first data burst, and the second only the last two repair bursts.
+    folder.record("a.wav", &[&samples[..samples.len() / 4]]);
+    folder.record("b.wav", &[&samples[samples.len() * 3 / 5..]]);
+    (folder.run("rx b.wav --output part")).expect(1, "any 1 more of its bursts");
+    let run = folder.run("rx a.wav b.wav --output -");
+    assert_eq!(run.expect(0, "repair 3 for 30 B").stdout, MESSAGE);
+}

@@ -120,3 +120,11 @@ def test_without_detail_the_figures_stay_and_the_arrays_say_why_they_are_gone(he
     assert burst.payload == b"hello" and burst.snr_out_db > 10
     with pytest.raises(ValueError, match="detail=False"):
         _ = burst.symbols
+
+
+def test_repair_bursts_stand_in_for_lost_ones():
+    data = bytes(range(200))
+    bursts = undertone.receive(undertone.transmit(data, mode="fast", burst_bytes=56, repair=50), 48_000)
+    assert [burst.kind for burst in bursts] == 4 * ["data"] + 2 * ["repair"]
+    (message,) = undertone.reassemble(bursts[2:])
+    assert message.complete and message.data == data

@@ -58,6 +58,9 @@ pub struct TransmissionOptions {
     /// Silence between bursts [default: 0]
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
     gap: Option<f64>,
+    /// Add this many bursts of an erasure code, 0 to 400 %, so that a listener can lose as many [default: 0]
+    #[arg(long, value_name = "PERCENT", allow_negative_numbers = true)]
+    repair: Option<f64>,
     #[command(flatten)]
     transmitter: TransmitterOptions,
     #[command(flatten)]
@@ -74,7 +77,9 @@ impl TransmissionOptions {
             (0.0..=MAX_GAP_S).contains(&gap_s),
             "a gap of {gap_s} s is out of range: choose 0 to {MAX_GAP_S} s"
         );
-        Ok(Sequencer::new(&settings, rate_hz, lead_in_s, gap_s)?)
+        let mut sequencer = Sequencer::new(&settings, rate_hz, lead_in_s, gap_s)?;
+        sequencer.repair_percent = self.repair.unwrap_or(0.0);
+        Ok(sequencer)
     }
 }
 

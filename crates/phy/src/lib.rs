@@ -11,6 +11,7 @@ pub mod error;
 pub mod janus;
 pub mod message;
 pub mod receive;
+pub mod repair;
 pub mod transmit;
 pub mod waveform;
 

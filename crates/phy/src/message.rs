@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
+use crate::repair::{self, Shard};
 use crate::waveform::{Kind, MAX_MESSAGE_BYTES, Packet};
 
 /// The most unfinished messages held at once.
@@ -18,6 +19,8 @@ pub struct Message {
     /// The start and end of each gap.
     gaps: BTreeMap<usize, usize>,
     intact: bool,
+    /// The repair shards that have arrived, by their size and then their index.
+    repairs: BTreeMap<usize, BTreeMap<usize, Vec<u8>>>,
 }
 
 impl Message {
@@ -28,6 +31,7 @@ impl Message {
             bytes: vec![0; len],
             gaps: BTreeMap::from([(0, len)]),
             intact: false,
+            repairs: BTreeMap::new(),
         }
     }
 
@@ -84,6 +88,51 @@ impl Message {
         self.bytes[place].copy_from_slice(&packet.payload);
         self.intact = self.gaps.is_empty() && Packet::id_of(&self.bytes) == self.id;
     }
+
+    /// How many more packets would complete it, if it was sent with repair packets.
+    #[doc(hidden)]
+    pub fn packets_short(&self) -> Option<usize> {
+        let short = |(&size, shards): (_, &BTreeMap<_, _>)| {
+            self.lost_shards(size).len().saturating_sub(shards.len())
+        };
+        self.repairs.iter().map(short).min()
+    }
+
+    /// The numbers of the shards of this size that a gap touches.
+    fn lost_shards(&self, size: usize) -> Vec<usize> {
+        let shards = |gap: Range<usize>| gap.start / size..gap.end.div_ceil(size);
+        let mut lost = Vec::from_iter(self.gaps().flat_map(shards));
+        lost.dedup();
+        lost
+    }
+
+    /// Fills the gaps, once there are enough repair shards. Shards that give another message's
+    /// check sum are dropped.
+    fn repair(&mut self) {
+        if self.repairs.is_empty() {
+            return;
+        }
+        let missing: usize = self.gaps().map(|gap| gap.len()).sum();
+        for (size, shards) in std::mem::take(&mut self.repairs) {
+            let lost = (size * shards.len() >= missing).then(|| self.lost_shards(size));
+            match lost.filter(|lost| lost.len() <= shards.len()) {
+                None => _ = self.repairs.insert(size, shards),
+                Some(lost) => {
+                    let whole = repair::restore(&self.bytes, &lost, &shards);
+                    if let Some(whole) = whole.filter(|whole| Packet::id_of(whole) == self.id) {
+                        (self.bytes, self.intact) = (whole, true);
+                        self.repairs.clear();
+                        return self.gaps.clear();
+                    }
+                }
+            }
+        }
+    }
+
+    fn held_bytes(&self) -> usize {
+        let shards = self.repairs.iter().map(|(size, held)| size * held.len());
+        self.bytes.len() + shards.sum::<usize>()
+    }
 }
 
 fn place_of(packet: &Packet) -> Range<usize> {
@@ -94,7 +143,7 @@ fn place_of(packet: &Packet) -> Range<usize> {
 ///
 /// Packets may come in any order, more than once, and mixed with those of other messages. A
 /// message that is sent again fills the gaps in its first copy; if that copy was already
-/// complete, it comes out again.
+/// complete, it comes out again. The repair packets of `tx --repair` fill gaps too.
 ///
 /// At most 256 unfinished messages or 32 MiB are held. Past that, the one that has waited longest
 /// for a packet comes out as it is.
@@ -102,6 +151,8 @@ fn place_of(packet: &Packet) -> Range<usize> {
 pub struct Reassembler {
     /// The unfinished messages, with the one last added to at the back.
     open: VecDeque<Message>,
+    /// The id and length of the latest whole messages, whose spare repair packets may still come.
+    completed: VecDeque<(u32, usize)>,
 }
 
 impl Reassembler {
@@ -115,8 +166,22 @@ impl Reassembler {
     pub fn push(&mut self, packet: &Packet) -> Vec<Message> {
         match packet.kind {
             Kind::DATA => self.push_any_kind(packet),
-            _ => Vec::new(),
+            _ => Shard::of(packet).map_or(Vec::new(), |shard| self.push_shard(packet, &shard)),
         }
+    }
+
+    fn push_shard(&mut self, packet: &Packet, shard: &Shard<'_>) -> Vec<Message> {
+        let (id, len) = (packet.message_id, shard.message_len);
+        let is_it = |open: &Message| (open.id, open.bytes.len()) == (id, len);
+        let found = self.open.iter().rposition(is_it);
+        let mut message = match found.and_then(|index| self.open.remove(index)) {
+            Some(message) => message,
+            None if self.completed.contains(&(id, len)) => return Vec::new(),
+            None => Message::awaiting(id, len),
+        };
+        let shards = message.repairs.entry(shard.bytes.len()).or_default();
+        shards.insert(shard.index, shard.bytes.into());
+        self.settle(message)
     }
 
     #[doc(hidden)]
@@ -130,7 +195,15 @@ impl Reassembler {
             .and_then(|index| self.open.remove(index))
             .unwrap_or_else(|| Message::awaiting(packet.message_id, packet.message_len));
         message.insert(packet);
+        self.settle(message)
+    }
+
+    /// Returns the message if it has no gaps left, and otherwise holds it.
+    fn settle(&mut self, mut message: Message) -> Vec<Message> {
+        message.repair();
         if message.gaps.is_empty() {
+            self.completed.truncate(MAX_OPEN_MESSAGES - 1);
+            (self.completed).push_front((message.id, message.bytes.len()));
             return vec![message];
         }
         self.open.push_back(message);
@@ -143,7 +216,7 @@ impl Reassembler {
     }
 
     fn is_overfull(&self) -> bool {
-        let bytes: usize = self.open.iter().map(|open| open.bytes.len()).sum();
+        let bytes: usize = self.open.iter().map(Message::held_bytes).sum();
         self.open.len() > MAX_OPEN_MESSAGES || bytes > MAX_OPEN_BYTES
     }
 }

@@ -81,19 +81,20 @@ pub(super) fn find_band(
     Ok(found.map(|band| (band.carrier_hz(), band.baud())))
 }
 
-/// A burst's payload, its message's id, its offset and its message's length.
-type Piece = (Vec<u8>, u32, usize, usize);
+/// A burst's payload, its message's id, its offset, its message's length, and whether it is for repair.
+type Piece = (Vec<u8>, u32, usize, usize, bool);
 /// A message's bytes, whether it is complete, and the start and end of each gap.
 type Joined = (Vec<u8>, bool, Vec<(usize, usize)>);
 
 #[pyfunction]
 pub(super) fn reassemble(py: Python<'_>, pieces: Vec<Piece>) -> Vec<Joined> {
-    let packet = |(payload, message_id, offset, message_len)| {
+    let packet = |(payload, message_id, offset, message_len, is_repair)| {
+        let kind = if is_repair { Kind::REPAIR } else { Kind::DATA };
         undertone_phy::update!(Packet {
             payload,
             offset,
             message_len,
-            ..Packet::whole(Kind::DATA, message_id, &[])
+            ..Packet::whole(kind, message_id, &[])
         })
     };
     let joined = |message: &Message| {

@@ -25,7 +25,7 @@ pub(super) fn transmit<'py>(
     let samples = detached(py, || {
         let sequencer = options.sequencer(rate)?;
         let blocks = sequencer.message(data)?.map(|block| block.samples);
-        collect(sequencer.message_size(data.len()).1, blocks)
+        collect(sequencer.message_size(sequencer.plan(data)?).1, blocks)
     })?;
     vector(py, samples)
 }

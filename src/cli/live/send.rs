@@ -10,7 +10,8 @@ use super::values::{ModeOrAuto, address, seconds};
 use crate::cli::outcome::Outcome;
 use crate::options::{Link, MessageOptions};
 use undertone_link::{Datagram, EVERYONE, Route, TransferOptions};
-use undertone_phy::waveform::{Kind, Packet};
+use undertone_phy::repair::Plan;
+use undertone_phy::waveform::Packet;
 
 #[derive(clap::Args)]
 #[command(
@@ -31,6 +32,9 @@ pub(in crate::cli) struct Args {
     /// Silence between bursts [default: 0, or 0.25 with --test]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     gap: Option<f64>,
+    /// Add this many bursts of an erasure code, 0 to 400 %, so that a listener can lose as many [default: 0]
+    #[arg(long, value_name = "PERCENT", allow_negative_numbers = true, conflicts_with_all = ["test", "to"])]
+    repair: Option<f64>,
     /// Deliver the message to this station, and repeat what it does not acknowledge
     #[arg(long, value_name = "N", value_parser = address, conflicts_with_all = ["test", "gap"], help_heading = "Link")]
     to: Option<u8>,
@@ -106,9 +110,10 @@ fn send_message(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
         args.message.read()?,
         args.station.transmitter.settings(link),
     );
+    let plan = Plan::new(&message, settings.burst_bytes, args.repair.unwrap_or(0.0))?;
+    let packets = Vec::from_iter(plan.packets(&message)?);
     let player = open(args, link, 0.0)?;
-    let packets = Vec::from_iter(Packet::split(&message, settings.burst_bytes, Kind::DATA)?);
-    let (count, samples) = player.sequencer.message_size(message.len());
+    let (count, samples) = player.sequencer.message_size(plan);
     tracing::info!(
         "sending {} B in {count} {} burst{}: {:.1} s",
         message.len(),

@@ -9,6 +9,7 @@ use super::kiss::{self, Command, MAX_FRAME_BYTES};
 use crate::live::{Driver, Event};
 use undertone_link::{self as link, Datagram, EVERYONE, Id, Origin, Reason, Request, Route};
 use undertone_phy::message::Reassembler;
+use undertone_phy::repair::Shard;
 use undertone_phy::transmit::TransmitterSettings;
 use undertone_phy::waveform::{Kind, Packet};
 
@@ -38,6 +39,9 @@ impl Tnc {
         let hand_on = |payload| self.served.clients.broadcast(&kiss::encode(payload));
         if packet.kind == Kind::DATA && packet.message_len > MAX_FRAME_BYTES {
             return hand_on(&packet.payload);
+        }
+        if Shard::of(packet).is_some_and(|shard| shard.message_len > MAX_FRAME_BYTES) {
+            return;
         }
         let messages = self.reassembler.push(packet);
         let whole = messages.iter().filter(|message| message.is_complete());

@@ -10,6 +10,7 @@ use super::format::{LineFormat, clock_text, rounded};
 use undertone_io::diagnosis::{Setback, limit_name};
 use undertone_link::test_pattern::{TestTally, test_number};
 use undertone_phy::receive::Burst;
+use undertone_phy::repair::Shard;
 use undertone_phy::waveform::{Band, Kind, Packet};
 
 /// The bytes of a binary payload that a readable line shows.
@@ -147,6 +148,9 @@ pub fn content(burst: &Burst) -> String {
         return Setback::of(burst).map(words).unwrap_or_default();
     };
     let len = packet.payload.len();
+    if let Some(shard) = Shard::of(packet) {
+        return format!("repair {} for {} B", shard.index + 1, shard.message_len);
+    }
     if packet.kind != Kind::DATA {
         return format!("{len} B {} packet", kind_name(packet));
     }
@@ -169,6 +173,7 @@ fn kind_name(packet: &Packet) -> &'static str {
         Kind::TEST => "test",
         Kind::LINK => "link",
         Kind::MICROMODEM => "micromodem",
+        Kind::REPAIR => "repair",
         _ => "reserved",
     }
 }

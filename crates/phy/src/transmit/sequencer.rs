@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::{Transmitter, TransmitterSettings};
 use crate::error::SettingsError;
-use crate::waveform::{Kind, Mode, Packet};
+use crate::repair::Plan;
+use crate::waveform::{Mode, Packet};
 
 /// A gap comes in blocks of at most this many samples, so that a long one takes no memory.
 const GAP_BLOCK_SAMPLES: u64 = 4096;
@@ -35,6 +36,8 @@ pub struct Sequencer {
     transmitter: Arc<Transmitter>,
     lead_in: Arc<[f32]>,
     gap_samples: u64,
+    /// The repair packets of a [`message`](Self::message), for each hundred data packets.
+    pub repair_percent: f64,
 }
 
 impl Sequencer {
@@ -50,6 +53,7 @@ impl Sequencer {
             lead_in: transmitter.lead_in(lead_in_s)?.into(),
             transmitter: Arc::new(transmitter),
             gap_samples: (gap_s * f64::from(sample_rate_hz)).round() as u64,
+            repair_percent: 0.0,
         })
     }
 
@@ -80,22 +84,28 @@ impl Sequencer {
             .chain(iter::once(block(Part::Burst, burst)))
     }
 
+    /// How a message is cut into packets.
+    pub fn plan(&self, message: &[u8]) -> Result<Plan, SettingsError> {
+        Plan::new(message, self.transmitter.burst_bytes, self.repair_percent)
+    }
+
     /// The transmission of a whole message.
     pub fn message<'a>(
         &self,
         message: &'a [u8],
     ) -> Result<impl Iterator<Item = Block> + use<'a>, SettingsError> {
-        let packets = Packet::split(message, self.transmitter.burst_bytes, Kind::DATA)?;
+        let packets = self.plan(message)?.packets(message)?;
         let this = self.clone();
         let blocks = move |(index, packet)| this.blocks(index, this.transmitter.modulate(&packet));
         Ok(packets.enumerate().flat_map(blocks))
     }
 
-    /// The bursts and the samples in the transmission of a message of this length.
-    pub fn message_size(&self, message_len: usize) -> (usize, u64) {
-        let bursts = message_len.div_ceil(self.transmitter.burst_bytes);
+    /// The bursts and the samples in the transmission of a message.
+    pub fn message_size(&self, plan: Plan) -> (usize, u64) {
+        let bursts = plan.runs().map(|(count, _)| count).sum();
+        let run_samples = |(count, len)| count as u64 * self.transmitter.burst_samples(len) as u64;
         let gaps = (bursts as u64).saturating_sub(1) * u64::from(self.gap_samples > 0);
-        let samples = self.transmitter.sample_count(message_len)
+        let samples = plan.runs().map(run_samples).sum::<u64>()
             + gaps * self.gap_samples
             + (1 + gaps) * self.lead_in.len() as u64;
         (bursts, samples)
@@ -105,6 +115,7 @@ impl Sequencer {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::waveform::Kind;
     use Part::*;
 
     #[test]
@@ -122,7 +133,10 @@ mod tests {
             let blocks = Vec::from_iter(sequencer.message(&[7; 15]).unwrap());
             assert_eq!(Vec::from_iter(blocks.iter().map(|block| block.part)), parts);
             let samples = blocks.iter().map(|block| block.samples.len() as u64).sum();
-            assert_eq!(sequencer.message_size(15), (2, samples));
+            assert_eq!(
+                sequencer.message_size(sequencer.plan(&[7; 15]).unwrap()),
+                (2, samples)
+            );
         }
     }
 

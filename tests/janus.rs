@@ -68,6 +68,43 @@ fn another_band_is_heard_only_there() {
 }
 
 #[test]
+fn an_unknown_cargo_is_mentioned_and_a_flag_reads_it() {
+    let scratch = Scratch::new();
+    scratch.run("janus tx -o a.wav --baseline 3d4296baa5c3f17f -t private");
+    let said = scratch.run("janus rx a.wav").stdout;
+    assert!(said.contains("unread: try --cargo-bytes 7"), "{said}");
+    let fields = json!({"ok": true, "cargo_hex": null, "cargo_bytes": null, "unread_bytes": 7});
+    assert_has(&scratch.json("janus rx a.wav")[0], fields);
+    for command in ["janus rx --cargo-bytes", "rx --janus --janus-cargo-bytes"] {
+        let fields = json!({"cargo_hex": "70726976617465", "cargo_bytes": 7, "unread_bytes": null});
+        assert_has(&scratch.json(&format!("{command} 7 a.wav"))[0], fields);
+        scratch.refuses(&format!("{command} 4097 a.wav"), "0 to 4096");
+    }
+}
+
+#[test]
+fn longer_chips_and_matlabs_checksums_have_flags_at_both_ends() {
+    let (scratch, flags) = (Scratch::new(), "--chip-len-exp 1 --checksums matlab");
+    scratch.run(&format!("janus tx -o a.wav -t hi {flags}"));
+    for command in ["janus rx", "rx --janus"] {
+        let prefix = if command == "janus rx" { "--" } else { "--janus-" };
+        let packets = scratch.json(&format!("{command} a.wav {}", flags.replace("--", prefix)));
+        assert_has(&packets[0], json!({"cargo_hex": "6869", "cargo_bytes": 3}));
+    }
+    let ran = scratch.run("janus rx a.wav --chip-len-exp 1");
+    assert!(ran.code == 1 && ran.stdout.contains("--checksums"));
+}
+
+#[test]
+fn the_sender_is_told_that_the_reference_shows_only_type_0() {
+    let scratch = Scratch::new();
+    for (flags, is_told) in [("-t hi", true), ("-t hi --type 0", false), ("", false)] {
+        let said = scratch.run(&format!("janus tx -o a.wav {flags}")).stderr;
+        assert_eq!(said.contains("add --type 0"), is_told, "{said}");
+    }
+}
+
+#[test]
 fn what_cannot_be_sent_is_refused_with_its_limit() {
     let scratch = Scratch::new();
     fs::write(scratch.path("long"), [7; 5000]).unwrap();
@@ -78,6 +115,7 @@ fn what_cannot_be_sent_is_refused_with_its_limit() {
         ("--rate 22050", "at least 27040 Hz"),
         ("--centre 2000", "above 2160 Hz"),
         ("--bandwidth 100", "200 to"),
+        ("--chip-len-exp 5", "0 to 4"),
         ("--reserve 601", "at most 600 s"),
         ("--class 1 --type 64", "0 to 63"),
         ("--class 1 --reserve 1 --data 0x4000000", "0 to 67108863"),
@@ -123,7 +161,7 @@ fn received_bytes_stay_text() {
     let table = scratch.run("janus rx a.wav --csv").stdout;
     let mut reader = csv::Reader::from_reader(table.as_bytes());
     let row = reader.records().next().unwrap().unwrap();
-    assert_eq!(row.iter().next_back(), Some(r"'=1+1\u{1b}[2J"));
+    assert_eq!(row.iter().nth_back(1), Some(r"'=1+1\u{1b}[2J"));
 }
 
 #[cfg(feature = "audio")]

@@ -79,10 +79,12 @@ class Analyze(Link, Speeds, Dfe, total=False):
 class JanusBand(TypedDict, total=False):
     centre: int | None
     bandwidth: int | None
+    chip_len_exp: int | None
 
 
 class JanusTransmit(JanusBand, total=False):
     baseline: str | None
+    checksums: str | None
     wake_up: bool | None
     level: float | None
     class_id: int | None
@@ -100,4 +102,5 @@ class JanusTransmit(JanusBand, total=False):
 
 
 class JanusReceive(JanusBand, Speeds, total=False):
-    pass
+    checksums: str | None
+    cargo_bytes: int | None

@@ -58,10 +58,11 @@ class Packet(Record):
     destination: int | None
     acknowledge: int | None
     cargo_bytes: int | None
+    unread_bytes: int | None
 
     @property
     def cargo(self) -> bytes | None:
-        """Type 0's bytes with their padding, or type 1's without their checksum. None if there are none or they failed."""
+        """The bytes, with any padding and without any checksum. None if there are none or they failed."""
         return from_hex(self.cargo_hex)
 
 
@@ -80,10 +81,12 @@ def transmit(cargo: Data = b"", rate: float = 48_000, **settings: Unpack[_settin
         cargo: Up to 253 bytes in type 1, or 480 in type 0. Text is sent as UTF-8.
         rate: The sample rate in Hz.
         centre, bandwidth: The band: 11520 and 4160 Hz.
+        chip_len_exp: Chips last 2 to this power times as long, 0 to 4.
+        checksums: That of class 16, type 1: "evologics", the default, or "matlab".
         level: The peak in dB of full scale, -80 to 0. The default is -0.45.
         wake_up: Send three tones and a pause first.
         class_id, application_type: 16 and 1. Only class 16 takes cargo: type 1 with a checksum, and
-            type 0 without.
+            type 0 without. CMRE's janus-c as released shows only type 0's.
         station: The sender's number, in types 0 and 1.
         destination, acknowledge: The addressee's number and the wish for an answer, in type 1.
         parameter_set: A label for the band, in type 0.
@@ -102,6 +105,9 @@ def receive(samples: ArrayLike, rate: float, **settings: Unpack[_settings.JanusR
         samples: (frames,) or (frames, channels). All channels are combined.
         rate: The sample rate in Hz.
         centre, bandwidth: The band: 11520 and 4160 Hz.
+        chip_len_exp: Chips last 2 to this power times as long, 0 to 4.
+        checksums: That of class 16, type 1: "evologics", the default, or "matlab".
+        cargo_bytes: Read so many bytes, unchecked, after each packet of an unknown application.
         max_speed: The largest closing or opening speed to search for: 5 m/s.
         sound_speed: 1500 m/s. Air has 343.
     """

@@ -86,7 +86,7 @@ pub(super) fn send(args: &SendArgs) -> anyhow::Result<Outcome> {
 
 pub(super) fn listen(args: &ListenArgs) -> anyhow::Result<Outcome> {
     let settings = args.receiver.settings()?;
-    let request = (args.input).request(&args.device, &link(settings.band)?, &settings.channels)?;
+    let request = (args.input).request(&args.device, &link(settings.format.band)?, &settings.channels)?;
     let mut output = args.print.open(&[])?;
     let stop = stop_on_signal()?;
     let input = open_input(&request)?;

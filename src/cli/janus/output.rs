@@ -89,7 +89,7 @@ impl Output<'_> {
         );
         if delivered + failed == 0 {
             tracing::warn!(
-                "no JANUS preamble was found: check that --centre and --bandwidth are the sender's"
+                "no JANUS preamble was found: check that --centre, --bandwidth and --chip-len-exp are the sender's"
             );
         }
         Outcome::done_if(delivered > 0)

@@ -74,7 +74,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         "--output - needs stdout for itself: name a file, or leave out --json and --monitor"
     );
     let sink = Sink::new(args.json, args.output.as_deref())?;
-    let janus_band = args.janus.band()?;
+    let janus = args.janus.format()?;
     let stop = stop_on_signal()?;
     let mut settings = args.receiver.settings(&link)?;
     let request = args
@@ -94,7 +94,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     settings.detail = monitor.is_some();
     settings.combine_repeats = output.is_some();
 
-    let lookout = Lookout::new(janus_band, &settings, format.rate_hz, format.channels)?;
+    let lookout = Lookout::new(janus, &settings, format.rate_hz, format.channels)?;
     let record = |path: &Path| {
         let recorder = Recorder::create(path, format, args.split.map(f64::from))?;
         args.output

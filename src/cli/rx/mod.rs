@@ -77,7 +77,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     );
     let mut settings = args.receiver.settings(&args.link.resolve()?)?;
     settings.detail = args.report.is_some() || args.export.is_some();
-    let janus = args.janus.band()?;
+    let janus = args.janus.format()?;
     ensure!(
         janus.is_none() || !args.csv,
         "bursts and JANUS packets have different columns: use --json, or `undertone janus rx --csv`"

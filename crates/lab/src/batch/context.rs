@@ -73,8 +73,8 @@ impl Context {
         Receiver::new(&self.settings, self.sample_rate_hz, self.channels)
     }
 
-    pub(super) fn lookout(&self, band: Option<janus::Band>) -> Result<Lookout, SettingsError> {
-        Lookout::new(band, &self.settings, self.sample_rate_hz, self.channels)
+    pub(super) fn lookout(&self, format: Option<janus::Format>) -> Result<Lookout, SettingsError> {
+        Lookout::new(format, &self.settings, self.sample_rate_hz, self.channels)
     }
 
     pub(super) fn watch(&self) -> Watch {

@@ -25,12 +25,12 @@ pub(super) struct JanusReceiver {
 impl JanusReceiver {
     /// `None` unless packets are asked for.
     pub(super) fn new(context: &Arc<Context>) -> anyhow::Result<Option<Self>> {
-        let Some(band) = context.plan.janus else {
+        let Some(format) = context.plan.janus else {
             return Ok(None);
         };
         Ok(Some(Self {
             context: Arc::clone(context),
-            lookout: context.lookout(Some(band))?,
+            lookout: context.lookout(Some(format))?,
             heard: Vec::new(),
             has_delivered: false,
         }))

@@ -45,8 +45,8 @@ pub struct Plan {
     pub range_s: Range<f64>,
     /// Whether each recording is searched for its band, in place of that of the settings.
     pub finds_band: bool,
-    /// The band in which JANUS packets are reported too.
-    pub janus: Option<undertone_phy::janus::Band>,
+    /// The JANUS packets that are reported too.
+    pub janus: Option<undertone_phy::janus::Format>,
     /// Whether events carry plots and spectrograms.
     pub has_report: bool,
     /// The folder in which each burst's `.npz` file is drafted.

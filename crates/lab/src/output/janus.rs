@@ -55,13 +55,14 @@ impl PacketLine<'_> {
             clock: self.clock.map(clock_text),
             kind: "janus",
         };
-        let baseline = baseline_fields(heard.baseline).0.into_iter();
+        let baseline = baseline_fields(heard.baseline, heard.cargo).0.into_iter();
         fields.0.extend(
             baseline.map(|(name, value)| (name, heard.has_baseline.then_some(value).into())),
         );
         if format == LineFormat::Csv {
             fields.append(fields! { cargo_text: heard.payload.as_deref().and_then(payload_text) });
         }
+        fields.append(fields! { unread_bytes: heard.unread_bytes });
         fields
     }
 
@@ -82,21 +83,25 @@ impl PacketLine<'_> {
                 |text| format!("\"{text}\""),
             );
             parts.push(format!("{} B  {shown}", payload.len()));
-            if matches!(Cargo::of(heard.baseline), Cargo::Unchecked(_)) {
+            if matches!(heard.cargo, Cargo::Unchecked(_)) {
                 parts.push(match heard.confidence < DOUBTFUL {
                     true => "(has no checksum, and may well be damaged)".into(),
                     false => "(has no checksum)".into(),
                 });
             }
         }
-        if heard.cut_short && heard.is_ok() {
+        if let Some(bytes @ 1..) = heard.unread_bytes {
+            parts.push(format!(
+                "(about {bytes} B of cargo followed, unread: try --cargo-bytes {bytes})"
+            ));
+        } else if heard.cut_short && heard.is_ok() {
             parts.push("(cut short, but its checksum holds)".into());
         }
         parts.join("  ")
     }
 }
 
-fn baseline_fields(baseline: Baseline) -> Fields {
+fn baseline_fields(baseline: Baseline, cargo: Cargo) -> Fields {
     let fields = baseline.fields();
     let seconds = fields
         .schedule
@@ -134,7 +139,7 @@ fn baseline_fields(baseline: Baseline) -> Fields {
         parameter_set: parameter_set,
         destination: destination,
         acknowledge: acknowledge.map(u8::from),
-        cargo_bytes: station.map(|_| Cargo::of(baseline).len()),
+        cargo_bytes: cargo.byte_count(),
     }
 }
 

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use anyhow::{Context, ensure};
 use serde::Deserialize;
 
+use super::ChecksumChoice;
 use crate::table::parse_whole;
 use crate::transmitter::read_bytes;
 use undertone_phy::janus::{
-    Application, Band, Baseline, Fields, MAX_CARGO_BYTES, Packet, Schedule, TransmitterSettings,
+    Application, Band, Baseline, Cargo, CargoFormat, Fields, MAX_CARGO_BYTES, Packet, Schedule, TransmitterSettings,
 };
 
 #[derive(clap::Args, Deserialize)]
@@ -18,13 +19,16 @@ pub struct PacketOptions {
     #[arg(short, long, value_name = "FILE", group = "cargo")]
     #[serde(skip)]
     pub input: Option<PathBuf>,
-    /// Text to send as cargo
+    /// Text to send as cargo. CMRE's janus-c as released shows it only with --type 0
     #[arg(short, long, allow_hyphen_values = true, group = "cargo")]
     #[serde(skip)]
     text: Option<String>,
     /// Send these 8 bytes and the cargo as they are, with no padding or checksum added
     #[arg(long, value_name = "HEX")]
     baseline: Option<String>,
+    /// The checksum of a cargo of class 16, type 1 [default: evologics]
+    #[arg(long, value_name = "KIND", ignore_case = true)]
+    checksums: Option<ChecksumChoice>,
     /// Send three tones and a pause first, for a receiver that sleeps
     #[arg(long)]
     wake_up: bool,
@@ -86,19 +90,34 @@ impl PacketOptions {
         }
     }
 
+    /// The packet of the command line. Logs why a receiver may not show its cargo.
     pub fn packet(&self) -> anyhow::Result<Packet> {
         let (input, text) = (self.input.as_deref(), self.text.as_deref());
-        self.packet_with(read_bytes(input, text, MAX_CARGO_BYTES)?)
+        let packet = self.packet_with(read_bytes(input, text, MAX_CARGO_BYTES)?)?;
+        if self.baseline.is_some() {
+            return Ok(packet);
+        }
+        match Cargo::of(packet.baseline, CargoFormat::default()) {
+            Cargo::Checked(len, _) if packet.cargo.is_empty() => tracing::warn!(
+                "this baseline announces {len} B of cargo, and none follows: give --baseline and the cargo"
+            ),
+            Cargo::Checked(..) if self.fields.application_type.is_none() => tracing::info!(
+                "the cargo is of type 1, which CMRE's janus-c as released does not show: for that receiver, add --type 0"
+            ),
+            _ => {}
+        }
+        Ok(packet)
     }
 
     /// The packet, with this cargo in place of `--input` or `--text`.
     pub fn packet_with(&self, payload: Vec<u8>) -> anyhow::Result<Packet> {
         let Some(baseline) = &self.baseline else {
-            return Ok(Packet::new(&self.fields.resolve()?, &payload)?);
+            let checksums = ChecksumChoice::resolve(self.checksums);
+            return Ok(Packet::new(&self.fields.resolve()?, &payload, checksums)?);
         };
         ensure!(
-            self.fields == FieldOptions::default(),
-            "--baseline cannot go with a field such as --class or --station: leave one out"
+            self.fields == FieldOptions::default() && self.checksums.is_none(),
+            "--baseline cannot go with --checksums or a field such as --class: leave one out"
         );
         let baseline = parse_baseline(baseline)
             .context("--baseline takes 16 hexadecimal digits, such as 3210000000000055")?;

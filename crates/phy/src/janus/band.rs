@@ -1,15 +1,16 @@
-//! Where in the spectrum the 26 tones lie.
+//! Where in the spectrum the 26 tones lie, and how long each sounds.
 
 use crate::error::{SettingsError, require};
 
 /// Thirteen pairs.
 pub(super) const TONES: usize = 26;
 
-/// The centre and bandwidth, on which both ends must agree.
+/// The centre, bandwidth and chip length, on which both ends must agree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Band {
     centre_hz: u32,
     bandwidth_hz: u32,
+    chip_len_exp: u8,
 }
 
 impl Band {
@@ -18,6 +19,7 @@ impl Band {
     /// Below this, other transmitters shape the signal differently.
     const MIN_BANDWIDTH_HZ: u32 = 200;
     const MAX_BANDWIDTH_HZ: u32 = 200_000;
+    const MAX_CHIP_LEN_EXP: u8 = 4;
 
     pub fn new(centre_hz: u32, bandwidth_hz: u32) -> Result<Self, SettingsError> {
         require!(
@@ -29,6 +31,7 @@ impl Band {
         let band = Self {
             centre_hz,
             bandwidth_hz,
+            chip_len_exp: 0,
         };
         require!(
             band.low_hz() > 0.0,
@@ -38,28 +41,49 @@ impl Band {
         Ok(band)
     }
 
+    /// The same tones, with chips that last 2 to this power times as long.
+    pub fn with_chip_len_exp(self, chip_len_exp: u8) -> Result<Self, SettingsError> {
+        require!(
+            chip_len_exp <= Self::MAX_CHIP_LEN_EXP,
+            "a chip length exponent of {chip_len_exp} is out of range: choose 0 to {}",
+            Self::MAX_CHIP_LEN_EXP
+        );
+        Ok(Self {
+            chip_len_exp,
+            ..self
+        })
+    }
+
     pub fn centre_hz(self) -> f64 {
         self.centre_hz.into()
     }
 
-    /// Chips a second, which is also the spacing of the tones.
-    pub(crate) fn chip_rate_hz(self) -> f64 {
+    pub(super) fn tone_spacing_hz(self) -> f64 {
         (f64::from(self.bandwidth_hz) / TONES as f64).round()
+    }
+
+    /// A chip's length times the tone spacing. It is 1 in the standard.
+    pub(super) fn chip_len_factor(self) -> usize {
+        1 << self.chip_len_exp
+    }
+
+    pub(super) fn chip_rate_hz(self) -> f64 {
+        self.tone_spacing_hz() / self.chip_len_factor() as f64
     }
 
     /// A tone's distance from the centre. The tones sit half a step low.
     pub(super) fn offset_hz(self, tone: usize) -> f64 {
-        (tone as f64 - (TONES / 2) as f64) * self.chip_rate_hz()
+        (tone as f64 - (TONES / 2) as f64) * self.tone_spacing_hz()
     }
 
     /// Half a step below the lowest tone.
     pub fn low_hz(self) -> f64 {
-        self.centre_hz() + self.offset_hz(0) - self.chip_rate_hz() / 2.0
+        self.centre_hz() + self.offset_hz(0) - self.tone_spacing_hz() / 2.0
     }
 
     /// Half a step above the highest tone.
     pub fn high_hz(self) -> f64 {
-        self.low_hz() + TONES as f64 * self.chip_rate_hz()
+        self.low_hz() + TONES as f64 * self.tone_spacing_hz()
     }
 
     /// Checks that samples at this rate can hold the band.
@@ -85,6 +109,7 @@ impl Default for Band {
         Self {
             centre_hz: Self::STANDARD_CENTRE_HZ,
             bandwidth_hz: Self::STANDARD_BANDWIDTH_HZ,
+            chip_len_exp: 0,
         }
     }
 }

@@ -8,7 +8,7 @@ use super::Schedule;
 use crate::error::{SettingsError, require};
 
 pub(super) const BASELINE_BYTES: usize = 8;
-const CRC_8: Crc<u8> = Crc::<u8>::new(&CRC_8_SMBUS);
+pub(super) const CRC_8: Crc<u8> = Crc::<u8>::new(&CRC_8_SMBUS);
 const CURRENT_VERSION: u64 = 3;
 /// The class of the reference implementation's applications.
 const REFERENCE_CLASS: u8 = 16;
@@ -72,13 +72,13 @@ pub struct Fields {
 pub enum Application {
     /// Class 16, type 0: a cargo that is padded with zeros and has no checksum.
     Unchecked { station: u8, parameter_set: u16 },
-    /// Class 16, type 1: a cargo that ends with a CRC-16.
+    /// Class 16, type 1: a cargo that ends with a checksum.
     Checked {
         station: u8,
         destination: u8,
         acknowledge: bool,
     },
-    /// Any other, whose cargo cannot be known.
+    /// Any other, whose data is left as one number.
     Other {
         class_id: u8,
         application_type: u8,

@@ -1,12 +1,12 @@
 //! JANUS beside undertone's own receiver: to report both kinds, or only to explain an empty result.
 
-use super::{Band, Heard, Receiver, ReceiverSettings};
+use super::{Format, Heard, Receiver, ReceiverSettings};
 use crate::error::SettingsError;
 
-/// For advice alone, so many hydrophones are enough, and one of them may be dead.
+/// The hydrophones that are searched only to give advice. Two, in case one is dead.
 const ADVICE_HYDROPHONES: usize = 2;
 
-/// Is given the same samples as the other receiver.
+/// A JANUS receiver that takes the same samples as the receiver of bursts.
 pub struct Lookout {
     /// `None` once there is nothing more to find out.
     receiver: Option<Receiver>,
@@ -26,16 +26,16 @@ impl From<Receiver> for Lookout {
 }
 
 impl Lookout {
-    /// With a band, it reports the packets there. With none it reports nothing and never fails:
+    /// With a format, it reports such packets. With none it reports nothing and never fails:
     /// it watches the standard band, if the samples hold that, until it has advice to give.
     pub fn new(
-        reported: Option<Band>,
+        reported: Option<Format>,
         own: &crate::receive::ReceiverSettings,
         sample_rate_hz: u32,
         channels: usize,
     ) -> Result<Self, SettingsError> {
         let mut settings = ReceiverSettings {
-            band: reported.unwrap_or_default(),
+            format: reported.unwrap_or_default(),
             channels: own.channels.clone(),
             max_speed_mps: own.max_speed_mps,
             sound_speed_mps: own.sound_speed_mps,
@@ -74,7 +74,7 @@ impl Lookout {
         self.reports && self.receiver.as_ref().is_some_and(Receiver::is_busy)
     }
 
-    /// The other receiver has delivered a burst, so no advice is needed and none is worked for.
+    /// Stops searching for the sake of advice, which is not needed once a burst has been delivered.
     pub fn stand_down(&mut self) {
         self.receiver.take_if(|_| !self.reports);
     }

@@ -5,6 +5,7 @@
 
 mod band;
 mod baseline;
+mod cargo;
 mod chips;
 mod code;
 mod lookout;
@@ -16,8 +17,9 @@ mod viterbi;
 
 pub use band::Band;
 pub use baseline::{Application, Baseline, Fields};
+pub use cargo::{Cargo, CargoFormat, Checksums, MAX_CARGO_BYTES};
 pub use lookout::Lookout;
-pub use packet::{Cargo, MAX_CARGO_BYTES, Packet};
-pub use receive::{Heard, Receiver, ReceiverSettings};
+pub use packet::Packet;
+pub use receive::{Format, Heard, Receiver, ReceiverSettings};
 pub use schedule::Schedule;
 pub use transmit::{Transmitter, TransmitterSettings};

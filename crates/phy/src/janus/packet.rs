@@ -1,16 +1,12 @@
-//! A baseline packet with its cargo, as the two known applications lay it out.
+//! A baseline packet with its cargo, as the two applications of class 16 lay it out.
 
-use crc::{CRC_16_ARC, Crc};
-
-use super::{Application, Baseline, Fields};
+use super::cargo::padded_len;
+use super::{Application, Baseline, Checksums, Fields, MAX_CARGO_BYTES};
 use crate::error::{SettingsError, require};
 
-/// The longest cargo that can go out behind a given baseline: 410 s in the standard band.
-pub const MAX_CARGO_BYTES: usize = 4096;
 const MAX_UNCHECKED_BYTES: usize = 480;
 /// With its checksum this still fits eight bits. Some receivers ignore the length's ninth.
 const MAX_CHECKED_BYTES: usize = 253;
-const CRC_16: Crc<u16> = Crc::<u16>::new(&CRC_16_ARC);
 
 /// The bytes that go on the air.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,7 +18,11 @@ pub struct Packet {
 
 impl Packet {
     /// Pads `payload` or appends its checksum, as the application requires.
-    pub fn new(fields: &Fields, payload: &[u8]) -> Result<Self, SettingsError> {
+    pub fn new(
+        fields: &Fields,
+        payload: &[u8],
+        checksums: Checksums,
+    ) -> Result<Self, SettingsError> {
         let mut cargo = payload.to_vec();
         let length = match fields.application {
             Application::Unchecked { .. } => {
@@ -41,14 +41,14 @@ impl Packet {
                     "the cargo is past type 1's limit of {MAX_CHECKED_BYTES} bytes: split it, or use type 0, which takes {MAX_UNCHECKED_BYTES} and has no checksum"
                 );
                 if !payload.is_empty() {
-                    cargo.extend(CRC_16.checksum(payload).to_be_bytes());
+                    cargo.extend(checksums.after(payload.len()).of(payload));
                 }
                 cargo.len() as u16
             }
             Application::Other { .. } => {
                 require!(
                     payload.is_empty(),
-                    "only class 16, types 0 and 1, have a known form of cargo: for another, give the whole baseline"
+                    "only class 16, types 0 and 1, have a known form of cargo to send: for another, give the whole baseline"
                 );
                 0
             }
@@ -67,54 +67,10 @@ impl Packet {
     }
 }
 
-/// What a baseline announces, in bytes on the air.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cargo {
-    None,
-    Unchecked(usize),
-    Checked(usize),
-    /// Too short for its own checksum and a byte.
-    Malformed,
-}
-
-impl Cargo {
-    pub fn of(baseline: Baseline) -> Self {
-        match (baseline.fields().application, baseline.length()) {
-            (_, 0) => Self::None,
-            (Application::Unchecked { .. }, code) => Self::Unchecked(padded_len(code)),
-            (_, 1 | 2) => Self::Malformed,
-            (_, len) => Self::Checked(len.into()),
-        }
-    }
-
-    /// The bytes that a receiver should read.
-    pub fn len(self) -> usize {
-        match self {
-            Self::None | Self::Malformed => 0,
-            Self::Unchecked(len) | Self::Checked(len) => len,
-        }
-    }
-
-    /// The user's part of a checked cargo, if its checksum holds.
-    pub(super) fn verify(mut bytes: Vec<u8>) -> Option<Vec<u8>> {
-        let checksum = bytes.split_off(bytes.len().checked_sub(2)?);
-        (checksum == CRC_16.checksum(&bytes).to_be_bytes()).then_some(bytes)
-    }
-}
-
-/// The bytes that type 0's length code stands for.
-fn padded_len(code: u16) -> usize {
-    match usize::from(code) {
-        code @ 0..3 => code,
-        3 => 4,
-        code => 8 * (code - 3),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::janus::Schedule;
+    use crate::janus::{Cargo, CargoFormat, Schedule};
     use proptest::prelude::*;
 
     fn fields(application: Application) -> Fields {
@@ -134,7 +90,7 @@ mod tests {
             destination: 0,
             acknowledge: false,
         };
-        let packet = Packet::new(&fields(checked), b"123456789").unwrap();
+        let packet = Packet::new(&fields(checked), b"123456789", Checksums::EvoLogics).unwrap();
         assert_eq!(u64::from_be_bytes(packet.baseline.0), 0x3210_0400_0000_0beb);
         assert_eq!(packet.cargo, b"123456789\xbb\x3d");
 
@@ -145,7 +101,7 @@ mod tests {
                 parameter_set: 1,
             })
         };
-        let packet = Packet::new(&reserving, b"SOS").unwrap();
+        let packet = Packet::new(&reserving, b"SOS", Checksums::EvoLogics).unwrap();
         assert_eq!(u64::from_be_bytes(packet.baseline.0), 0x3610_00f0_1c00_43b5);
         assert_eq!(packet.cargo, b"SOS\0");
     }
@@ -159,22 +115,29 @@ mod tests {
             }
             let baseline = Baseline(bytes);
             let again = Baseline::new(&baseline.fields(), baseline.length()).unwrap();
-            prop_assert!(again.passes_crc() && Cargo::of(baseline).len() < 512);
-            prop_assert_eq!((again.fields(), Cargo::of(again)), (baseline.fields(), Cargo::of(baseline)));
+            let cargo = |baseline| Cargo::of(baseline, CargoFormat::default());
+            prop_assert!(again.passes_crc() && cargo(baseline).byte_count() < Some(512));
+            prop_assert_eq!((again.fields(), cargo(again)), (baseline.fields(), cargo(baseline)));
         }
 
         #[test]
-        fn a_baseline_announces_its_cargo(payload in prop::collection::vec(any::<u8>(), 0..500), is_checked: bool) {
+        fn a_baseline_announces_its_cargo(payload in prop::collection::vec(any::<u8>(), 0..500), is_checked: bool, is_matlab: bool) {
+            let checksums = if is_matlab { Checksums::Matlab } else { Checksums::EvoLogics };
             let (application, limit) = match is_checked {
                 true => (Application::Checked { station: 255, destination: 255, acknowledge: true }, 253),
                 false => (Application::Unchecked { station: 255, parameter_set: 4095 }, 480),
             };
-            let packet = Packet::new(&fields(application), &payload);
+            let packet = Packet::new(&fields(application), &payload, checksums);
             prop_assert_eq!(packet.is_ok(), payload.len() <= limit);
             if let Ok(Packet { baseline, cargo }) = packet {
-                prop_assert_eq!(Cargo::of(baseline).len(), cargo.len());
+                let announced = Cargo::of(baseline, CargoFormat { checksums, unknown_bytes: None });
+                prop_assert_eq!(announced.byte_count(), Some(cargo.len()));
                 prop_assert!(cargo.starts_with(&payload) && cargo.len() < payload.len() + 8);
-                prop_assert!(!is_checked || Cargo::verify(cargo).unwrap_or_default() == payload);
+                let verified = match announced {
+                    Cargo::Checked(_, checksum) => checksum.verify(&cargo),
+                    _ => None,
+                };
+                prop_assert!(!is_checked || verified.unwrap_or_default() == payload);
             }
         }
     }

@@ -18,8 +18,8 @@ pub(super) const BLOCK_CHIPS: usize = CARGO_START;
 /// A block holds a packet if an arrival stands this many standard deviations high. Noise reaches
 /// about 4, and the weakest packets that decode 15.
 const MIN_PROMINENCE: f32 = 8.0;
-/// A first block that was read this many tone spacings off, and so lost 0.1 dB, is read again.
-const RETUNE_TONES: f64 = 0.08;
+/// A first block that was read this many cycles a chip off, and so lost 0.1 dB, is read again.
+const RETUNE_CYCLES: f64 = 0.08;
 /// How far a change of time scale can move a block's ends, with the interpolator's reach.
 const SLACK_CHIPS: usize = 16;
 
@@ -63,8 +63,8 @@ impl Demodulator {
             return None;
         }
         track.anchor(BLOCK_CHIPS as f64 / 2.0, 0.0);
-        let change_tones = track.tune(basebands, block.clone(), reference.strongest_delay_chips());
-        if change_tones.abs() > RETUNE_TONES {
+        let change_cycles = track.tune(basebands, block.clone(), reference.strongest_delay_chips());
+        if change_cycles.abs() > RETUNE_CYCLES {
             grids = self::grids(basebands, &track, block.end);
             reference = Profile::measure(&grids, block.clone());
         }

@@ -10,7 +10,7 @@
 use num_complex::Complex32;
 
 use super::ReceiverSettings;
-use super::settings::{CHIP, ECHO_REACH_CHIPS};
+use super::settings::ECHO_REACH_CHIPS;
 use crate::dsp::vector::{sum_of, vectorized};
 use crate::dsp::{Fft, History};
 use crate::janus::band::TONES;
@@ -18,8 +18,7 @@ use crate::janus::chips::{self, PREAMBLE_CHIPS};
 
 /// Finer steps in time and frequency lose less between them, and cost more.
 const FRAMES_PER_CHIP: usize = 2;
-const BINS_PER_TONE: usize = 3;
-const HOP: i64 = (CHIP / FRAMES_PER_CHIP) as i64;
+const ZERO_PADDING: usize = 3;
 const PREAMBLE_FRAMES: usize = PREAMBLE_CHIPS * FRAMES_PER_CHIP;
 /// In standard deviations. The weakest packets that decode score about 8. Lower spends more time
 /// on noise.
@@ -36,12 +35,16 @@ const MIN_NOISE: f32 = 1e-6;
 pub(super) struct Candidate {
     /// Its first sample in the baseband.
     pub start: i64,
-    /// The Doppler shift in tone spacings.
-    pub shift_tones: f64,
+    /// The Doppler shift in cycles a chip.
+    pub shift_cycles: f64,
     score: f32,
 }
 
 pub(super) struct Detector {
+    /// Samples in a chip and from one frame to the next, and bins from one tone to the next.
+    chip_len: i64,
+    hop: i64,
+    bins_per_tone: usize,
     fft: Fft,
     spectrum: Vec<Complex32>,
     /// The largest Doppler shift, in bins. So many are kept beyond the outer tones.
@@ -62,11 +65,16 @@ pub(super) struct Detector {
 
 impl Detector {
     pub(super) fn new(settings: &ReceiverSettings, hydrophones: usize) -> Self {
-        let max_shift = (settings.max_shift_tones() * BINS_PER_TONE as f64).round() as usize;
-        let bins = BINS_PER_TONE * (TONES - 1) + 1 + 2 * max_shift;
-        let bin = |(chip, bit)| BINS_PER_TONE * chips::tone(chip, bit);
+        let chip_len = settings.chip_len();
+        let bins_per_tone = ZERO_PADDING * settings.band().chip_len_factor();
+        let max_shift = (settings.max_shift_cycles() * ZERO_PADDING as f64).round() as usize;
+        let bins = bins_per_tone * (TONES - 1) + 1 + 2 * max_shift;
+        let bin = |(chip, bit)| bins_per_tone * chips::tone(chip, bit);
         Self {
-            fft: Fft::at_least(BINS_PER_TONE * CHIP),
+            chip_len: chip_len as i64,
+            hop: (chip_len / FRAMES_PER_CHIP) as i64,
+            bins_per_tone,
+            fft: Fft::at_least(ZERO_PADDING * chip_len),
             spectrum: Vec::new(),
             max_shift,
             noise: vec![vec![1.0; bins]; hydrophones],
@@ -81,17 +89,17 @@ impl Detector {
 
     /// No candidate that is still to come starts before this sample.
     pub(super) fn horizon(&self) -> i64 {
-        let searched = HOP * (self.next_frame - PREAMBLE_FRAMES as i64);
+        let searched = self.hop * (self.next_frame - PREAMBLE_FRAMES as i64);
         self.best.map_or(searched, |best| best.start)
     }
 
     /// Searches on to the next candidate, or as far as the basebands go.
     pub(super) fn next(&mut self, basebands: &[History]) -> Option<Candidate> {
-        while HOP * self.next_frame + CHIP as i64 <= basebands[0].end() {
+        let reach = ECHO_REACH_CHIPS as i64 * self.chip_len;
+        while self.hop * self.next_frame + self.chip_len <= basebands[0].end() {
             self.take_frame(basebands);
             let latest = self.score();
-            let is_settled =
-                |best: &mut Candidate| latest.start - best.start > (ECHO_REACH_CHIPS * CHIP) as i64;
+            let is_settled = |best: &mut Candidate| latest.start - best.start > reach;
             let settled = self.best.take_if(is_settled);
             if latest.score > self.best.map_or(THRESHOLD, |best| best.score) {
                 self.best = Some(latest);
@@ -104,12 +112,12 @@ impl Detector {
     }
 
     fn take_frame(&mut self, basebands: &[History]) {
-        let first = HOP * self.next_frame;
+        let first = self.hop * self.next_frame;
         let frame = &mut self.frames[self.next_frame as usize % PREAMBLE_FRAMES];
-        let below_centre = BINS_PER_TONE * TONES / 2 + self.max_shift;
+        let below_centre = self.bins_per_tone * TONES / 2 + self.max_shift;
         frame.fill(0.0);
         for (baseband, noise) in basebands.iter().zip(&mut self.noise) {
-            let samples = baseband.get(first..first + CHIP as i64);
+            let samples = baseband.get(first..first + self.chip_len);
             self.fft.spectrum(&samples, &mut self.spectrum);
             let below = &self.spectrum[self.spectrum.len() - below_centre..];
             let above = &self.spectrum[..frame.len() - below_centre];
@@ -142,8 +150,8 @@ impl Detector {
             .unwrap_or(0);
         let earliness = (earlier[shift] / sum(&shift)).clamp(0.0, 1.0);
         Candidate {
-            start: HOP * first_frame - (earliness * HOP as f32) as i64,
-            shift_tones: (shift as f64 - self.max_shift as f64) / BINS_PER_TONE as f64,
+            start: self.hop * first_frame - (earliness * self.hop as f32) as i64,
+            shift_cycles: (shift as f64 - self.max_shift as f64) / ZERO_PADDING as f64,
             score: sum(&shift) / (PAIR_VARIANCE * PREAMBLE_CHIPS as f32).sqrt(),
         }
     }

@@ -20,7 +20,7 @@ pub(super) struct FrontEnd {
 
 impl FrontEnd {
     pub(super) fn new(settings: &ReceiverSettings, sample_rate_hz: f64) -> Self {
-        let (centre_hz, baud) = (settings.band.centre_hz(), settings.filter_baud());
+        let (centre_hz, baud) = (settings.band().centre_hz(), settings.filter_baud());
         let filter = Pulse::RootRaisedCosine(0.25);
         Self {
             blanker: Blanker::new(sample_rate_hz, centre_hz, baud),

@@ -6,7 +6,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::doppler::Track;
-use super::settings::{CHIP, ECHO_REACH_CHIPS};
+use super::settings::{ECHO_REACH_CHIPS, STANDARD_CHIP};
 use crate::dsp::vector::sum_of;
 use crate::dsp::{Fft, History};
 use crate::janus::band::TONES;
@@ -40,7 +40,7 @@ impl ToneGrid {
     pub(super) fn new(baseband: &History, track: &Track, chips: Range<usize>) -> Self {
         let margin = MARGIN_CHIPS as i64;
         let reach = chips.start as i64 - margin..chips.end as i64 + margin;
-        let mut columns = tone_energies(&track.resample(baseband, reach));
+        let mut columns = tone_energies(&track.resample(baseband, reach), track.chip_len);
         let heard = limit(&mut columns);
 
         let steps = columns.len();
@@ -92,14 +92,20 @@ impl ToneGrid {
     }
 }
 
-fn tone_energies(samples: &[Complex32]) -> Vec<[f32; TONES]> {
-    let mut fft = Fft::at_least(CHIP);
-    let column = |window: &[Complex32; CHIP]| {
-        let mut spectrum = *window;
+fn tone_energies(samples: &[Complex32], chip_len: usize) -> Vec<[f32; TONES]> {
+    let mut fft = Fft::at_least(STANDARD_CHIP);
+    let column = |window: &[Complex32]| {
+        // The tones all have the period of a standard chip, so a longer one is folded onto that.
+        let periods = window.as_chunks::<STANDARD_CHIP>().0;
+        let mut spectrum = periods[0];
+        for period in &periods[1..] {
+            (spectrum.iter_mut().zip(period)).for_each(|(sum, sample)| *sum += sample);
+        }
         fft.forward(&mut spectrum);
-        std::array::from_fn(|tone| spectrum[(tone + CHIP - TONES / 2) % CHIP].norm_sqr())
+        let bin = |tone: usize| (tone + STANDARD_CHIP - TONES / 2) % STANDARD_CHIP;
+        std::array::from_fn(|tone| spectrum[bin(tone)].norm_sqr())
     };
-    let windows = samples.array_windows().step_by(CHIP / STEPS_PER_CHIP);
+    let windows = samples.windows(chip_len).step_by(chip_len / STEPS_PER_CHIP);
     windows.map(column).collect()
 }
 

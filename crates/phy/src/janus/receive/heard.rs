@@ -1,6 +1,6 @@
 //! What the receiver reports of one packet.
 
-use crate::janus::Baseline;
+use crate::janus::{Baseline, Cargo};
 
 /// A packet that was found, whether or not it could be read.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -13,6 +13,10 @@ pub struct Heard {
     pub baseline: Baseline,
     /// Whether the baseline passed its checks.
     pub has_baseline: bool,
+    /// What the baseline announces.
+    pub cargo: Cargo,
+    /// If that is unknown: the length of the cargo that followed, judged by how long its chips lasted.
+    pub unread_bytes: Option<usize>,
     /// The user's bytes, if there are any and they did not fail.
     pub payload: Option<Vec<u8>>,
     pub failure: Option<Failure>,
@@ -32,6 +36,8 @@ pub enum Failure {
     Baseline,
     #[error("the cargo could not be decoded")]
     Cargo,
+    #[error("the cargo's checksum fails, but would hold by the other convention: see --checksums")]
+    OtherChecksum,
     #[error("the cargo's length leaves no room for data and a checksum")]
     Malformed,
     #[error("the packet is cut short")]
@@ -43,7 +49,7 @@ impl Failure {
     pub fn name(self) -> &'static str {
         match self {
             Self::Baseline => "baseline",
-            Self::Cargo => "cargo",
+            Self::Cargo | Self::OtherChecksum => "cargo",
             Self::Malformed => "malformed",
             Self::CutShort => "cut_short",
         }

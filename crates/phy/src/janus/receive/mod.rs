@@ -23,7 +23,7 @@ mod tests;
 use std::collections::VecDeque;
 
 pub use heard::Heard;
-pub use settings::ReceiverSettings;
+pub use settings::{Format, ReceiverSettings};
 
 use crate::dsp::History;
 use crate::error::SettingsError;
@@ -31,7 +31,7 @@ use detector::{Candidate, Detector};
 use doppler::Track;
 use front_end::FrontEnd;
 use reception::Reception;
-use settings::{CHIP, ECHO_REACH_CHIPS};
+use settings::ECHO_REACH_CHIPS;
 
 /// Frames taken at a time, which bounds the memory that a large block needs.
 const PIECE_FRAMES: usize = 8192;
@@ -58,7 +58,7 @@ struct StreamState {
     front_ends: Vec<FrontEnd>,
     basebands: Vec<History>,
     detector: Detector,
-    /// These wait for their baselines, and those for their cargoes.
+    /// Candidates wait for their baselines, and receptions for their cargoes.
     candidates: VecDeque<Candidate>,
     receptions: VecDeque<Reception>,
     /// The packets reported that the next may overlap.
@@ -72,7 +72,7 @@ impl Receiver {
         channels: usize,
     ) -> Result<Self, SettingsError> {
         settings.check()?;
-        settings.band.check_sample_rate(sample_rate_hz)?;
+        settings.band().check_sample_rate(sample_rate_hz)?;
         let hydrophones = settings.selected(channels)?;
         Ok(Self {
             stream: StreamState::new(settings, sample_rate_hz.into(), hydrophones.len()),
@@ -147,7 +147,7 @@ impl Receiver {
     }
 
     fn frames_in(&self, chips: f64) -> u64 {
-        (chips * self.sample_rate_hz / self.settings.band.chip_rate_hz()) as u64
+        (chips * self.sample_rate_hz / self.settings.band().chip_rate_hz()) as u64
     }
 }
 
@@ -192,15 +192,15 @@ impl StreamState {
                 heard.push(packet);
             }
         }
-        self.release();
+        self.release(settings.chip_len());
         heard
     }
 
     /// Lets go of the samples that nothing will read again.
-    fn release(&mut self) {
+    fn release(&mut self, chip_len: usize) {
         let first_start =
             (self.candidates.front()).map_or(self.detector.horizon(), |first| first.start);
-        let lead = ((snr::LEAD_CHIPS + 2 * ECHO_REACH_CHIPS) * CHIP) as i64;
+        let lead = ((snr::LEAD_CHIPS + 2 * ECHO_REACH_CHIPS) * chip_len) as i64;
         let wanted = self.receptions.iter().filter_map(Reception::wanted);
         let oldest = wanted.fold(first_start - lead, |oldest, wanted| {
             oldest.min(wanted.start)

@@ -7,8 +7,7 @@ use super::heard::{Failure, Heard};
 use super::rake::SoftChip;
 use crate::dsp::{History, decibels};
 use crate::janus::chips::{self, CARGO_START, PREAMBLE_CHIPS};
-use crate::janus::packet::Cargo;
-use crate::janus::{Baseline, code, viterbi};
+use crate::janus::{Baseline, Cargo, CargoFormat, MAX_CARGO_BYTES, code, viterbi};
 
 /// A long cargo repeats the preamble's hops with other bits. So the soft chips must agree this well
 /// with the preamble, or with preamble and baseline together. Such bits give 0 ± 0.18 and about
@@ -23,12 +22,18 @@ const MIN_CARGO_CONFIDENCE: f32 = 0.05;
 /// counting for more than [`MAX_PRESENCE`]. Lower takes a fade for the end.
 const ABSENT: f32 = 30.0;
 const MAX_PRESENCE: f32 = 2.0;
+/// A cargo that no baseline announced must have this log-likelihood of being there. Lower takes noise
+/// for one, and higher misses a short and weak one.
+const PRESENT: f32 = 8.0;
+/// Such a cargo is followed until this many chips are missing, which is as many as the shortest has.
+const PROBE_CHIPS: usize = code::chip_count(1);
 
 pub(super) struct Reception {
     demodulator: Demodulator,
     baseline: Baseline,
     has_baseline: bool,
     baseline_confidence: f32,
+    cargo: Cargo,
     /// From the first preamble chip on, and how many there will be.
     chips: Vec<SoftChip>,
     len: usize,
@@ -55,18 +60,18 @@ impl Reception {
             return None;
         }
         demodulator.learn(&sent);
-        let cargo_len = if has_baseline {
-            Cargo::of(baseline).len()
-        } else {
-            0
+        let cargo = match has_baseline {
+            true => Cargo::of(baseline, settings.format.cargo),
+            false => Cargo::None,
         };
         Some(Self {
             demodulator,
             baseline,
             has_baseline,
             baseline_confidence: decoded.confidence,
+            cargo,
             chips,
-            len: CARGO_START + code::chip_count(cargo_len),
+            len: CARGO_START + cargo.byte_count().map_or(PROBE_CHIPS, code::chip_count),
         })
     }
 
@@ -85,7 +90,35 @@ impl Reception {
             let ones: Vec<_> = chips.iter().map(|chip| chip.probability_of_one()).collect();
             self.demodulator.learn(&ones);
             self.chips.extend(chips);
+            let unread_end = CARGO_START + code::chip_count(self.unread_bytes().unwrap_or(0));
+            if self.cargo == Cargo::Unknown && self.len < unread_end + PROBE_CHIPS {
+                self.len += BLOCK_CHIPS;
+            }
         }
+    }
+
+    /// The likeliest length of an unknown cargo, by the chips so far.
+    fn unread_bytes(&self) -> Option<usize> {
+        if self.cargo != Cargo::Unknown {
+            return None;
+        }
+        let mut chips = self.chips[CARGO_START..].iter().copied();
+        let (mut presence, mut most, mut likeliest) = (0.0, PRESENT, 0);
+        for bytes in 1..=MAX_CARGO_BYTES {
+            let count = code::chip_count(bytes) - code::chip_count(bytes - 1);
+            if chips.len() < count {
+                break;
+            }
+            presence += chips
+                .by_ref()
+                .take(count)
+                .map(limited_presence)
+                .sum::<f32>();
+            if presence > most {
+                (most, likeliest) = (presence, bytes);
+            }
+        }
+        Some(likeliest)
     }
 
     /// The cargo is cut into blocks of equal length.
@@ -97,18 +130,22 @@ impl Reception {
     /// `stream_end` is the baseband sample at which the recording stopped, if it has.
     pub(super) fn conclude(self, stream_end: i64, settings: &ReceiverSettings) -> Heard {
         let position = |chip: usize| self.demodulator.position(chip);
+        let unread_bytes = self.unread_bytes();
+        let len = unread_bytes.map_or(self.len, |bytes| CARGO_START + code::chip_count(bytes));
         // The last chip may lack its end: some files are trimmed to the signal.
-        let recorded = (0..self.len).take_while(|&chip| position(chip) < stream_end as f64);
-        let heard_chips = recorded.count().min(sounding_chips(&self.chips));
-        let cut_short = heard_chips < self.len;
+        let recorded = (0..len).take_while(|&chip| position(chip) < stream_end as f64);
+        let heard_chips = recorded.count().min(sounding_chips(&self.chips[..len]));
+        let cut_short = heard_chips < len;
 
-        let (outcome, confidence) = self.read_cargo(cut_short);
+        let (outcome, confidence) = self.read_cargo(cut_short, settings.format.cargo);
         let seconds = |samples: f64| samples / settings.baseband_rate_hz();
         Heard {
             time_s: seconds(self.demodulator.start),
             duration_s: seconds(position(heard_chips) - self.demodulator.start).max(0.0),
             baseline: self.baseline,
             has_baseline: self.has_baseline,
+            cargo: self.cargo,
+            unread_bytes,
             failure: (outcome.as_ref().err())
                 .map(|&it| if cut_short { Failure::CutShort } else { it }),
             payload: outcome.ok().flatten(),
@@ -120,25 +157,51 @@ impl Reception {
     }
 
     /// The user's bytes, if the packet has any, and the decoder's confidence.
-    fn read_cargo(&self, cut_short: bool) -> (Result<Option<Vec<u8>>, Failure>, f32) {
+    fn read_cargo(
+        &self,
+        cut_short: bool,
+        format: CargoFormat,
+    ) -> (Result<Option<Vec<u8>>, Failure>, f32) {
         let cargo = || decode(&self.chips[CARGO_START..]);
-        match Cargo::of(self.baseline) {
+        match self.cargo {
             _ if !self.has_baseline => (Err(Failure::Baseline), self.baseline_confidence),
-            Cargo::None => (Ok(None), self.baseline_confidence),
+            Cargo::None | Cargo::Unknown => (Ok(None), self.baseline_confidence),
             Cargo::Malformed => (Err(Failure::Malformed), self.baseline_confidence),
             Cargo::Unchecked(_) => {
                 let cargo = cargo();
                 let whole = (!cut_short).then_some(Some(cargo.bytes));
                 (whole.ok_or(Failure::CutShort), cargo.confidence)
             }
-            Cargo::Checked(_) => {
+            Cargo::Checked(..) => {
                 let cargo = cargo();
-                let payload =
-                    Cargo::verify(cargo.bytes).filter(|_| cargo.confidence >= MIN_CARGO_CONFIDENCE);
-                (payload.map(Some).ok_or(Failure::Cargo), cargo.confidence)
+                let verified = |checksums| match Cargo::of(
+                    self.baseline,
+                    CargoFormat {
+                        checksums,
+                        ..format
+                    },
+                ) {
+                    Cargo::Checked(_, checksum) if cargo.confidence >= MIN_CARGO_CONFIDENCE => {
+                        checksum.verify(&cargo.bytes)
+                    }
+                    _ => None,
+                };
+                let outcome = match (
+                    verified(format.checksums),
+                    verified(format.checksums.other()),
+                ) {
+                    (Some(payload), _) => Ok(Some(payload.to_vec())),
+                    (None, Some(_)) => Err(Failure::OtherChecksum),
+                    (None, None) => Err(Failure::Cargo),
+                };
+                (outcome, cargo.confidence)
             }
         }
     }
+}
+
+fn limited_presence(chip: SoftChip) -> f32 {
+    chip.presence().clamp(-MAX_PRESENCE, MAX_PRESENCE)
 }
 
 fn decode(chips: &[SoftChip]) -> viterbi::Decoded {
@@ -160,7 +223,7 @@ fn agreement(chips: &[SoftChip], bits: &[f32]) -> f32 {
 fn sounding_chips(chips: &[SoftChip]) -> usize {
     let (mut absence, mut most, mut count) = (0.0, ABSENT, chips.len());
     for (index, chip) in chips.iter().enumerate().rev() {
-        absence -= chip.presence().clamp(-MAX_PRESENCE, MAX_PRESENCE);
+        absence -= limited_presence(*chip);
         if absence > most {
             (most, count) = (absence, index);
         }

@@ -8,14 +8,13 @@ use std::ops::Range;
 
 use super::ReceiverSettings;
 use super::profile::{Profile, peak};
-use super::settings::CHIP;
 use crate::dsp::{History, vector};
 use crate::janus::band::TONES;
 
 /// The noise is looked for in this many chips before the packet.
 pub(super) const LEAD_CHIPS: usize = 128;
 /// It is measured in runs that fit the silence between two packets.
-const RUN: usize = 4 * CHIP;
+const RUN_CHIPS: usize = 4;
 /// A run is quiet within this many times the power of the quietest.
 const QUIET: f32 = 2.0;
 const REFERENCE_BANDWIDTH_HZ: f64 = 4000.0;
@@ -27,10 +26,11 @@ pub(super) fn measure(
     profile: &Profile,
     settings: &ReceiverSettings,
 ) -> f32 {
-    let lead = (samples.start - (LEAD_CHIPS * CHIP) as i64).max(0)..samples.start.max(0);
+    let chip_len = settings.chip_len();
+    let lead = (samples.start - (LEAD_CHIPS * chip_len) as i64).max(0)..samples.start.max(0);
     let power = vector::power(&baseband.get(samples));
-    let by_power =
-        noise_power(baseband, lead).map_or(0.0, |noise| power / noise.max(f32::MIN_POSITIVE) - 1.0);
+    let by_power = noise_power(baseband, lead, RUN_CHIPS * chip_len)
+        .map_or(0.0, |noise| power / noise.max(f32::MIN_POSITIVE) - 1.0);
 
     let signal_fraction = (profile.snrs[peak(&profile.snrs)] / TONES as f32).clamp(0.0, 0.95);
     let by_arrival = TONES as f32 * signal_fraction / (1.0 - signal_fraction);
@@ -38,13 +38,13 @@ pub(super) fn measure(
     let in_reference =
         |snr: f32, bandwidth_hz: f64| snr * (bandwidth_hz / REFERENCE_BANDWIDTH_HZ) as f32;
     in_reference(by_power, settings.filter_baud())
-        .max(in_reference(by_arrival, settings.band.chip_rate_hz()))
+        .max(in_reference(by_arrival, settings.band().chip_rate_hz()))
 }
 
-fn noise_power(baseband: &History, lead: Range<i64>) -> Option<f32> {
+fn noise_power(baseband: &History, lead: Range<i64>, run_len: usize) -> Option<f32> {
     let mut runs: Vec<_> = baseband
         .get(lead)
-        .rchunks_exact(RUN)
+        .rchunks_exact(run_len)
         .map(vector::power)
         .collect();
     let quietest = runs.iter().copied().reduce(f32::min)?;

@@ -1,5 +1,6 @@
 //! The whole receiver, on simulated channels.
 
+mod formats;
 mod seas;
 mod streams;
 
@@ -40,7 +41,7 @@ fn packet(application: Application, payload: &[u8]) -> Packet {
         schedule: None,
         application,
     };
-    Packet::new(&fields, payload).unwrap()
+    Packet::new(&fields, payload, Default::default()).unwrap()
 }
 
 fn sound(packet: &Packet, band: Band) -> Vec<f32> {

@@ -68,7 +68,10 @@ fn a_narrow_band_is_found_several_tones_away() {
     );
     let heard = receive(
         &ReceiverSettings {
-            band,
+            format: Format {
+                band,
+                ..Format::default()
+            },
             ..Default::default()
         },
         &noisy(samples, -8.0, 5),

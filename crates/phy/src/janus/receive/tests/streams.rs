@@ -101,19 +101,19 @@ fn lost_frames_keep_their_place_in_time() {
 
 #[test]
 fn a_lookout_either_reports_or_advises() {
-    let watch = |band, stands_down| {
-        let mut lookout = Lookout::new(band, &Default::default(), RATE, 1).unwrap();
+    let watch = |format, stands_down| {
+        let mut lookout = Lookout::new(format, &Default::default(), RATE, 1).unwrap();
         if stands_down {
             lookout.stand_down();
         }
         let heard = [lookout.push(&sent(b"hi")), lookout.finish()].concat();
         (heard.len(), lookout.has_unreported())
     };
-    assert_eq!(watch(Some(Band::default()), true), (1, false));
+    assert_eq!(watch(Some(Format::default()), true), (1, false));
     assert_eq!(watch(None, false), (0, true));
     assert_eq!(watch(None, true), (0, false));
     assert!(Lookout::new(None, &Default::default(), 8000, 1).is_ok());
-    assert!(Lookout::new(Some(Band::default()), &Default::default(), 8000, 1).is_err());
+    assert!(Lookout::new(Some(Format::default()), &Default::default(), 8000, 1).is_err());
 }
 
 proptest! {

@@ -501,6 +501,25 @@ fn other_bits_a_tone_and_another_band_give_nothing_and_say_why() {
 }
 
 #[test]
+fn other_bits_in_rectangular_pulses_are_not_blamed_on_the_band() {
+    let levels = random_bits(8000, 16)
+        .into_iter()
+        .map(|bit| if bit { 0.3 } else { -0.3 });
+    let signal = levels.flat_map(|level| [level, 0.0, -level, 0.0].repeat(3));
+    let scratch = trial(&random_bits(2000, 15), signal.collect(), "-c cable");
+    let said = scratch
+        .run(&format!(
+            "{} --training 300",
+            ANALYZE.replace("rrc:0.35", "rect")
+        ))
+        .stderr;
+    assert!(
+        said.contains("check the bits first") && !said.contains("another band"),
+        "{said}"
+    );
+}
+
+#[test]
 fn impossible_flags_are_refused_with_their_cause() {
     let bits = [vec![true; 100], random_bits(400, 16)].concat();
     let scratch = plain_trial(&bits, "--channel ideal");

@@ -87,7 +87,11 @@ fn longer_chips_and_matlabs_checksums_have_flags_at_both_ends() {
     let (scratch, flags) = (Scratch::new(), "--chip-len-exp 1 --checksums matlab");
     scratch.run(&format!("janus tx -o a.wav -t hi {flags}"));
     for command in ["janus rx", "rx --janus"] {
-        let prefix = if command == "janus rx" { "--" } else { "--janus-" };
+        let prefix = if command == "janus rx" {
+            "--"
+        } else {
+            "--janus-"
+        };
         let packets = scratch.json(&format!("{command} a.wav {}", flags.replace("--", prefix)));
         assert_has(&packets[0], json!({"cargo_hex": "6869", "cargo_bytes": 3}));
     }

@@ -124,7 +124,17 @@ fn a_refusal_names_its_cause_and_leaves_the_files_alone() {
     let sent = fs::read(scratch.path("sent.wav")).unwrap();
     fs::write(scratch.path("typo.toml"), "[sea]\ndept_m = 30").unwrap();
     write_wav(&scratch, "long.wav", (0..(1 << 21) + 1).map(|_| 1));
+    write_wav(&scratch, "zeros.wav", (0..100).map(|_| 0));
+    fs::write(scratch.path("empty.toml"), "\u{FEFF}\r\n").unwrap();
+    fs::write(
+        scratch.path("mute.toml"),
+        "[[path]]\ndelay_ms = 0\ngain = 0",
+    )
+    .unwrap();
     for (arguments, cause) in [
+        ("sent.wav -o out.wav --response zeros.wav", "all zeros"),
+        ("sent.wav -o out.wav -c empty.toml", "empty.toml is empty"),
+        ("sent.wav -o out.wav -c mute.toml", "a gain of 0"),
         ("sent.wav --output ./sent.wav", "is an input"),
         (
             "sent.wav --output out.wav --channel typo.toml",

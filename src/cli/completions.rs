@@ -1,8 +1,9 @@
 //! The `completions` and `man` commands.
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use super::outcome::Outcome;
+use undertone_io::outlet::stdout;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -14,13 +15,13 @@ pub(super) fn run(args: &Args, mut command: clap::Command) -> anyhow::Result<Out
     // The generator panics on a failed write, so it writes to memory.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut command, "undertone", &mut script);
-    io::stdout().write_all(&script)?;
+    stdout().write_all(&script)?;
     Ok(Outcome::Done)
 }
 
 /// One page for the program, with a section of options for each command.
 pub(super) fn man(command: clap::Command) -> anyhow::Result<Outcome> {
-    let mut out = io::stdout().lock();
+    let mut out = stdout();
     let mut command = command.disable_help_subcommand(true);
     command.build();
     let page = clap_mangen::Man::new(command.clone());

@@ -7,7 +7,9 @@ use anyhow::{Context, ensure};
 
 use super::outcome::Outcome;
 use undertone_io::channel_files::write_unclipped;
+use undertone_io::outlet::stdout;
 use undertone_io::recording::{Depth, Recording, WavSpec};
+use undertone_io::text::Shown;
 use undertone_lab::output::{BurstLine, LineFormat, escaped, printable};
 use undertone_phy::message::Reassembler;
 use undertone_phy::receive::{Burst, Receiver};
@@ -102,7 +104,7 @@ fn transmit(args: &Args, path: &Path) -> anyhow::Result<String> {
     };
     write_unclipped(path, spec, heard)?;
     let file = match &args.output {
-        Some(path) => printable(&path.to_string_lossy()),
+        Some(path) => printable(&path.shown()),
         None => "a temporary WAV file; keep it with --output demo.wav".into(),
     };
     Ok(format!(
@@ -132,7 +134,7 @@ fn receive(path: &Path) -> anyhow::Result<Vec<Burst>> {
 }
 
 fn tell(story: &str, bursts: &[Burst], arrived: Option<&[u8]>) -> io::Result<()> {
-    let mut out = io::stdout().lock();
+    let mut out = stdout();
     writeln!(out, "{story}")?;
     for burst in bursts {
         let quality = &burst.quality;

@@ -1,10 +1,11 @@
 //! Printing a line for each burst or packet.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::Path;
 
 use anyhow::ensure;
 
+use undertone_io::outlet::stdout;
 use undertone_lab::output::LineFormat;
 
 pub(super) struct Lines {
@@ -25,11 +26,11 @@ impl Lines {
         Ok(Self { format, to_stderr })
     }
 
-    pub(super) fn print(&self, line: &str) -> io::Result<()> {
+    pub(super) fn print(&self, line: &str) {
         if self.to_stderr {
             tracing::info!("{line}");
-            return Ok(());
+        } else {
+            _ = writeln!(stdout(), "{line}");
         }
-        writeln!(io::stdout(), "{line}")
     }
 }

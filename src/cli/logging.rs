@@ -1,6 +1,6 @@
 //! Logs on stderr, as `warning: text`.
 
-use std::{fmt, io};
+use std::fmt;
 
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, format::Writer};
@@ -29,7 +29,7 @@ impl Args {
         };
         tracing_subscriber::fmt()
             .with_max_level(level)
-            .with_writer(io::stderr)
+            .with_writer(undertone_io::outlet::stderr)
             .log_internal_errors(false)
             .event_format(Plain)
             .init();

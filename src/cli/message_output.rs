@@ -3,14 +3,16 @@
 use std::collections::HashSet;
 use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hasher};
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 use tempfile::NamedTempFile;
 
 use super::outcome::Outcome;
-use undertone_io::recording::ensure_writable;
+use undertone_io::outlet::{Outlet, stdout};
+use undertone_io::recording::{cannot_write, ensure_writable, output_name};
+use undertone_io::text::Shown;
 use undertone_lab::output::escaped;
 use undertone_phy::message::{Message, Reassembler};
 use undertone_phy::receive::Burst;
@@ -25,9 +27,7 @@ const GAPS_PER_LINE: usize = 8;
 /// turn. An earlier file is replaced only by a whole message, once that is on the disk.
 pub(in crate::cli) struct MessageOutput {
     path: PathBuf,
-    stream: Option<Box<dyn Write + Send>>,
-    /// Whether the stream is a terminal, by whatever name.
-    is_terminal: bool,
+    stream: Option<Outlet>,
     reassembler: Reassembler,
     /// The id and length of each complete message.
     completed: HashSet<(u32, usize)>,
@@ -41,21 +41,17 @@ pub(in crate::cli) struct MessageOutput {
 impl MessageOutput {
     /// Checks that `path` can be written; `-` is stdout.
     pub(in crate::cli) fn new(path: &Path) -> anyhow::Result<Self> {
-        let is_terminal;
-        let stream: Option<Box<dyn Write + Send>> = if path == "-" {
-            is_terminal = io::stdout().is_terminal();
-            Some(Box::new(io::stdout()))
+        let stream = if path == "-" {
+            Some(stdout())
         } else {
             ensure_writable(path)?;
             let pipe = (path.exists() && !path.is_file()).then(|| File::create(path));
             let pipe = pipe.transpose().with_context(|| cannot_write(path))?;
-            is_terminal = pipe.as_ref().is_some_and(File::is_terminal);
-            pipe.map(|pipe| Box::new(pipe) as _)
+            pipe.map(Outlet::new)
         };
         Ok(Self {
             path: path.into(),
             stream,
-            is_terminal,
             reassembler: Reassembler::new(),
             completed: HashSet::new(),
             contents: HashSet::new(),
@@ -78,6 +74,20 @@ impl MessageOutput {
     pub(in crate::cli) fn finish(mut self) -> anyhow::Result<Outcome> {
         for message in std::mem::take(&mut self.reassembler).finish() {
             self.keep(&message)?;
+        }
+        self.outcome()
+    }
+
+    /// Whether the output is a pipe that takes nothing more.
+    pub(in crate::cli) fn has_failed(&self) -> bool {
+        self.stream.as_ref().is_some_and(Outlet::has_failed)
+    }
+
+    /// The outcome by the messages that have been written.
+    pub(in crate::cli) fn outcome(&self) -> anyhow::Result<Outcome> {
+        // The command line checks stdout itself, whose reader is allowed to leave.
+        if self.path != *"-" {
+            self.check_stream()?;
         }
         if self.incomplete {
             return Ok(Outcome::Undelivered);
@@ -105,7 +115,14 @@ impl MessageOutput {
             )?;
             tracing::info!("kept the earlier {} as {name}", self.name());
         }
-        self.write_whole(bytes)
+        self.write_whole(bytes)?;
+        self.check_stream()
+    }
+
+    /// The error holds only the text of its cause, so that it is never taken for a reader's leaving.
+    fn check_stream(&self) -> anyhow::Result<()> {
+        (self.stream.iter().try_for_each(Outlet::check))
+            .map_err(|error| anyhow!("{}: {error}", cannot_write(&self.path)))
     }
 
     /// Takes a message that was put together elsewhere.
@@ -127,17 +144,19 @@ impl MessageOutput {
 
     fn write_whole(&mut self, bytes: &[u8]) -> anyhow::Result<()> {
         let name = self.write(bytes, true)?;
-        tracing::info!("wrote a message of {} B to {name}", bytes.len());
+        if !self.has_failed() {
+            tracing::info!("wrote a message of {} B to {name}", bytes.len());
+        }
         Ok(())
     }
 
     /// Writes one message, and returns the name of where it went.
     fn write(&mut self, bytes: &[u8], is_whole: bool) -> anyhow::Result<String> {
         let written = match &mut self.stream {
-            Some(out) if self.is_terminal => bytes
+            Some(out) if out.is_terminal() => bytes
                 .split(|&byte| byte == b'\n')
                 .try_for_each(|line| writeln!(out, "{}", escaped(line))),
-            Some(out) => out.write_all(bytes).and_then(|()| out.flush()),
+            Some(out) => out.write_all(bytes),
             None if self.number == 0 && (is_whole || !self.path.exists()) => {
                 replace(&self.path, bytes)
             }
@@ -153,11 +172,7 @@ impl MessageOutput {
     }
 
     fn name(&self) -> String {
-        if self.path.as_os_str() == "-" {
-            "stdout".into()
-        } else {
-            self.path.display().to_string()
-        }
+        output_name(&self.path)
     }
 }
 
@@ -199,9 +214,7 @@ fn place_beside(
                 let synced = placed
                     .map_err(io::Error::from)
                     .and_then(|_| sync_folder_of(&path));
-                return synced
-                    .map(|()| path.display().to_string())
-                    .context(cannot_write(&path));
+                return synced.map(|()| path.shown()).context(cannot_write(&path));
             }
         }
     }
@@ -224,10 +237,6 @@ fn sync(file: &File) -> io::Result<()> {
         io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput => Ok(()),
         _ => Err(error),
     })
-}
-
-fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", path.display())
 }
 
 fn warn_of_gaps(message: &Message, name: &str) {

@@ -21,11 +21,15 @@ mod tx;
 mod wav_output;
 
 use std::io;
+use std::path::Path;
 use std::process::ExitCode;
 
+use anyhow::Context;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use outcome::Outcome;
+use undertone_io::outlet::stdout;
+use undertone_io::text::Shown;
 use undertone_lab::output::printable;
 
 /// A software-defined underwater acoustic modem
@@ -86,11 +90,12 @@ impl Command {
 pub fn run_command_line() -> ExitCode {
     let cli = parse();
     cli.logging.start();
+    // A terminal that has hung up no longer says that it is one, so stdout is opened now.
+    stdout();
     keep_freed_memory();
-    match cli.command.run() {
+    match with_stdout_checked(cli.command.run()) {
         Ok(Outcome::Done) => ExitCode::SUCCESS,
         Ok(Outcome::Undelivered) => ExitCode::from(1),
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             tracing::error!("{error:#}");
             ExitCode::from(2)
@@ -98,10 +103,27 @@ pub fn run_command_line() -> ExitCode {
     }
 }
 
+/// A reader that leaves stdout early is no error. Any other failure to write it is one.
+fn with_stdout_checked(result: anyhow::Result<Outcome>) -> anyhow::Result<Outcome> {
+    let is_closed = |error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe;
+    let fault = stdout().check().err();
+    let is_readers_leaving = |cause: &io::Error| {
+        signals::is_hang_up(cause) || (is_closed(cause) && fault.as_ref().is_some_and(is_closed))
+    };
+    let outcome = result.or_else(|error| match error.downcast_ref() {
+        Some(cause) if is_readers_leaving(cause) => Ok(Outcome::Done),
+        _ => Err(error),
+    })?;
+    match fault {
+        Some(fault) if !is_closed(&fault) => Err(fault).context("cannot write stdout"),
+        _ => Ok(outcome),
+    }
+}
+
 /// A usage error quotes arguments, which may be any file's name, so it is made from escaped ones.
 fn parse() -> Cli {
     Cli::try_parse().unwrap_or_else(|error| {
-        let escape = |word: std::ffi::OsString| printable(&word.to_string_lossy());
+        let escape = |word: std::ffi::OsString| printable(&Path::new(&word).shown());
         let escaped = Cli::try_parse_from(std::env::args_os().map(escape));
         escaped.err().unwrap_or(error).exit()
     })
@@ -112,11 +134,4 @@ fn parse() -> Cli {
 /// `M_MMAP_THRESHOLD` in mallopt(3). The block is never touched, so it costs no memory.
 fn keep_freed_memory() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(4 << 20)));
-}
-
-fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error
-        .chain()
-        .filter_map(|cause| cause.downcast_ref::<io::Error>())
-        .any(|cause| cause.kind() == io::ErrorKind::BrokenPipe || signals::is_hang_up(cause))
 }

@@ -1,9 +1,10 @@
 //! The `modes` command.
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use super::outcome::Outcome;
 use crate::options::LinkOptions;
+use undertone_io::outlet::stdout;
 use undertone_lab::output::{json_line, rounded};
 use undertone_phy::waveform::{Layout, Mode};
 
@@ -51,7 +52,7 @@ impl Row {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let baud = args.link.resolve()?.band.baud();
-    let mut out = io::stdout().lock();
+    let mut out = stdout();
     if !args.json {
         writeln!(
             out,

@@ -21,6 +21,7 @@ pub(super) fn on_stop_request(request: impl Fn() + Send + 'static) -> anyhow::Re
             std::process::exit(INTERRUPTED);
         }
         CAUGHT.store(signal, Relaxed);
+        undertone_io::outlet::stop_waiting();
         request();
     })
     .context("cannot catch Ctrl-C")

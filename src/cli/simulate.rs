@@ -1,6 +1,6 @@
 //! The `simulate` command.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
@@ -9,6 +9,7 @@ use super::outcome::Outcome;
 use super::recording_options::RecordingOptions;
 use crate::options::ChannelChanges;
 use undertone_io::channel_files::{files_of, read_sound, write_unclipped};
+use undertone_io::outlet::stdout;
 use undertone_io::recording::{
     Depth, Hints, Recording, WavSpec, ensure_not_input, ensure_writable,
 };
@@ -51,7 +52,7 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     match (&args.input, &args.output, &args.show) {
         (Some(input), Some(output), _) => simulate(args, input, output)?,
-        (_, _, Some(name)) => write!(io::stdout(), "{}", Channel::preset_text(name)?)?,
+        (_, _, Some(name)) => write!(stdout(), "{}", Channel::preset_text(name)?)?,
         _ => list_presets()?,
     }
     Ok(Outcome::Done)
@@ -97,7 +98,7 @@ fn simulate(args: &Args, input: &Path, output: &Path) -> anyhow::Result<()> {
             output_gain: gain,
             truth,
         };
-        writeln!(io::stdout(), "{}", json_line(&printed))?;
+        writeln!(stdout(), "{}", json_line(&printed))?;
     }
     Ok(())
 }
@@ -135,7 +136,7 @@ impl Args {
 
 fn list_presets() -> anyhow::Result<()> {
     for name in preset_names() {
-        writeln!(io::stdout(), "{name:17}{}", Channel::preset_summary(name)?)?;
+        writeln!(stdout(), "{name:17}{}", Channel::preset_summary(name)?)?;
     }
     Ok(())
 }

@@ -16,7 +16,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
-    ensure_not_input(&args.wav.output, &args.message.input)?;
+    let inputs = [&args.message.input, &args.transmission.link.profile];
+    ensure_not_input(&args.wav.output, inputs.into_iter().flatten())?;
     let sequencer = args.transmission.sequencer(args.wav.rate)?;
     let message = args.message.read()?;
     let blocks = sequencer.message(&message)?;

@@ -4,6 +4,8 @@ mod arrays;
 mod campaign;
 mod long;
 mod messages;
+#[cfg(unix)]
+mod pipes;
 mod report;
 #[cfg(unix)]
 mod terminal;

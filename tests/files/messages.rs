@@ -88,6 +88,25 @@ fn no_output_replaces_an_input_and_no_empty_result_an_output() {
 }
 
 #[test]
+fn no_output_replaces_the_profile() {
+    let folder = Folder::new();
+    folder.record("a.wav", &[&burst("x")]);
+    folder.write("p.toml", b"carrier = 12000\nbaud = 4000");
+    folder.write("bits", &b"0110".repeat(100));
+    for words in [
+        "tx --text x --output",
+        "rx a.wav --output",
+        "rx a.wav --report",
+        "listen --output",
+        "analyze a.wav --pulse rect --training 300 --bits bits --report",
+    ] {
+        let run = folder.run(&format!("{words} p.toml --profile p.toml"));
+        run.expect(2, "p.toml is an input");
+    }
+    assert_eq!(folder.read("p.toml"), b"carrier = 12000\nbaud = 4000");
+}
+
+#[test]
 fn received_bytes_stay_text_in_a_terminal_and_a_spreadsheet() {
     let folder = Folder::new();
     folder.record("a.wav", &[&burst("=cmd(\"a,b\")\x1b[2J\n\u{202e}")]);

@@ -52,6 +52,30 @@ fn a_files_name_carries_no_escape_code_into_any_output() {
     }
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_stray_byte_in_a_name_is_shown_as_its_value() {
+    use std::os::unix::ffi::OsStrExt;
+
+    let (folder, name) = (Folder::new(), std::ffi::OsStr::from_bytes(b"caf\xe9.wav"));
+    folder.record("a.wav", &[&burst("x")]);
+    fs::copy(folder.path("a.wav"), folder.0.path().join(name)).unwrap();
+    for words in [
+        "rx a.wav",
+        "rx --csv",
+        "rx --json",
+        "rx a.wav --report",
+        "tx -t x -o a.wav -p",
+    ] {
+        let output = folder.command(words).arg(name).output().unwrap();
+        let all = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert!(
+            all.contains(r"\xe9.wav") && !all.contains('\u{fffd}'),
+            "{all}"
+        );
+    }
+}
+
 // The pseudo-terminal comes with the live commands' libraries.
 #[cfg(feature = "audio")]
 #[test]

@@ -8,6 +8,7 @@ use anyhow::{Context, ensure};
 use crate::recording::{Hints, Recording, WavSpec, write_wav};
 use crate::response_file;
 use crate::text;
+use crate::text::Shown;
 use undertone_sim::channel::{Channel, MAX_SAMPLES, Sound, SoundFile};
 
 /// The output's largest sample: 1 dB below full scale.
@@ -20,7 +21,19 @@ pub fn load_channel(name: &Path) -> anyhow::Result<Channel> {
     if preset.is_ok() || !is_path {
         return Ok(preset?);
     }
-    let mut channel: Channel = text::read_toml(name)?;
+    let toml = text::read(name, text::MAX_TOML_BYTES)?;
+    let shown = name.shown();
+    ensure!(
+        !toml.trim().is_empty(),
+        "{shown} is empty: start from `undertone simulate --show harbour`, or give --channel ideal"
+    );
+    if toml
+        .lines()
+        .all(|line| line.split('#').next().unwrap_or("").trim().is_empty())
+    {
+        tracing::warn!("{shown} has only comments, so the channel is one perfect path");
+    }
+    let mut channel: Channel = text::parse_toml(&toml).context(shown)?;
     for file in files_of(&mut channel) {
         file.path = name.with_file_name("").join(&file.path);
     }
@@ -43,7 +56,7 @@ pub fn read_files_with(channel: &mut Channel, hints: &Hints) -> anyhow::Result<(
         && response_file::is_npz(&file.path)
     {
         let replay = response_file::read(&file.path)
-            .with_context(|| format!("cannot replay {}", file.path.display()))?;
+            .with_context(|| format!("cannot replay {}", file.path.shown()))?;
         channel.carrier_hz = replay.band.carrier_hz();
         file.replay = Some(Arc::new(replay));
     }
@@ -62,7 +75,7 @@ pub fn read_sound(
     max_channels: usize,
     max_samples: usize,
 ) -> anyhow::Result<Sound> {
-    let name = path.display();
+    let name = path.shown();
     let read = || {
         let mut recording = open(path)?;
         let (sample_rate_hz, stride) = (recording.sample_rate_hz, recording.channels);

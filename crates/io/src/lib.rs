@@ -8,6 +8,7 @@ pub mod channel_files;
 pub mod diagnosis;
 pub mod host;
 pub mod live;
+pub mod outlet;
 pub mod recording;
 pub mod response_file;
 pub mod text;

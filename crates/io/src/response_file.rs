@@ -7,6 +7,7 @@ use anyhow::{Context, bail, ensure};
 use num_complex::Complex32;
 
 use crate::recording::{NpzReader, NpzWriter, Values};
+use crate::text::Shown;
 use undertone_phy::receive::{Burst, Detail, ReceiverSettings};
 use undertone_phy::waveform::Band;
 use undertone_sim::channel::Replay;
@@ -107,7 +108,7 @@ pub fn read(path: &Path) -> anyhow::Result<Replay> {
     if arrays.real("ok", 1)?.is_some_and(|ok| ok[0] == 0.0) {
         tracing::warn!(
             "{} is of a burst that failed, so its response may be wrong",
-            path.display()
+            path.shown()
         );
     }
     let tap = |parts: &[f64]| Complex32::new(parts[0] as f32, parts[1] as f32);

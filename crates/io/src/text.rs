@@ -1,4 +1,4 @@
-//! Reading the text files that users type.
+//! Reading the text files that users type, and showing the names of files.
 
 use std::fs::File;
 use std::io::Read;
@@ -10,6 +10,20 @@ pub use undertone_sim::text::{excerpt, line_at, nearest, parse_toml};
 
 /// The largest settings file. Anything longer is some other file, given by mistake.
 pub const MAX_TOML_BYTES: u64 = 1 << 20;
+
+/// A file's name in a message or a field.
+pub trait Shown {
+    /// The name, with each byte that is not UTF-8 written as in `\xff`.
+    fn shown(&self) -> String;
+}
+
+impl Shown for Path {
+    fn shown(&self) -> String {
+        let chunks = self.as_os_str().as_encoded_bytes().utf8_chunks();
+        (chunks.map(|chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii())))
+            .collect()
+    }
+}
 
 /// Reads a text file of at most `max_bytes`, as [`decode`] gives it. Errors name the file.
 pub fn read(path: &Path, max_bytes: u64) -> anyhow::Result<String> {
@@ -25,12 +39,12 @@ pub fn read(path: &Path, max_bytes: u64) -> anyhow::Result<String> {
         );
         decode(&bytes)
     };
-    read_limited().with_context(|| format!("cannot read {}", path.display()))
+    read_limited().with_context(|| format!("cannot read {}", path.shown()))
 }
 
 /// Reads a TOML file with [`read`] and [`parse_toml`]. Errors name the file.
 pub fn read_toml<T: DeserializeOwned>(path: &Path) -> anyhow::Result<T> {
-    parse_toml(&read(path, MAX_TOML_BYTES)?).with_context(|| path.display().to_string())
+    parse_toml(&read(path, MAX_TOML_BYTES)?).with_context(|| path.shown())
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Every line end becomes `\n`, and

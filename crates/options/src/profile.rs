@@ -12,6 +12,7 @@ use crate::receiver::SpeedOptions;
 use crate::table::{self, Table, Value};
 use crate::transmitter::DriveOptions;
 use undertone_io::text;
+use undertone_io::text::Shown;
 use undertone_phy::waveform::Mode;
 
 const SHIPPED: [(&str, &str); 4] = [
@@ -50,11 +51,11 @@ impl Profile {
         ensure!(
             name.exists(),
             "there is no profile {}: give a TOML file, or one of {}",
-            name.display(),
+            name.shown(),
             SHIPPED.map(|(name, _)| name).join(", ")
         );
         let toml = text::read(name, text::MAX_TOML_BYTES)?;
-        Self::parse(&toml).with_context(|| name.display().to_string())
+        Self::parse(&toml).with_context(|| name.shown())
     }
 
     fn parse(toml: &str) -> anyhow::Result<Self> {

@@ -9,6 +9,7 @@ use clap::ValueEnum;
 use serde::Deserialize;
 
 use crate::{Link, LinkOptions, help};
+use undertone_io::text::Shown;
 use undertone_phy::transmit::{Sequencer, TransmitterSettings};
 use undertone_phy::waveform::{MAX_MESSAGE_BYTES, Mode};
 
@@ -48,7 +49,7 @@ pub(crate) fn read_bytes(
         true => io::stdin().take(limit).read_to_end(&mut bytes),
         false => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
     };
-    read.with_context(|| format!("cannot read {}", path.display()))?;
+    read.with_context(|| format!("cannot read {}", path.shown()))?;
     Ok(bytes)
 }
 

@@ -33,7 +33,7 @@ pub(super) fn write(args: &super::Args, number: usize, found: &Transmission) -> 
             Format::Csv => ("csv", csv),
         };
         let path = folder.join(format!("{number}-{name}.{ending}"));
-        ensure_not_input(&path, [&args.input, &args.bits])?;
+        ensure_not_input(&path, args.inputs())?;
         write_file(&path, |file| write(file, axes, values))
     };
     if let Some(detail) = &found.channel().detail {

@@ -2,7 +2,7 @@
 
 mod export;
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Context;
@@ -11,7 +11,9 @@ use super::outcome::Outcome;
 use super::recording_options::RecordingOptions;
 use crate::options::AnalysisOptions;
 use undertone_io::diagnosis::Watch;
+use undertone_io::outlet::stdout;
 use undertone_io::recording::{ensure_not_input, prepare_folder};
+use undertone_io::text::Shown;
 use undertone_lab::analyze::{Analyzer, Transmission, load_symbols};
 use undertone_lab::batch::inputs;
 use undertone_lab::output::{analysis, json_line, printable};
@@ -48,12 +50,20 @@ pub(super) struct Args {
     recording: RecordingOptions,
 }
 
+impl Args {
+    fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.input, &self.bits]
+            .into_iter()
+            .chain(&self.options.profile)
+    }
+}
+
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let known = |modulation| load_symbols(&args.bits, args.bits_variable.as_deref(), modulation);
     let detail = args.report.is_some() || args.export.is_some();
     let settings = args.options.settings(known, detail)?;
     let (carrier_hz, baud, training) = (settings.carrier_hz, settings.baud, settings.training);
-    let name = printable(&args.input.to_string_lossy());
+    let name = printable(&args.input.shown());
     let mut recording = inputs::open(&args.input, &args.recording.hints())
         .with_context(|| format!("cannot read {name}"))?;
     let (rate_hz, channels) = (recording.sample_rate_hz, recording.channels);
@@ -63,7 +73,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
 
     let (mut report, mut spectrogram) = (None, None);
     if let Some(path) = &args.report {
-        ensure_not_input(path, [&args.input, &args.bits])?;
+        ensure_not_input(path, args.inputs())?;
         let subtitle = format!("{carrier_hz} Hz carrier, {baud} Bd, {training} training symbols");
         report = Some(Report::create(path, &subtitle)?);
         let band_hz = [-0.5, 0.5].map(|side| carrier_hz + side * baud);
@@ -76,12 +86,12 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let mut take = |transmissions: Vec<Transmission>| {
         for found in transmissions {
             count += 1;
-            let file = args.input.to_string_lossy();
+            let file = args.input.shown();
             let text = match args.json {
                 true => json_line(&analysis::fields(Some(&file), &found, &settings)),
                 false => analysis::text(&found, &settings),
             };
-            writeln!(io::stdout(), "{text}")?;
+            writeln!(stdout(), "{text}")?;
             export::write(args, count, &found)?;
             if let Some(report) = &mut report {
                 analysis::entries(&found).try_for_each(|entry| report.add_entry(&entry))?;
@@ -97,6 +107,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         };
         if take(analyzer.push(block))? == 0 {
             watch.push(block);
+        } else if stdout().has_failed() && !detail {
+            break Ok(());
         }
         spectrogram.iter_mut().for_each(|it| it.push(block));
     };

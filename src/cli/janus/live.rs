@@ -86,7 +86,11 @@ pub(super) fn send(args: &SendArgs) -> anyhow::Result<Outcome> {
 
 pub(super) fn listen(args: &ListenArgs) -> anyhow::Result<Outcome> {
     let settings = args.receiver.settings()?;
-    let request = (args.input).request(&args.device, &link(settings.format.band)?, &settings.channels)?;
+    let request = (args.input).request(
+        &args.device,
+        &link(settings.format.band)?,
+        &settings.channels,
+    )?;
     let mut output = args.print.open(&[])?;
     let stop = stop_on_signal()?;
     let input = open_input(&request)?;
@@ -104,6 +108,7 @@ pub(super) fn listen(args: &ListenArgs) -> anyhow::Result<Outcome> {
         stop,
     );
     while args.packets.is_none_or(|wanted| output.delivered < wanted)
+        && !output.is_unwanted()
         && let Some(event) = driver.next()
     {
         if let Event::Janus(heard) = event {

@@ -1,14 +1,15 @@
 //! Where received packets go: a line each, their cargo to a file, and the closing count.
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 
 use crate::cli::lines::Lines;
 use crate::cli::outcome::Outcome;
-use undertone_io::recording::{ensure_not_input, ensure_writable};
+use undertone_io::outlet::stdout;
+use undertone_io::recording::{cannot_write, ensure_not_input, ensure_writable};
 use undertone_lab::output::janus::{PacketLine, csv_header};
 
 #[derive(clap::Args)]
@@ -39,14 +40,14 @@ impl PrintOptions {
         let lines = Lines::new(self.json, self.csv, self.output.as_deref())?;
         match self.output.as_deref() {
             Some(path) if path == "-" => ensure!(
-                !io::stdout().is_terminal(),
+                !stdout().is_terminal(),
                 "stdout is a terminal, which is no place for received bytes: pipe it, or name a file"
             ),
             Some(path) => ensure_not_input(path, inputs).and_then(|()| ensure_writable(path))?,
             None => {}
         }
         if self.csv {
-            lines.print(&csv_header())?;
+            lines.print(&csv_header());
         }
         Ok(Output {
             lines,
@@ -59,22 +60,27 @@ impl PrintOptions {
 }
 
 impl Output<'_> {
-    /// The line and the cargo are each written even if the other cannot be.
     pub(super) fn take(&mut self, line: &PacketLine) -> anyhow::Result<()> {
         self.delivered += u64::from(line.heard.is_ok());
         self.failed += u64::from(!line.heard.is_ok());
-        let printed = self.lines.print(&line.render(self.lines.format));
+        self.lines.print(&line.render(self.lines.format));
         if let (Some(path), Some(payload)) = (self.cargo_path, &line.heard.payload) {
-            (self.save(path, payload))
-                .with_context(|| format!("cannot write {}", path.display()))?;
+            self.save(path, payload)
+                .with_context(|| cannot_write(path))?;
         }
-        Ok(printed?)
+        Ok(())
+    }
+
+    /// Whether stdout was the only output and has closed, after a packet that makes the run a success.
+    pub(super) fn is_unwanted(&self) -> bool {
+        self.cargo_path.is_none_or(|path| path == "-")
+            && self.delivered > 0
+            && stdout().has_failed()
     }
 
     fn save(&mut self, path: &Path, payload: &[u8]) -> io::Result<()> {
         if path == "-" {
-            io::stdout().write_all(payload)?;
-            return io::stdout().flush();
+            return stdout().write_all(payload);
         }
         match &mut self.cargo_file {
             Some(file) => file.write_all(payload),

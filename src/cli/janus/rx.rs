@@ -8,7 +8,8 @@ use super::output::PrintOptions;
 use crate::cli::outcome::Outcome;
 use crate::cli::recording_options::RecordingOptions;
 use crate::options::janus::ReceiverOptions;
-use undertone_lab::batch::{clock_after, inputs};
+use undertone_io::text::Shown;
+use undertone_lab::batch::inputs;
 use undertone_lab::output::LineFormat;
 use undertone_lab::output::janus::PacketLine;
 use undertone_phy::janus::Receiver;
@@ -49,9 +50,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
             continue;
         };
         let samples_per_s = f64::from(recording.sample_rate_hz) * recording.channels as f64;
-        let file = names_files.then(|| path.to_string_lossy());
+        let file = names_files.then(|| path.shown());
         let mut has_ended = false;
-        while !has_ended {
+        while !has_ended && !output.is_unwanted() {
             // What came before an error is still received.
             let block = recording.next_block().map_err(|error| refuse(error.into()));
             let block = block.unwrap_or_default();
@@ -65,7 +66,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
                 tracing::warn!("{name}: {warning}");
             }
             for heard in &heard {
-                let clock = clock_after(recording.start_clock, heard.time_s);
+                let clock = recording.clock.at(heard.time_s);
                 let file = file.as_deref();
                 output.take(&PacketLine { heard, file, clock })?;
             }

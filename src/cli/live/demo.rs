@@ -1,6 +1,6 @@
 //! `demo --transfer`: two stations and the water between them, in one process.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::net::TcpListener;
 use std::thread;
 
@@ -10,6 +10,7 @@ use super::transfer::Transfer;
 use crate::cli::outcome::Outcome;
 use undertone_io::audio::{Request, open_both};
 use undertone_io::live::{Driver, Event, Listener, ListenerOptions, Sending, Speaker, Stop};
+use undertone_io::outlet::stdout;
 use undertone_io::water::{Medium, Pace, WaterSettings, serve};
 use undertone_link::{self as link, Settings, TransferOptions};
 use undertone_phy::receive::ReceiverSettings;
@@ -28,7 +29,7 @@ pub(in crate::cli) fn run(
         if json {
             Ok(())
         } else {
-            writeln!(io::stdout(), "{line}")
+            writeln!(stdout(), "{line}")
         }
     };
     let settings = WaterSettings {

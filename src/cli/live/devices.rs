@@ -6,6 +6,7 @@ use anyhow::ensure;
 
 use crate::cli::outcome::Outcome;
 use undertone_io::audio::{Capability, DeviceInfo, list_devices};
+use undertone_io::outlet::stdout;
 use undertone_lab::output::printable;
 
 #[derive(clap::Args)]
@@ -25,7 +26,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         "no sound device can be opened: connect a sound card, close any program that holds it, or \
          work on files with `tx` and `rx`"
     );
-    let mut out = io::stdout().lock();
+    let mut out = stdout();
     for device in &devices {
         if args.json {
             writeln!(out, "{}", serde_json::to_string(device)?)?;

@@ -19,6 +19,7 @@ use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
 use crate::options::{DriveOptions, LinkOptions, ReceiverOptions};
 use undertone_io::live::{Driver, Event, Listener, ListenerOptions, Recorder, Sending, Speaker};
+use undertone_io::outlet::stdout;
 use undertone_io::recording::ensure_not_input;
 use undertone_phy::janus::Lookout;
 
@@ -73,6 +74,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         !(args.output.as_deref().is_some_and(|path| path == "-") && (args.json || args.monitor)),
         "--output - needs stdout for itself: name a file, or leave out --json and --monitor"
     );
+    (args.output.iter()).try_for_each(|output| ensure_not_input(output, &args.link.profile))?;
     let sink = Sink::new(args.json, args.output.as_deref())?;
     let janus = args.janus.format()?;
     let stop = stop_on_signal()?;
@@ -133,7 +135,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     };
     let shown = match monitor {
         Some(monitor) => monitor::run(monitor, &mut listening),
-        None => print_events(&mut listening),
+        None => print_events(&mut listening, args),
     };
 
     let kept = listening.close();
@@ -153,12 +155,16 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     Ok(written?.unwrap_or(Outcome::done_if(delivered)))
 }
 
-fn print_events(listening: &mut Listening) -> anyhow::Result<()> {
+fn print_events(listening: &mut Listening, args: &Args) -> anyhow::Result<()> {
+    let has_files = args.record.is_some() || args.output.as_deref().is_some_and(|path| path != "-");
     while let Some(event) = listening.next()? {
         match event {
             Event::Burst(heard) => listening.sink.print_line(&heard)?,
             Event::Janus(heard) => listening.sink.print_janus(&heard)?,
             _ => {}
+        }
+        if stdout().has_failed() && !has_files {
+            break;
         }
     }
     Ok(())

@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use anyhow::bail;
 
-use super::reception::{self, Counts};
+use super::reception::Counts;
 use super::station::{AddressOptions, StationOptions};
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
 use super::values::seconds;
 use crate::cli::outcome::Outcome;
 use undertone_io::live::{Driver, Event, Heard, RigCheck};
+use undertone_io::outlet::stdout;
 use undertone_lab::output::{BurstLine, LineFormat, rounded};
 use undertone_link::test_pattern::{rate_text, test_number};
 use undertone_link::{self as link, Reason, Request};
@@ -187,7 +188,7 @@ impl Received {
 
 impl Summary {
     fn print(&self, json: bool) -> anyhow::Result<()> {
-        let mut out = io::stdout().lock();
+        let mut out = stdout();
         if json {
             return Ok(writeln!(out, "{}", serde_json::to_string(self)?)?);
         }

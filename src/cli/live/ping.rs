@@ -8,6 +8,7 @@ use super::station::{AddressOptions, StationOptions};
 use super::values::{ModeOrAuto, address, seconds};
 use crate::cli::outcome::Outcome;
 use undertone_io::live::{Event, words};
+use undertone_io::outlet::stdout;
 use undertone_lab::output::rounded;
 use undertone_link::{self as link, PingOptions, Range, Request};
 
@@ -53,6 +54,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     };
     let (mut due_s, mut count, mut has_range) = (Some(0.0), 0, false);
     while count < args.count
+        && !(has_range && stdout().has_failed())
         && let Some(event) = driver.next()
     {
         if let Event::Link(link::Event::Ranged(_, range)) = event {
@@ -88,7 +90,7 @@ fn print(args: &Args, number: u32, fix: &Range, sound_speed_mps: f64) -> io::Res
         );
         parts.extend(there.map(|there| format!("SNR there {:.1} dB", there.snr_in_db)));
         parts.extend(here.map(|here| format!("SNR here {:.1} dB", here.snr_in_db)));
-        return writeln!(io::stdout(), "{}", parts.join("  "));
+        return writeln!(stdout(), "{}", parts.join("  "));
     }
     if let Err(cause) = range_m {
         tracing::warn!("ping {number}: {}", words::no_range(cause).1);
@@ -107,5 +109,5 @@ fn print(args: &Args, number: u32, fix: &Range, sound_speed_mps: f64) -> io::Res
         "remote_snr_out_db": there.map(|there| rounded(there.snr_out_db, 2)),
         "loop_latency_ms": fix.loop_latency_s.map(|latency_s| rounded(1e3 * latency_s, 3)),
     });
-    writeln!(io::stdout(), "{object}")
+    writeln!(stdout(), "{object}")
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use super::reception::{self, Counts};
 use crate::cli::message_output::MessageOutput;
 use undertone_io::live::{Heard, HeardJanus};
+use undertone_io::outlet::stdout;
 use undertone_lab::output::LineFormat;
 use undertone_phy::receive::Burst;
 
@@ -55,14 +56,14 @@ impl Sink {
         let line = reception::janus_line(heard, reception::clock(heard.began), self.format);
         match self.format {
             LineFormat::Text => self.print_text(&line),
-            _ => writeln!(io::stdout(), "{line}"),
+            _ => writeln!(stdout(), "{line}"),
         }
     }
 
     /// Readable text goes to the log when stdout carries JSON or messages.
     pub(super) fn print_text(&self, text: &str) -> io::Result<()> {
         if self.format == LineFormat::Text && !self.stdout_has_messages {
-            return writeln!(io::stdout(), "{text}");
+            return writeln!(stdout(), "{text}");
         }
         tracing::info!("{text}");
         Ok(())

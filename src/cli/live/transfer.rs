@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use crate::cli::outcome::Outcome;
 use undertone_io::live::{Driver, Event, words};
+use undertone_io::outlet::stdout;
 use undertone_lab::output::rounded;
 use undertone_link::{self as link, Progress, Reason, Request, TransferOptions};
 
@@ -128,11 +129,7 @@ impl Transfer {
                 progress.timeouts
             ),
         };
-        // The exit status must tell of a failure even if nobody reads this.
-        let printed = writeln!(io::stdout(), "{line}");
-        match failure {
-            None => printed.map(|()| Outcome::Done),
-            Some(_) => Ok(Outcome::Undelivered),
-        }
+        writeln!(stdout(), "{line}")?;
+        Ok(Outcome::done_if(failure.is_none()))
     }
 }

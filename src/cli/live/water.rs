@@ -10,6 +10,7 @@ use super::values::seconds;
 use crate::cli::outcome::Outcome;
 use crate::options::LinkOptions;
 use undertone_io::channel_files::{load_channel, read_files};
+use undertone_io::text::Shown;
 use undertone_io::water::{Medium, Pace, WaterSettings, serve};
 
 #[derive(clap::Args)]
@@ -83,7 +84,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     };
     tracing::info!(
         "{}, held still, over {:.1} m with {noise}: join with --device tcp:{}",
-        args.channel.display(),
+        args.channel.shown(),
         medium.distance_m,
         socket.local_addr()?
     );

@@ -97,9 +97,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     };
     progress.set_length(bytes);
     let recordings = if args.contiguous {
-        vec![files]
+        vec![files.clone()]
     } else {
-        files.into_iter().map(|file| vec![file]).collect()
+        files.iter().map(|file| vec![file.clone()]).collect()
     };
     let stop = Arc::new(AtomicBool::new(false));
     hints.stop = Some(Arc::clone(&stop));
@@ -121,10 +121,20 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         stop,
         progress: progress.clone(),
     };
-    let taken = (plan.run()?).try_for_each(|event| progress.suspend(|| results.take(event)));
+    let mut events = plan.run()?;
+    let mut taken = Ok(());
+    while taken.is_ok()
+        && !results.is_unwanted()
+        && let Some(event) = events.next()
+    {
+        taken = progress.suspend(|| results.take(event));
+    }
     progress.finish_and_clear();
     if let Err(error) = taken {
         return results.abandon().and(Err(error));
+    }
+    if results.is_unwanted() {
+        return results.finish_unwanted(&files);
     }
     let is_interrupted = results.is_interrupted;
     let outcome = results.finish();

@@ -8,8 +8,9 @@ use super::Args;
 use crate::cli::lines::Lines;
 use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
+use undertone_io::outlet::stdout;
 use undertone_io::recording::ensure_not_input;
-use undertone_lab::batch::{Event, Exports, Found, Place, table};
+use undertone_lab::batch::{Event, Exports, Found, Place, inputs, table};
 use undertone_lab::output::janus::PacketLine;
 use undertone_lab::output::{BurstLine, LineFormat};
 use undertone_lab::report::{Overview, Report};
@@ -50,7 +51,7 @@ impl<'a> Results<'a> {
     pub(super) fn new(args: &'a Args, files: &[PathBuf], band: Band) -> anyhow::Result<Self> {
         let (output, report) = (args.output.as_deref(), args.report.as_deref());
         for path in output.iter().chain(&report) {
-            ensure_not_input(path, files)?;
+            ensure_not_input(path, files.iter().chain(&args.link.profile))?;
         }
         if let (Some(output), Some(report)) = (output, report) {
             let same_name = path::absolute(output)? == path::absolute(report)?;
@@ -78,7 +79,7 @@ impl<'a> Results<'a> {
         if args.csv {
             let (burst, place) = (Burst::new(Err(Failure::Header)), Place::default());
             let columns = results.line(&burst, &place, band).fields(LineFormat::Csv);
-            results.lines.print(&columns.csv_header())?;
+            results.lines.print(&columns.csv_header());
         }
         Ok(results)
     }
@@ -136,9 +137,8 @@ impl<'a> Results<'a> {
     fn take_burst(&mut self, mut found: Found) -> anyhow::Result<()> {
         self.totals.count(found.burst.packet.is_ok());
         self.totals.tests.add(&found.burst);
-        // A message is saved even if its line cannot be printed.
         let line = self.line(&found.burst, &found.place, found.band);
-        let printed = self.lines.print(&line.render(self.lines.format));
+        self.lines.print(&line.render(self.lines.format));
         if let Some(messages) = &mut self.messages {
             messages.push(&found.burst)?;
         }
@@ -148,16 +148,36 @@ impl<'a> Results<'a> {
         if let Some(report) = &mut self.report {
             report.add_entry(&table::entry(found))?;
         }
-        Ok(printed?)
+        Ok(())
     }
 
     fn take_janus(&mut self, heard: &Heard, place: &Place) -> anyhow::Result<()> {
         self.totals.count(heard.is_ok());
         let (file, clock) = (self.names_files.then_some(&*place.file), place.clock);
         let line = PacketLine { heard, file, clock };
-        self.lines.print(&line.render(self.lines.format))?;
+        self.lines.print(&line.render(self.lines.format));
         let add = |report: &mut Report| report.add_entry(&table::janus_entry(heard, place));
         self.report.as_mut().map_or(Ok(()), add)
+    }
+
+    /// Whether the only output was a pipe that has closed, after a burst was delivered.
+    pub(super) fn is_unwanted(&self) -> bool {
+        let has_closed = match &self.messages {
+            Some(messages) => messages.has_failed(),
+            None => stdout().has_failed(),
+        };
+        has_closed && self.report.is_none() && self.exports.is_none() && self.totals.delivered > 0
+    }
+
+    /// Ends a run whose output nobody reads. A file that cannot be opened is still an error.
+    pub(super) fn finish_unwanted(mut self, files: &[PathBuf]) -> anyhow::Result<Outcome> {
+        for (name, cause) in inputs::unreadable(files, &self.args.input.hints()) {
+            if !self.totals.bad_files.contains(&name) {
+                self.take(Event::BadFile { name, cause })?;
+            }
+        }
+        self.totals.check_files()?;
+        (self.messages.as_ref()).map_or(Ok(Outcome::Done), MessageOutput::outcome)
     }
 
     /// Saves what arrived of unfinished messages, when the run cannot go on.
@@ -180,21 +200,26 @@ impl<'a> Results<'a> {
             );
         }
         match totals.tests.summary().map(|summary| summary.to_string()) {
-            Some(summary) if self.lines.format == LineFormat::Text => self.lines.print(&summary)?,
+            Some(summary) if self.lines.format == LineFormat::Text => self.lines.print(&summary),
             Some(summary) => tracing::info!("{summary}"),
             None => {}
         }
-        if let count @ 1.. = totals.bad_files.len() {
-            let names = totals.bad_files[..count.min(NAMED_BAD_FILES)].join(", ");
-            let more = if count > NAMED_BAD_FILES { ", ..." } else { "" };
-            let files = counted(count, "file");
-            bail!("{files} could not be read: {names}{more}");
-        }
+        totals.check_files()?;
         Ok(messages.unwrap_or(Outcome::done_if(totals.delivered > 0)))
     }
 }
 
 impl Totals {
+    fn check_files(&self) -> anyhow::Result<()> {
+        if let count @ 1.. = self.bad_files.len() {
+            let names = self.bad_files[..count.min(NAMED_BAD_FILES)].join(", ");
+            let more = if count > NAMED_BAD_FILES { ", ..." } else { "" };
+            let files = counted(count, "file");
+            bail!("{files} could not be read: {names}{more}");
+        }
+        Ok(())
+    }
+
     fn count(&mut self, is_ok: bool) {
         self.delivered += usize::from(is_ok);
         self.failed += usize::from(!is_ok);

@@ -8,6 +8,7 @@ use crate::cli::progress::progress_bar;
 use crate::options::EqualizerChoice;
 use crate::{ReceiverSettings, channel::Channel};
 use undertone_io::channel_files::{load_channel, read_files};
+use undertone_io::text::Shown;
 use undertone_lab::study::Table;
 use undertone_lab::study::ceiling::Ceiling;
 use undertone_lab::study::delivery::{Condition, Trials, ablations};
@@ -94,7 +95,7 @@ fn load(names: &[PathBuf]) -> anyhow::Result<Vec<(String, Channel)>> {
     let channels = names.iter().map(|name| {
         let mut channel = load_channel(name)?;
         read_files(&mut channel)?;
-        Ok((name.display().to_string(), channel))
+        Ok((name.shown(), channel))
     });
     channels.collect()
 }

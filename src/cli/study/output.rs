@@ -1,8 +1,9 @@
 //! Where a study's results go.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
+use undertone_io::outlet::stdout;
 use undertone_io::recording::prepare_folder;
 use undertone_lab::study::Table;
 
@@ -28,6 +29,6 @@ impl TableArgs {
         if let Some(folder) = &self.output {
             table.save_csv(&folder.join(name).with_extension("csv"))?;
         }
-        Ok(write!(io::stdout(), "{table}")?)
+        Ok(write!(stdout(), "{table}")?)
     }
 }

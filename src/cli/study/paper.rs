@@ -1,13 +1,15 @@
 //! The `study paper` command.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::ensure;
 
 use crate::cli::progress::progress_bar;
 use undertone_io::channel_files::load_channel;
+use undertone_io::outlet::stdout;
 use undertone_io::recording::prepare_folder;
+use undertone_io::text::Shown;
 use undertone_lab::study::paper::{self, Parameters};
 use undertone_phy::equalizer::{Rule, Settings};
 use undertone_sim::channel::{Channel, NoiseKind};
@@ -104,8 +106,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<()> {
     prepare_folder(&args.output)?;
     let results = paper::run(parameters, &progress_bar())?;
     results.save(&args.output)?;
-    tracing::info!("the plots and CSV files are in {}", args.output.display());
-    let mut out = io::stdout().lock();
+    tracing::info!("the plots and CSV files are in {}", args.output.shown());
+    let mut out = stdout();
     writeln!(out, "NASE over the whole record at {} dB", args.channel.snr)?;
     for table in results.summaries() {
         write!(out, "\n{table}")?;
@@ -151,7 +153,7 @@ impl ChannelArgs {
                 || channel.sea.is_some()
                 || !channel.paths.is_empty(),
             "{} has no arrivals: give it a [sea] table or a [[path]]",
-            self.channel.display()
+            self.channel.shown()
         );
         let noise = &mut channel.noise;
         if self.impulse_share.or(self.impulse_db).is_some() {

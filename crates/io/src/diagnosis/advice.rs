@@ -52,8 +52,7 @@ impl Setback {
         Some(Self {
             failure: *burst.packet.as_ref().err()?,
             limit: burst.quality.limited_by,
-            // Every mode has the same header.
-            can_slow_down: burst.mode.is_some_and(|mode| mode != Mode::Robust),
+            can_slow_down: burst.mode != Some(Mode::Robust),
         })
     }
 
@@ -88,10 +87,10 @@ impl Setback {
             slower_helps,
             ..
         } = Advice::on(self.limit);
-        if slower_helps && self.can_slow_down {
-            format!("{remedy}, or use a slower --mode")
-        } else {
-            remedy.into()
+        match self.failure {
+            _ if !(slower_helps && self.can_slow_down) => remedy.into(),
+            Failure::Header => format!("{remedy}, or use --mode robust, whose header is longer"),
+            _ => format!("{remedy}, or use a slower --mode"),
         }
     }
 }
@@ -134,4 +133,12 @@ fn only_noise_calls_for_more_signal() {
             );
         }
     }
+}
+
+#[test]
+fn a_failed_header_calls_for_the_mode_with_the_longer_one() {
+    let advice = Setback::of(&Burst::new(Err(Failure::Header)))
+        .unwrap()
+        .advice();
+    assert!(advice.contains("--mode robust"), "{advice}");
 }

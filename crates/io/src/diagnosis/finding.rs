@@ -10,6 +10,8 @@ use undertone_phy::waveform::Band;
 const CARRIER_TOLERANCE: f64 = 0.06;
 /// The same for an estimate of the symbol rate.
 const BAUD_TOLERANCE: f64 = 0.15;
+/// The most by which another pulse changes that estimate. A rectangular one reads 1.25 times too wide.
+const MAX_PULSE_WIDENING: f64 = 1.6;
 /// A window spreads a pure tone over about this many bins.
 pub(super) const TONE_BINS: f64 = 4.0;
 
@@ -24,6 +26,7 @@ pub(super) enum Finding {
     Tone { frequency_hz: f64 },
     OtherBand { carrier_hz: f64, baud: f64 },
     NoPreamble,
+    OtherBits,
     Failed(FailureCount),
 }
 
@@ -31,6 +34,22 @@ impl Finding {
     pub(super) fn tone(near_hz: f64, bin_hz: f64) -> Self {
         let frequency_hz = roundest(near_hz, bin_hz / 2.0);
         Self::Tone { frequency_hz }
+    }
+
+    /// What this means for another modem's signal, which is expected in `band`. Its pulse may make it
+    /// seem wider or narrower than one of undertone's own.
+    pub(super) fn for_any_signal(self, band: Band) -> Option<Self> {
+        match self {
+            Self::Noise { .. } => None,
+            Self::NoPreamble => Some(Self::OtherBits),
+            Self::OtherBand { carrier_hz, baud }
+                if (carrier_hz - band.carrier_hz()).abs() <= band.baud() / 4.0
+                    && (baud / band.baud()).max(band.baud() / baud) <= MAX_PULSE_WIDENING =>
+            {
+                Some(Self::OtherBits)
+            }
+            other => Some(other),
+        }
     }
 }
 
@@ -143,6 +162,11 @@ impl fmt::Display for Finding {
                 f,
                 "energy in the band, but no preamble: check the exact --carrier and --baud, and \
                  --max-speed; for another modem's PSK use `undertone analyze`"
+            ),
+            Self::OtherBits => write!(
+                f,
+                "there is a signal in about this band: check the bits first, and then the exact \
+                 --carrier and --baud"
             ),
             Self::Failed(failed) => failed.fmt(f),
         }

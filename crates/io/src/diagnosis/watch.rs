@@ -117,9 +117,10 @@ impl Watch {
 
     /// The same without the advice on undertone's own bursts, for another modem's signal.
     pub fn findings_for_any_signal(&self, band: Band) -> Vec<String> {
-        let mut findings = self.diagnose(band);
-        findings.retain(|it| !matches!(it, Finding::Noise { .. } | Finding::NoPreamble));
-        findings.iter().map(Finding::to_string).collect()
+        let findings = self.diagnose(band).into_iter();
+        findings
+            .filter_map(|it| Some(it.for_any_signal(band)?.to_string()))
+            .collect()
     }
 
     fn diagnose(&self, band: Band) -> Vec<Finding> {

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Display;
 use std::io::{BufReader, Read, Write};
-use std::mem::discriminant;
+use std::mem::{Discriminant, discriminant};
+use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -203,30 +204,61 @@ impl Seat {
         self.clients.lock().clients.remove(&self.id);
     }
 
-    /// Returns false if the client closed while it was held back. Each kind of fault is logged once.
+    /// Takes the frames of all who send to a UDP port, for ever. `receive` fills a buffer with a
+    /// datagram. A frame may span several, so each sender has a framing of its own.
+    pub(super) fn serve_datagrams<F: Framing>(
+        self,
+        mut receive: impl FnMut(&mut [u8]) -> (usize, SocketAddr),
+    ) -> ! {
+        let (mut buffer, mut logged) = (vec![0; READ_BYTES], Vec::new());
+        // The latest sender is first.
+        let mut senders = VecDeque::<(SocketAddr, F)>::new();
+        loop {
+            let (count, sender) = receive(&mut buffer);
+            let known = senders.iter().position(|known| known.0 == sender);
+            let known = known.and_then(|index| senders.remove(index));
+            let mut framing = known.map(|known| known.1).unwrap_or_default();
+            for &byte in &buffer[..count] {
+                self.take_byte(&mut framing, byte, &mut logged);
+            }
+            senders.push_front((sender, framing));
+            senders.truncate(MAX_CLIENTS);
+        }
+    }
+
+    /// Returns false if the client closed while it was held back.
     fn read_frames<F: Framing>(&self, source: impl Read) -> bool {
         let (mut framing, mut logged) = (F::default(), Vec::new());
-        for byte in BufReader::with_capacity(READ_BYTES, source)
-            .bytes()
-            .map_while(Result::ok)
+        let bytes = BufReader::with_capacity(READ_BYTES, source).bytes();
+        if !(bytes.map_while(Result::ok))
+            .all(|byte| self.take_byte(&mut framing, byte, &mut logged))
         {
-            match framing
-                .push(byte)
-                .map(|frame| frame.map(|frame| self.queue(frame, F::FILLER)))
-            {
-                Some(Ok(false)) => return false,
-                Some(Err(fault)) if !logged.contains(&discriminant(&fault)) => {
-                    logged.push(discriminant(&fault));
-                    tracing::warn!("dropped a frame from {}: {fault}", self.name);
-                }
-                _ => {}
-            }
+            return false;
         }
         if framing.is_mid_frame() {
             tracing::warn!(
                 "{} closed in the middle of a frame, which is dropped",
                 self.name
             );
+        }
+        true
+    }
+
+    /// Queues the frame that this byte ends, and returns false if the client closes first. Each kind
+    /// of fault is logged once.
+    fn take_byte<F: Framing>(
+        &self,
+        framing: &mut F,
+        byte: u8,
+        logged: &mut Vec<Discriminant<F::Fault>>,
+    ) -> bool {
+        match framing.push(byte) {
+            Some(Ok(frame)) => return self.queue(frame, F::FILLER),
+            Some(Err(fault)) if !logged.contains(&discriminant(&fault)) => {
+                logged.push(discriminant(&fault));
+                tracing::warn!("dropped a frame from {}: {fault}", self.name);
+            }
+            _ => {}
         }
         true
     }

@@ -1,7 +1,7 @@
 //! Where other programs reach the modem: a TCP port, a UDP port or a pseudo-terminal.
 
 use std::fmt;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, UdpSocket};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
@@ -84,7 +84,7 @@ impl Endpoint {
             Self::Udp(socket) => {
                 let datagrams = socket.try_clone().map(Datagrams::new).ok()?;
                 let seat = clients.admit("the UDP client", datagrams.clone());
-                seat.map(|seat| seat.serve::<F>(datagrams))
+                seat.map(|seat| seat.serve_datagrams::<F>(|buffer| datagrams.receive(buffer)))
             }
             #[cfg(unix)]
             Self::Pty(pty) => loop {
@@ -127,7 +127,7 @@ fn accept<F: Framing>(socket: &TcpListener, clients: &Clients) -> io::Result<()>
     Ok(())
 }
 
-/// A UDP socket as a stream, which answers whoever last wrote to it.
+/// A UDP socket, which answers whoever last wrote to it.
 #[derive(Clone)]
 struct Datagrams(Arc<(UdpSocket, Mutex<Option<SocketAddr>>)>);
 
@@ -139,16 +139,15 @@ impl Datagrams {
     fn peer(&self) -> MutexGuard<'_, Option<SocketAddr>> {
         self.0.1.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
 
-impl Read for Datagrams {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+    /// Waits for a datagram, and returns its length and its sender.
+    fn receive(&self, buffer: &mut [u8]) -> (usize, SocketAddr) {
         loop {
             match self.0.0.recv_from(buffer) {
                 Ok((0, _)) => {}
                 Ok((count, peer)) => {
                     *self.peer() = Some(peer);
-                    return Ok(count);
+                    return (count, peer);
                 }
                 // Windows reports here that an earlier answer found no one.
                 Err(_) => thread::sleep(ACCEPT_REST),
@@ -173,6 +172,7 @@ impl Write for Datagrams {
 
 #[cfg(test)]
 mod tests {
+    use std::io::Read;
     use std::net::TcpStream;
 
     use super::super::kiss::{self, Decoder};
@@ -236,6 +236,20 @@ mod tests {
         drop(flooder);
         wait_until(|| clients.count() == 0);
         assert_eq!(std::iter::from_fn(|| clients.take()).count(), 16);
+    }
+
+    #[test]
+    fn a_datagram_continues_only_its_own_senders_frame() {
+        let endpoint = Endpoint::open("udp:0").unwrap();
+        let address = endpoint.address().unwrap();
+        let clients = endpoint.serve::<Decoder>().clients;
+        let [one, other] = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
+        one.send_to(b"\xC0\0first ", address).unwrap();
+        other.send_to(b"stray\xC0\0other\xC0", address).unwrap();
+        one.send_to(b"half\xC0", address).unwrap();
+        wait_until(|| clients.waiting() == 2);
+        let frames = Vec::from_iter(std::iter::from_fn(|| Some(clients.take()?.1)));
+        assert_eq!(frames, [&b"\0other"[..], b"\0first half"]);
     }
 
     #[test]

@@ -10,6 +10,7 @@ use crossbeam_channel::{Sender, TrySendError};
 use super::event::Notice;
 use crate::audio::Format;
 use crate::recording::{Depth, WavSpec, WavWriter};
+use crate::text::Shown;
 
 /// How much audio a killed process can leave beyond the length in the header.
 const HEADER_INTERVAL_S: f64 = 0.25;
@@ -44,13 +45,13 @@ impl Recorder {
                 .metadata()
                 .is_ok_and(|file| file.is_file() && file.len() > 0),
             "{} exists, and a recording is never overwritten: choose another name, or remove it",
-            path.display()
+            path.shown()
         );
         let mut files = Files::create(path, format, split_s)?;
         let (pieces, queue) = crossbeam_channel::bounded::<Piece>(MAX_WAITING_BLOCKS);
         let thread = thread::spawn(move || {
             let written = queue.iter().try_for_each(|piece| files.write_piece(&piece));
-            let name = files.path.display().to_string();
+            let name = files.path.shown();
             written
                 .and_then(|()| files.writer.finish())
                 .with_context(|| format!("cannot write {name}"))

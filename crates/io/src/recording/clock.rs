@@ -1,4 +1,4 @@
-//! When a recording began, as recorders note it: in a chunk of the file, or in its name.
+//! When a recording was made, as recorders note it: in a chunk of the file, or in its name.
 //!
 //! The time is the recorder's own, as written. A time zone beside it is left out.
 
@@ -6,6 +6,32 @@ use std::path::Path;
 
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
+
+use super::error::Warning;
+
+/// The recorder's clock through a recording, which has pauses if it was made on a duty cycle.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Clock {
+    /// Where each unbroken stretch starts in the audio, in rising order, and its time if known.
+    pub(super) stretches: Vec<(f64, Option<DateTime>)>,
+}
+
+impl Clock {
+    pub(super) fn starting_at(start: Option<DateTime>) -> Self {
+        let stretches = Vec::from_iter(start.map(|start| (0.0, Some(start))));
+        Self { stretches }
+    }
+
+    /// When the sample so far into the audio was taken, if that is known.
+    pub fn at(&self, time_s: f64) -> Option<DateTime> {
+        let begun = self
+            .stretches
+            .partition_point(|&(start_s, _)| start_s <= time_s);
+        let &(start_s, start) = self.stretches.get(begun.saturating_sub(1))?;
+        let elapsed = SignedDuration::try_from_secs_f64(time_s - start_s).ok()?;
+        start?.checked_add(elapsed).ok()
+    }
+}
 
 /// The start of a `bext` chunk, up to the end of the fields read here.
 const BEXT_BYTES: usize = 346;
@@ -22,7 +48,7 @@ pub(super) fn from_guano(chunk: &[u8]) -> Option<DateTime> {
     let text = String::from_utf8_lossy(chunk);
     let fields = text.lines().filter_map(|line| line.split_once(':'));
     let mut stamps = fields.filter(|(key, _)| key.trim() == "Timestamp");
-    in_text(stamps.next()?.1)
+    Some(in_text(stamps.next()?.1)?.0)
 }
 
 /// AudioMoth's comment, as in `Recorded at 12:30:00 29/02/2024 (UTC) by AudioMoth`.
@@ -34,13 +60,13 @@ pub(super) fn from_comment(chunk: &[u8]) -> Option<DateTime> {
     text.contains("AudioMoth").then(|| date.to_datetime(time))
 }
 
-/// A date and a time to the second in a file's name.
-pub(super) fn from_name(path: &Path) -> Option<DateTime> {
+/// A date and a time in a file's name, and a warning if it could be read in two ways.
+pub(super) fn from_name(path: &Path) -> Option<(DateTime, Option<Warning>)> {
     in_text(&path.file_stem()?.to_string_lossy())
 }
 
 /// The first date and time in this text, year first, with or without separators.
-fn in_text(text: &str) -> Option<DateTime> {
+fn in_text(text: &str) -> Option<(DateTime, Option<Warning>)> {
     let is_digit = |at: usize| text.as_bytes().get(at).is_some_and(u8::is_ascii_digit);
     let starts = || (0..text.len()).filter(|&at| is_digit(at) && (at == 0 || !is_digit(at - 1)));
     // A year of two digits is more easily mistaken, so those of four go first.
@@ -49,7 +75,7 @@ fn in_text(text: &str) -> Option<DateTime> {
         .find_map(|year_digits| starts().find_map(|at| at_start(&text[at..], year_digits)))
 }
 
-fn at_start(text: &str, year_digits: usize) -> Option<DateTime> {
+fn at_start(text: &str, year_digits: usize) -> Option<(DateTime, Option<Warning>)> {
     /// A number outside these is a serial number or a count.
     const YEARS: std::ops::Range<i16> = 1970..2070;
     let (mut rest, mut fields) = (text, [0_i16; 6]);
@@ -71,13 +97,31 @@ fn at_start(text: &str, year_digits: usize) -> Option<DateTime> {
     if !YEARS.contains(&year) || !leading_digits(rest).is_empty() {
         return None;
     }
-    // Decimals count only where a zone shows that they are no channel or sequence number.
-    let decimals = rest.strip_prefix('.').map_or("", leading_digits);
-    let is_iso = text.get(13..14) == Some(":") || rest[decimals.len()..].get(1..2) == Some("Z");
-    let nanoseconds = format!("{:0<9.9}", if is_iso { decimals } else { "" });
+    let (decimals, warning) = decimals(rest, text.get(13..14) == Some(":"));
+    let nanoseconds = format!("{decimals:0<9.9}").parse().ok()?;
     let [_, month, day, hour, minute, second] = fields.map(|field| field as i8);
-    let nanoseconds = nanoseconds.parse().ok()?;
-    DateTime::new(year, month, day, hour, minute, second, nanoseconds).ok()
+    let time = DateTime::new(year, month, day, hour, minute, second, nanoseconds).ok()?;
+    Some((time, warning))
+}
+
+/// The digits of a fraction of a second at the start of what follows the seconds.
+fn decimals(rest: &str, is_iso: bool) -> (&str, Option<Warning>) {
+    let Some((separator, rest)) = rest.split_at_checked(1) else {
+        return ("", None);
+    };
+    let digits = leading_digits(rest);
+    let after = &rest[digits.len()..];
+    let is_marked = is_iso || after.starts_with('Z');
+    // As in `_192kHz` and `.24bit`.
+    let has_unit = after.starts_with(char::is_alphabetic) && !after.starts_with(['Z', 's']);
+    match (separator, digits.len()) {
+        ("." | ",", _) if is_marked => (digits, None),
+        _ if has_unit && !after.starts_with("UTC") => ("", None),
+        ("." | ",", 1) if digits != "0" => ("", Some(Warning::LoneDecimal(digits.into()))),
+        // PAMGuard and others put milliseconds after an underscore.
+        ("." | ",", _) | ("_", 3) => (digits, None),
+        _ => ("", None),
+    }
 }
 
 fn leading_digits(text: &str) -> &str {
@@ -111,6 +155,10 @@ mod tests {
 
     use super::*;
 
+    fn named(name: &str) -> Option<DateTime> {
+        Some(from_name(name.as_ref())?.0)
+    }
+
     fn shown(clock: Option<DateTime>) -> String {
         clock.map_or("none".into(), |clock| clock.to_string())
     }
@@ -126,16 +174,29 @@ mod tests {
             "channelA_2024-02-29_12-30-05.wav",
             "PAM_20240229_123005_000.wav",
             "dive 2024-02-29 12.30.05.2.flac",
+            "20240229_123005_192kHz.wav",
+            "20240229_123005_0002.wav",
             "20231231_000000/240229-123005.wav",
         ] {
-            assert_eq!(
-                shown(from_name(name.as_ref())),
-                "2024-02-29T12:30:05",
-                "{name}"
-            );
+            assert_eq!(shown(named(name)), "2024-02-29T12:30:05", "{name}");
         }
-        let name = "ICLISTENHF1251_20240229T123005.250Z.wav";
-        assert_eq!(shown(from_name(name.as_ref())), "2024-02-29T12:30:05.25");
+    }
+
+    #[test]
+    fn a_fraction_of_a_second_counts_unless_it_may_be_a_channel() {
+        for name in [
+            "ICLISTENHF1251_20240229T123005.250Z.wav",
+            "glider_240229-123005.250.wav",
+            "20240229_123005.25.wav",
+            "20240229_123005,250_ch1.wav",
+            "2024-02-29_12h30m05.25s.wav",
+            "PAM_20240229_123005_250.wav",
+            "20240229_123005.250000UTC.wav",
+        ] {
+            assert_eq!(shown(named(name)), "2024-02-29T12:30:05.25", "{name}");
+        }
+        let (_, warning) = from_name("20240229_123005.2.wav".as_ref()).unwrap();
+        assert_eq!(warning, Some(Warning::LoneDecimal("2".into())));
     }
 
     #[test]
@@ -170,7 +231,7 @@ mod tests {
         #![proptest_config(proptest::test_runner::Config::with_cases(512))]
         #[test]
         fn a_time_is_found_whatever_follows_it(tail in "[.:Zé_+-][0-9.:Zé_+-]{0,16}") {
-            let found = shown(in_text(&format!("é2024-02-29T12:30:05{tail}")));
+            let found = shown(in_text(&format!("é2024-02-29T12:30:05{tail}")).map(|found| found.0));
             prop_assert!(found.starts_with("2024-02-29T12:30:05"), "{}", found);
         }
     }

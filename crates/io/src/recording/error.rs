@@ -39,7 +39,7 @@ impl ReadError {
     }
 }
 
-/// Damage that the reader worked around. The caller adds the file's name.
+/// Damage or doubt that the reader worked around. The caller adds the file's name.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Warning {
     #[error("the header was never finalised; reading all the audio that is there")]
@@ -54,4 +54,8 @@ pub enum Warning {
     LowJustified,
     #[error("damaged FLAC frames, the first at {at_s:.3} s, are read as silence")]
     DamagedFrames { at_s: f64 },
+    #[error(
+        "the .{0} after the time in its name is taken for a channel or a count; if it is tenths of a second, write .{0}00"
+    )]
+    LoneDecimal(String),
 }

@@ -1,13 +1,14 @@
 //! The header of a WAV file and its kin: RIFF, big-endian RIFX, RF64, BW64 and Sony's W64.
 //!
-//! No size in a header is trusted: at most 64 KiB of a chunk are ever held.
+//! No size in a header is trusted: at most 64 KiB of a chunk are held, or 4 MiB of a HARP's.
 
 use jiff::civil::DateTime;
 
-use super::clock;
+use super::clock::{self, Clock};
 use super::encoding::Encoding;
 use super::error::{ReadError, Warning};
 use super::format::{Format, check_limits};
+use super::harp;
 use super::input::Input;
 
 /// The most that is looked at of a chunk of metadata.
@@ -28,7 +29,7 @@ pub(super) struct Header {
     pub valid_bits: u64,
     /// The length of the audio, unless the writer marked it as unknown.
     pub data_bytes: Option<u64>,
-    pub start_clock: Option<DateTime>,
+    pub clock: Clock,
     pub warning: Option<Warning>,
 }
 
@@ -110,6 +111,7 @@ fn is_name(name: [u8; 4]) -> bool {
 struct Chunks {
     fmt: Option<Vec<u8>>,
     bext: Vec<u8>,
+    harp: Vec<u8>,
     /// The start, by GUANO and by a comment.
     guano_clock: Option<DateTime>,
     comment_clock: Option<DateTime>,
@@ -135,9 +137,14 @@ pub(super) fn parse(input: &mut Input, container: Container) -> Result<Header, R
     }
     let mut header = parse_fmt(&fmt, container)?;
     header.data_bytes = data_bytes;
-    header.start_clock = clock::from_bext(&chunks.bext, header.format.sample_rate_hz)
+    let start = clock::from_bext(&chunks.bext, header.format.sample_rate_hz)
         .or(chunks.guano_clock)
         .or(chunks.comment_clock);
+    header.clock = Clock::starting_at(start);
+    if let Some((rate_hz, clock)) = harp::parse(&chunks.harp, header.format) {
+        check_limits(rate_hz, header.format.channels)?;
+        (header.format.sample_rate_hz, header.clock) = (rate_hz, clock);
+    }
     Ok(header)
 }
 
@@ -153,6 +160,11 @@ fn find_chunks(input: &mut Input, container: Container) -> std::io::Result<Chunk
         match &name {
             b"fmt " if chunks.fmt.is_none() => chunks.fmt = Some(input.peek(held)?.to_vec()),
             b"bext" if chunks.bext.is_empty() => chunks.bext = input.peek(held)?.to_vec(),
+            b"harp" if chunks.harp.is_empty() => {
+                chunks.harp = input
+                    .peek(size.min(harp::MAX_CHUNK_BYTES) as usize)?
+                    .to_vec();
+            }
             b"guan" => chunks.guano_clock = clock::from_guano(input.peek(held)?),
             b"LIST" if chunks.comment_clock.is_none() => {
                 chunks.comment_clock = clock::from_comment(input.peek(held)?);
@@ -216,7 +228,7 @@ fn parse_fmt(fmt: &[u8], container: Container) -> Result<Header, ReadError> {
         format,
         valid_bits,
         data_bytes: None,
-        start_clock: None,
+        clock: Clock::default(),
         warning: (!fits).then_some(Warning::FrameSize),
     })
 }

@@ -7,6 +7,7 @@ mod error;
 mod flac;
 mod flac_stream;
 mod format;
+mod harp;
 mod header;
 mod input;
 mod interruptible;
@@ -19,10 +20,13 @@ mod tests;
 mod writer;
 
 pub use array::{NpzReader, NpzWriter, Values, write_npy};
+pub use clock::Clock;
 pub use encoding::Encoding;
 pub use error::ReadError;
 pub use format::Format;
 pub use numbers::read_numbers;
-pub use overwrite::{ensure_not_input, ensure_writable, prepare_folder, write_file};
+pub use overwrite::{
+    cannot_write, ensure_not_input, ensure_writable, output_name, prepare_folder, write_file,
+};
 pub use reader::{Hints, Recording};
 pub use writer::{Depth, WavSpec, WavWriter, write_wav};

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
+use crate::text::Shown;
 use anyhow::{Context, ensure};
 use same_file::Handle;
 
@@ -28,7 +29,7 @@ pub fn ensure_not_input(
         ensure!(
             source.as_ref() != Some(&target),
             "{} is an input, and writing to it would destroy it: choose another output",
-            output.display()
+            output.shown()
         );
     }
     Ok(())
@@ -36,8 +37,8 @@ pub fn ensure_not_input(
 
 /// Fails if `output` could not be written, without creating or changing it.
 pub fn ensure_writable(output: &Path) -> anyhow::Result<()> {
-    let name = output.display();
-    let ends_in_separator = name.to_string().ends_with(std::path::is_separator);
+    let name = output.shown();
+    let ends_in_separator = name.ends_with(std::path::is_separator);
     ensure!(
         !output.is_dir() && !ends_in_separator,
         "{name} is a folder: name a file in it"
@@ -52,7 +53,7 @@ pub fn ensure_writable(output: &Path) -> anyhow::Result<()> {
         ensure!(
             folder.is_dir(),
             "cannot write {name}: there is no folder {}",
-            folder.display()
+            folder.shown()
         );
         tempfile::tempfile_in(folder)
     };
@@ -64,12 +65,7 @@ pub fn ensure_writable(output: &Path) -> anyhow::Result<()> {
 /// Makes a folder for outputs, and fails if no file could be written in it.
 pub fn prepare_folder(folder: &Path) -> anyhow::Result<()> {
     let trial = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
-    let advice = || {
-        format!(
-            "cannot write in {}: choose another folder",
-            folder.display()
-        )
-    };
+    let advice = || format!("cannot write in {}: choose another folder", folder.shown());
     trial.map(drop).with_context(advice)
 }
 
@@ -80,5 +76,19 @@ pub fn write_file(
 ) -> anyhow::Result<()> {
     let file = File::create(path).map(BufWriter::new);
     file.and_then(|mut file| fill(&mut file).and_then(|()| file.flush()))
-        .with_context(|| format!("cannot write {}", path.display()))
+        .with_context(|| cannot_write(path))
+}
+
+/// An output's name in a message.
+pub fn output_name(path: &Path) -> String {
+    if path == "-" {
+        "stdout".into()
+    } else {
+        path.shown()
+    }
+}
+
+/// The start of the message for an error in writing an output.
+pub fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}", output_name(path))
 }

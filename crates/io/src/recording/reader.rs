@@ -5,10 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use jiff::civil::DateTime;
-
 use super::array::{Array, ArrayReader, MAT_MAGIC, MatFile, NPY_MAGIC, SAVE_AS_V7, open_npy};
-use super::clock;
+use super::clock::{self, Clock};
 use super::error::{ReadError, Warning};
 use super::flac::FlacReader;
 use super::format::{Format, check_limits};
@@ -35,8 +33,7 @@ pub struct Recording {
     pub channels: usize,
     /// The length, where it is known ahead: not in a pipe, and only by the header in FLAC.
     pub frames: Option<u64>,
-    /// When the first sample was taken, by the recorder's clock.
-    pub start_clock: Option<DateTime>,
+    pub clock: Clock,
     /// The largest sample that the format holds: 1, or a little less in the 8-bit formats.
     pub full_scale: f32,
     decoder: Decoder,
@@ -72,7 +69,12 @@ impl Recording {
                 error => error,
             })?
         };
-        recording.start_clock = recording.start_clock.or_else(|| clock::from_name(path));
+        if recording.clock == Clock::default()
+            && let Some((start, warning)) = clock::from_name(path)
+        {
+            recording.clock = Clock::starting_at(Some(start));
+            recording.warnings.extend(warning);
+        }
         Ok(recording)
     }
 
@@ -94,7 +96,7 @@ impl Recording {
         let mut warnings = Vec::from_iter(header.warning.take());
         let reader = PcmReader::new(input, &header, &mut warnings)?;
         Ok(Self {
-            start_clock: header.start_clock,
+            clock: header.clock,
             warnings,
             ..Self::from_pcm(reader, header.format)
         })
@@ -105,7 +107,7 @@ impl Recording {
             sample_rate_hz,
             channels,
             frames,
-            start_clock: None,
+            clock: Clock::default(),
             full_scale: 1.0,
             decoder,
             block: Vec::new(),

@@ -5,11 +5,14 @@
 //! channel mask are set here.
 
 use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use anyhow::{Context, ensure};
 use hound::{Sample, SampleFormat};
+
+use super::overwrite::{cannot_write, output_name};
+use crate::outlet::{CHUNK_BYTES, Outlet, stdout};
 
 /// WAV counts bytes in 32 bits, and the header takes a few of them.
 const MAX_DATA_BYTES: u64 = u32::MAX as u64 - 128;
@@ -96,6 +99,8 @@ pub struct WavWriter {
     out: BufWriter<Box<dyn Write + Send>>,
     /// A second handle on a regular file, to update its header with. A pipe has none.
     file: Option<File>,
+    /// A second handle on a pipe, which holds any error in writing it.
+    pipe: Option<Outlet>,
     /// The length in a pipe's header, until that much has been written.
     declared_bytes: Option<u64>,
     spec: WavSpec,
@@ -106,7 +111,7 @@ impl WavWriter {
     /// Creates the file; `-` is stdout. Give `frames` if the exact length is known: a pipe then
     /// gets a true header, and a file that would pass 4 GiB is refused before it is touched.
     pub fn create(path: &Path, spec: WavSpec, frames: Option<u64>) -> anyhow::Result<Self> {
-        let (name, rate_hz) = (path.display(), spec.sample_rate_hz);
+        let (name, rate_hz) = (output_name(path), spec.sample_rate_hz);
         ensure!(
             (1..=MAX_DATA_BYTES).contains(&(u64::from(rate_hz) * spec.frame_bytes())),
             "a WAV file cannot have a sample rate of {rate_hz} Hz: check the input's"
@@ -117,18 +122,22 @@ impl WavWriter {
         }
         let file = (path != "-").then(|| File::create(path)).transpose();
         let file = file.with_context(|| format!("cannot create {name}"))?;
-        let (out, is_terminal): (Box<dyn Write + Send>, _) = match &file {
-            Some(file) => (Box::new(file.try_clone()?), file.is_terminal()),
-            None => (Box::new(io::stdout()), io::stdout().is_terminal()),
+        let (out, file, pipe): (Box<dyn Write + Send>, _, _) = match file {
+            Some(file) if !is_pipe => (Box::new(file.try_clone()?), Some(file), None),
+            pipe => {
+                let pipe = pipe.map_or_else(stdout, Outlet::new);
+                (Box::new(pipe.clone()), None, Some(pipe))
+            }
         };
         ensure!(
-            !is_terminal,
+            !pipe.as_ref().is_some_and(Outlet::is_terminal),
             "the output {name} is a terminal, which is no place for audio: pipe it, or name a file"
         );
         let frames = if is_pipe { frames } else { Some(0) };
         let mut writer = Self {
-            out: BufWriter::new(out),
-            file: file.filter(|_| !is_pipe),
+            out: BufWriter::with_capacity(CHUNK_BYTES, out),
+            file,
+            pipe,
             declared_bytes: (frames.filter(|&frames| frames <= spec.max_frames()))
                 .map(|frames| frames * spec.frame_bytes()),
             spec,
@@ -150,14 +159,13 @@ impl WavWriter {
                 Depth::F32 => sample.write(&mut self.out, depth.bits()),
                 _ => depth.quantize(sample).write(&mut self.out, depth.bits()),
             };
-            // Callers tell a closed pipe by its `io::Error`.
             written.map_err(|error| match error {
                 hound::Error::IoError(error) => error,
                 error => io::Error::other(error),
             })?;
             self.data_bytes += sample_bytes as u64;
         }
-        Ok(())
+        Ok(self.pipe.iter().try_for_each(Outlet::check)?)
     }
 
     /// Writes out what is buffered, with the pad byte that a chunk of odd length needs, and brings
@@ -176,7 +184,7 @@ impl WavWriter {
             file.write_all(&header)?;
             file.seek(SeekFrom::Start(header.len() as u64 + self.data_bytes))?;
         }
-        Ok(())
+        Ok(self.pipe.iter().try_for_each(Outlet::check)?)
     }
 
     /// Completes the file.
@@ -200,8 +208,7 @@ pub fn write_wav(
 ) -> anyhow::Result<()> {
     let mut writer = WavWriter::create(path, spec, Some(frames))?;
     let written = blocks.try_for_each(|block| writer.write(block.as_ref()));
-    (written.and_then(|()| writer.finish()))
-        .with_context(|| format!("cannot write {}", path.display()))
+    (written.and_then(|()| writer.finish())).with_context(|| cannot_write(path))
 }
 
 fn ensure_room(spec: WavSpec, frames: u64) -> anyhow::Result<()> {

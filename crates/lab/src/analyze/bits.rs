@@ -6,6 +6,7 @@ use anyhow::{Context, bail, ensure};
 use num_complex::Complex32;
 
 use undertone_io::recording::{Values, read_numbers};
+use undertone_io::text::Shown;
 use undertone_io::text::{self, excerpt};
 use undertone_phy::coding::Modulation;
 
@@ -13,6 +14,7 @@ use undertone_phy::coding::Modulation;
 pub const MAX_BITS: usize = 1 << 23;
 /// Room in a text file for half as many, each written to full precision.
 const MAX_TEXT_BYTES: u64 = 16 * MAX_BITS as u64;
+const LOGGED_HEADINGS: usize = 3;
 const ONLY_BITS: &str = "it must hold only 0 and 1, or -1 and 1";
 
 /// The symbols of the bits in a file. A 1 is positive, and QPSK's first bit is the real part.
@@ -21,7 +23,7 @@ pub fn load_symbols(
     variable: Option<&str>,
     modulation: Modulation,
 ) -> anyhow::Result<Vec<Complex32>> {
-    symbols(&load_bits(path, variable)?, modulation).with_context(|| path.display().to_string())
+    symbols(&load_bits(path, variable)?, modulation).with_context(|| path.shown())
 }
 
 /// The same, of the bits in an array.
@@ -44,12 +46,12 @@ fn symbols(bits: &[f32], modulation: Modulation) -> anyhow::Result<Vec<Complex32
 /// chooses among a MAT-file's arrays. Errors name the file.
 fn load_bits(path: &Path, variable: Option<&str>) -> anyhow::Result<Vec<f32>> {
     let array = read_numbers(path, variable, "--bits-variable", MAX_BITS)
-        .with_context(|| format!("cannot read {}", path.display()))?;
+        .with_context(|| format!("cannot read {}", path.shown()))?;
     match array {
         Some(array) => bits_of_array(&array),
         None => parse_bits(&text::read(path, MAX_TEXT_BYTES)?),
     }
-    .with_context(|| path.display().to_string())
+    .with_context(|| path.shown())
 }
 
 /// A vector, or pairs of bits side by side: tools differ on how any other matrix is flattened.
@@ -81,7 +83,12 @@ fn parse_bits(text: &str) -> anyhow::Result<Vec<f32>> {
     let all = (1..).zip(text.lines());
     let lines = all.clone().map(|(number, line)| (number, content(line)));
     let lines = lines.filter(|(_, line)| words(line).next().is_some());
-    let lines = lines.skip_while(|(_, line)| is_heading(line));
+    let is_skipped = |(_, line): &(usize, &str)| is_heading(line) && !looks_like_bits(line);
+    for (number, line) in lines.clone().take_while(is_skipped).take(LOGGED_HEADINGS) {
+        let line = excerpt(line.trim());
+        tracing::info!("line {number} of the bits, `{line}`, is taken for a heading");
+    }
+    let lines = lines.skip_while(is_skipped);
     refuse_decimal_commas(lines.clone())?;
     refuse_holes(all, lines.clone())?;
     let mut values = Vec::new();
@@ -182,6 +189,20 @@ fn is_heading(line: &str) -> bool {
     })
 }
 
+/// Whether a line that could be a heading is more likely bits with a typing error: a number that is no
+/// bit, letters that resemble 0 and 1, or a run of bits with a stray letter.
+fn looks_like_bits(line: &str) -> bool {
+    let unsigned = |word: &str| word.trim_start_matches(['+', '-', '−', '.']).to_owned();
+    let is_lookalike = |word: &str| !word.is_empty() && word.chars().all(|c| "01oOl".contains(c));
+    let is_spoilt_run = |word: &str| {
+        let bits = word.matches(['0', '1']).count();
+        bits >= 3 && 2 * bits > word.len() && bits == word.matches(char::is_numeric).count()
+    };
+    words(line).all(|word| is_lookalike(&unsigned(word)))
+        || words(line)
+            .any(|word| is_spoilt_run(word) || unsigned(word).starts_with(char::is_numeric))
+}
+
 fn is_run(word: &str) -> bool {
     word.bytes().all(|byte| matches!(byte, b'0' | b'1'))
 }
@@ -243,6 +264,8 @@ mod tests {
             "bit\n1\n0\n# half\n0\n1\n\n",
             "1\n\n0\n\n0\n\n1\n\n",
             "1 0\n\n0 1",
+            "I,Q\n1,0\n0,1",
+            "tx_20240101 run001\n-----\nb0 b1\n1 0\n0 1",
             "\"x\"\n\"1\"\n\"−1\"\n\"−1\"\n\"1\"",
             "   1.0000e+00  -1.0000e+00\t-1.0000e+00   1.0000e+00",
             "# 4 bits\n[ 1. -1. -1.  1.]",
@@ -272,6 +295,12 @@ mod tests {
             ("１\n1\n0", "line 1"),
             ("1\nnan\n0", "line 2: `nan`"),
             ("#N/A\n1\n0", "`#N/A`"),
+            ("l0110100\n01101001", "line 1: `l0110100`"),
+            ("x101\n0110", "line 1: `x101`"),
+            ("bit\nO\n1\n0", "line 2: `O`"),
+            ("-l\n1\n-1", "line 1: `-l`"),
+            ("-2\n1\n-1", "line 1: `-2`"),
+            (".1\n1\n0", "line 1: `.1`"),
             ("1 0.5", "`0.5`"),
             ("hello", "no bits"),
         ] {

@@ -8,6 +8,7 @@ use anyhow::Context;
 use tempfile::TempPath;
 
 use undertone_io::recording::prepare_folder;
+use undertone_io::text::Shown;
 
 /// Writes a burst's file under a temporary name, so that it need not wait for its turn in memory.
 pub(super) fn draft(folder: &Path, bytes: &[u8]) -> io::Result<TempPath> {
@@ -34,14 +35,14 @@ impl Exports {
         let path = self.next_path();
         self.count += 1;
         (draft.and_then(|draft| Ok(draft.persist(&path)?)))
-            .with_context(|| format!("cannot write {}", path.display()))
+            .with_context(|| format!("cannot write {}", path.shown()))
     }
 
     pub fn finish(self) {
-        let (folder, next) = (self.folder.display(), self.next_path());
+        let (folder, next) = (self.folder.shown(), self.next_path());
         tracing::info!("wrote {} .npz file(s) to {folder}", self.count);
         if next.exists() {
-            let next = next.display();
+            let next = next.shown();
             tracing::warn!("{next} and any after it are left from an earlier run");
         }
     }

@@ -8,12 +8,13 @@ use walkdir::{DirEntry, WalkDir};
 
 use crate::output::printable;
 use undertone_io::recording::{Hints, ReadError, Recording};
+use undertone_io::text::Shown;
 
 /// A file's name in a message.
 pub fn display_name(path: impl AsRef<Path>) -> String {
     match path.as_ref() {
         path if path == "-" => "stdin".into(),
-        path => printable(&path.to_string_lossy()),
+        path => printable(&path.shown()),
     }
 }
 
@@ -29,6 +30,19 @@ pub fn open(path: &Path, hints: &Hints) -> anyhow::Result<Recording> {
         "its header gives {rate_hz} Hz, and --rate is only for arrays and raw samples: leave it out"
     );
     Ok(recording)
+}
+
+/// The name of each file that cannot be opened, with the cause. Pipes are left alone.
+pub fn unreadable(files: &[PathBuf], hints: &Hints) -> Vec<(String, String)> {
+    let is_pipe = |path: &Path| path == "-" || (path.exists() && !path.is_file() && !path.is_dir());
+    (files.iter().filter(|path| !is_pipe(path)))
+        .filter_map(|path| {
+            Some((
+                display_name(path),
+                format!("{:#}", open(path, hints).err()?),
+            ))
+        })
+        .collect()
 }
 
 /// The size of a file, and 0 for a pipe.
@@ -57,7 +71,7 @@ pub fn find(arguments: &[PathBuf], hints: &Hints) -> anyhow::Result<Vec<PathBuf>
         }
         let found = recordings_in(argument, endings);
         if found.is_empty() {
-            let (name, endings) = (argument.display(), endings.join(", ."));
+            let (name, endings) = (argument.shown(), endings.join(", ."));
             tracing::warn!("no file in {name} ends in .{endings}");
         }
         files.extend(found);

@@ -16,6 +16,7 @@ use super::ordered::Outbox;
 use super::splitter::Splitter;
 use crate::output::rounded;
 use undertone_io::recording::Recording;
+use undertone_io::text::Shown;
 
 /// The samples that are read from a file at a time: few enough to stay in the cache.
 const BLOCK_SAMPLES: usize = 1 << 15;
@@ -110,7 +111,7 @@ impl Job<'_> {
             );
             splitter.warn(about(path, text));
         }
-        splitter.start_file(&path.to_string_lossy(), recording);
+        splitter.start_file(&path.shown(), recording);
         splitter.pass_over(choice.dropped_frames);
         for block in choice.held {
             splitter.push(block)?;

@@ -32,7 +32,7 @@ use indicatif::ProgressBar;
 
 pub use event::{Event, Found};
 pub use export::Exports;
-pub use timeline::{Place, clock_after};
+pub use timeline::Place;
 use undertone_io::recording::Hints;
 use undertone_phy::receive::ReceiverSettings;
 

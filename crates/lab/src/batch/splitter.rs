@@ -104,7 +104,7 @@ impl Splitter {
     pub(super) fn clock_jump_s(&self, next: &Recording) -> Option<f64> {
         let time_s = self.context.seconds(self.frames);
         let end = self.context.timeline.place(time_s)?.clock?;
-        let jump_s = end.duration_until(next.start_clock?).as_secs_f64();
+        let jump_s = end.duration_until(next.clock.at(0.0)?).as_secs_f64();
         (jump_s.abs() > CLOCK_TOLERANCE_S && self.is_in_range()).then_some(jump_s)
     }
 
@@ -112,7 +112,7 @@ impl Splitter {
         self.context.timeline.add(JoinedFile {
             name: name.into(),
             start_s: self.context.seconds(self.frames),
-            clock: recording.start_clock,
+            clock: recording.clock.clone(),
         });
     }
 

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use jiff::SignedDuration;
 use jiff::civil::DateTime;
 
 use super::inputs::display_name;
+use undertone_io::recording::Clock;
 
 /// Where and when a burst or a packet starts.
 #[derive(Default)]
@@ -17,16 +17,10 @@ pub struct Place {
     pub clock: Option<DateTime>,
 }
 
-/// The clock so long after `start`, if that is known.
-pub fn clock_after(start: Option<DateTime>, elapsed_s: f64) -> Option<DateTime> {
-    let elapsed = SignedDuration::try_from_secs_f64(elapsed_s).ok()?;
-    start?.checked_add(elapsed).ok()
-}
-
 pub(super) struct JoinedFile {
     pub name: Arc<str>,
     pub start_s: f64,
-    pub clock: Option<DateTime>,
+    pub clock: Clock,
 }
 
 /// The files so far. The reader adds each before any segment gets its frames.
@@ -46,7 +40,7 @@ impl Timeline {
             file: Arc::clone(&file.name),
             file_time_s: time_s - file.start_s,
             recording_time_s: time_s,
-            clock: clock_after(file.clock, time_s - file.start_s),
+            clock: file.clock.at(time_s - file.start_s),
         })
     }
 

@@ -8,6 +8,7 @@ use super::escape::{escaped, hex, printable};
 use super::fields::{Fields, fields, json_line};
 use super::format::{LineFormat, clock_text, rounded};
 use undertone_io::diagnosis::{Setback, limit_name};
+use undertone_io::outlet::stdout;
 use undertone_link::test_pattern::{TestTally, test_number};
 use undertone_phy::receive::Burst;
 use undertone_phy::repair::Shard;
@@ -41,7 +42,7 @@ impl<'a> BurstLine<'a> {
     }
 
     pub fn print(&self, format: LineFormat) -> io::Result<()> {
-        writeln!(io::stdout(), "{}", self.render(format))
+        writeln!(stdout(), "{}", self.render(format))
     }
 
     /// The line, without its end.

@@ -15,6 +15,7 @@ use super::image::COLOUR_STOPS;
 use super::plots::Plots;
 use super::spectrogram::Overview;
 use undertone_io::recording::{Recording, ensure_writable, write_file};
+use undertone_io::text::Shown;
 
 const HEAD: &str = concat!(
     include_str!("page.html"),
@@ -62,7 +63,7 @@ impl Report {
         ensure!(
             !(path.is_file() && Recording::open(path).is_ok()),
             "{} is a recording, and the report would destroy it: name an .html file",
-            path.display()
+            path.shown()
         );
         ensure_writable(path)?;
         let spool =
@@ -98,7 +99,7 @@ impl Report {
 
     /// Writes the page, unless no recording could be read.
     pub fn finish(self) -> anyhow::Result<()> {
-        let name = self.path.display();
+        let name = self.path.shown();
         if !self.has_audio {
             tracing::warn!("no recording was read, so {name} is not written");
             return Ok(());

@@ -9,7 +9,8 @@ use super::ChecksumChoice;
 use crate::table::parse_whole;
 use crate::transmitter::read_bytes;
 use undertone_phy::janus::{
-    Application, Band, Baseline, Cargo, CargoFormat, Fields, MAX_CARGO_BYTES, Packet, Schedule, TransmitterSettings,
+    Application, Band, Baseline, Cargo, CargoFormat, Fields, MAX_CARGO_BYTES, Packet, Schedule,
+    TransmitterSettings,
 };
 
 #[derive(clap::Args, Deserialize)]

@@ -164,6 +164,17 @@ impl Channel {
             check("gain", path.gain, -1000.0..=1000.0)?;
             check("end_gain", path.end_gain.unwrap_or(0.0), -1000.0..=1000.0)?;
         }
+        let carries = |path: &Path| path.gain != 0.0 || path.end_gain.is_some_and(|end| end != 0.0);
+        require!(
+            self.paths.is_empty() || self.paths.iter().any(carries),
+            "every path has a gain of 0, so nothing would arrive: give one a gain"
+        );
+        if let Some(sound) = self.response.iter().find_map(|file| file.sound.as_ref()) {
+            require!(
+                sound.channels.iter().flatten().any(|&tap| tap != 0.0),
+                "the response is all zeros, so nothing would arrive: check its file"
+            );
+        }
         self.sea.as_ref().map_or(Ok(()), Sea::check)
     }
 

@@ -32,7 +32,7 @@ pub(super) fn interpret(
         "CCTMQ" => vec![format!("CATMQ,{},RTC,RTC", host.iso_time())],
         "CCCLQ" => vec![host.clock("CACLQ,%Y,%m,%d,%H,%M,%S")],
         "CCTMS" => {
-            host.set_clock(utc(sentence.text(1)?.trim_end_matches('Z').parse().ok())?);
+            host.set_clock(utc(iso_time_in_utc(sentence.text(1)?))?);
             vec![format!("CATMS,0,{}", host.iso_time())]
         }
         "CCCLK" => {
@@ -47,6 +47,14 @@ pub(super) fn interpret(
     };
     answers.into_iter().for_each(|answer| host.say(answer));
     Ok(None)
+}
+
+/// A time without an offset is in UTC. One with only a zone's name is refused.
+fn iso_time_in_utc(text: &str) -> Option<DateTime> {
+    match text.parse() {
+        Ok(timestamp) => Some(Offset::UTC.to_datetime(timestamp)),
+        Err(_) => text.parse().ok().filter(|_| !text.contains('[')),
+    }
 }
 
 fn utc(time: Option<DateTime>) -> Result<Timestamp, Fault> {

@@ -145,6 +145,14 @@ fn settings_are_set_queried_and_listed() {
 }
 
 #[test]
+fn a_time_is_set_in_utc_whatever_its_zone() {
+    for time in ["04:05:06Z", "04:05:06", "06:05:06+02:00", "00:35:06-0330"] {
+        let [said, _] = Pair::new().ask(1, &format!("$CCTMS,2031-02-03T{time},0"), 0);
+        assert_has(&said, &["CATMS,0,2031-02-03T04:05:06Z"]);
+    }
+}
+
+#[test]
 fn each_damaged_or_unknown_sentence_gets_one_error() {
     let long = format!("$CCTDP,2,1,0,0,{}", "00".repeat(5000));
     for (text, number) in [

@@ -18,7 +18,9 @@ pub(in crate::recording) const SAVE_AS_V7: &str =
 const HEADER_BYTES: usize = 128;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
+const CELL_CLASS: u32 = 1;
 const STRUCT_CLASS: u32 = 2;
+const CHAR_CLASS: u32 = 4;
 const COMPLEX_FLAG: u32 = 0x800;
 /// Deflate shrinks nothing by more than this.
 const MAX_INFLATION: u64 = 1032;
@@ -26,19 +28,34 @@ const MAX_INFLATION: u64 = 1032;
 const MAX_VARIABLES: usize = 10_000;
 const MAX_DEPTH: usize = 8;
 const MAX_NAME_BYTES: u64 = 256;
+/// Something that is not looked into may be the wanted array only if it is larger than this. The
+/// insides of a string object are not.
+const MIN_OPAQUE_BYTES: u64 = 4096;
 /// The variables that a message lists.
 const LISTED: usize = 12;
 
-/// A file's numeric arrays, with the fields of its structures named as in `trial.samples`.
+/// A file's numeric arrays. Those within others are named as in `trial.y`, `runs{2}` and `runs(2).y`.
 pub(in crate::recording) struct MatFile {
     input: Input,
+    contents: Contents,
+}
+
+#[derive(Default)]
+struct Contents {
     variables: Vec<Variable>,
+    /// The size of the largest thing that was not looked into, such as a table or a sparse matrix.
+    opaque_bytes: u64,
 }
 
 struct Variable {
     name: String,
     layout: Layout,
     place: Place,
+}
+
+/// Whether this names something in a cell array or in an array of structures.
+fn is_indexed(name: &str) -> bool {
+    name.contains(['{', '('])
 }
 
 /// A place in one of the file's elements.
@@ -65,29 +82,27 @@ impl MatFile {
             _ => return Err(damaged("it gives no MAT-file version")),
         };
         input.skip(HEADER_BYTES as u64)?;
-        let mut variables = Vec::new();
+        let mut contents = Contents::default();
         while input.remaining() >= Some(8) {
-            let tag = Walker::new(&mut input, big_endian, &mut variables).tag()?;
+            let tag = Walker::new(&mut input, big_endian, &mut contents).tag()?;
             let (body_at, room) = (input.position(), input.remaining().unwrap_or(0));
             let mut body: Box<dyn Read> = Box::new((&mut input).take(tag.bytes));
             if tag.kind == COMPRESSED {
-                body = Box::new(ZlibDecoder::new(body));
+                body = Box::new(Inflater(ZlibDecoder::new(body)));
             }
-            let mut walker = Walker::new(body, big_endian, &mut variables);
+            let mut walker = Walker::new(body, big_endian, &mut contents);
             walker.place.element_at = body_at;
             if tag.kind == COMPRESSED {
                 walker.place.compressed_bytes = Some(tag.bytes.min(room));
-                walker.tag()?;
-            }
-            if tag.kind == COMPRESSED || (tag.kind == MATRIX && tag.bytes > 0) {
-                walker.matrix(None, 0)?;
+                let inflated_bytes = walker.tag()?.bytes;
+                walker.matrix(None, inflated_bytes, 0)?;
+            } else if tag.kind == MATRIX && tag.bytes > 0 {
+                walker.matrix(None, tag.bytes, 0)?;
             }
             drop(walker);
             input.seek(body_at + tag.bytes)?;
         }
-        // The nameless one holds the insides of objects.
-        variables.retain(|variable| !variable.name.is_empty());
-        Ok(Self { input, variables })
+        Ok(Self { input, contents })
     }
 
     /// The variable of this name, or else the only one of several elements. `flag` takes the name.
@@ -96,19 +111,34 @@ impl MatFile {
         name: Option<&str>,
         flag: &str,
     ) -> Result<Array, ReadError> {
-        let is_wanted = |variable: &&Variable| match name {
-            Some(name) => variable.name == name,
-            None => variable.layout.count() > 1,
+        let all = &self.contents.variables;
+        // Notes and settings in cells do not compete with a longer array that is outside any.
+        let plain = all.iter().filter(|variable| !is_indexed(&variable.name));
+        let longest_plain = plain.map(|variable| variable.layout.count()).max();
+        let is_wanted = |variable: &&Variable| match (name, variable.layout.count()) {
+            (Some(name), _) => variable.name == name,
+            (None, count) => {
+                count > 1 && (!is_indexed(&variable.name) || Some(count) >= longest_plain)
+            }
         };
-        let wanted: Vec<_> = self.variables.iter().filter(is_wanted).collect();
+        let wanted: Vec<_> = all.iter().filter(is_wanted).collect();
         let variable = match (&wanted[..], name) {
+            ([variable], None)
+                if self.contents.opaque_bytes
+                    > variable.layout.data_bytes().max(MIN_OPAQUE_BYTES) =>
+            {
+                let cause = format!(
+                    "most of it is a table, an object, a sparse matrix or many cells, which undertone does not read: save those numbers as a plain array, or choose another with {flag}"
+                );
+                return Err(listing(&cause, &wanted));
+            }
             ([variable], _) | ([.., variable], Some(_)) => variable,
             ([], Some(name)) => {
                 let cause = format!("it has no numeric array named `{}`", excerpt(name));
-                return Err(listing(&cause, &Vec::from_iter(&self.variables)));
+                return Err(listing(&cause, &Vec::from_iter(all)));
             }
             ([], None) => {
-                let cause = "it has no numeric array: take the numbers out of any cell, table or sparse matrix, and save them again";
+                let cause = "it has no numeric array: take the numbers out of any table, object or sparse matrix, and save them again";
                 return Err(ReadError::Unfit(cause.into()));
             }
             _ => {
@@ -126,7 +156,7 @@ impl MatFile {
             Some(bytes) if layout.data_bytes() > MAX_INFLATION * bytes => {
                 return Err(layout.cut_off());
             }
-            Some(bytes) => Input::pipe(ZlibDecoder::new(self.input.take(bytes))),
+            Some(bytes) => Input::pipe(Inflater(ZlibDecoder::new(self.input.take(bytes)))),
             None => self.input,
         };
         input.skip(variable.place.offset)?;
@@ -134,7 +164,27 @@ impl MatFile {
     }
 }
 
+/// A compressed element, which just ends where the file is cut off, as an uncompressed one does.
+struct Inflater<R>(ZlibDecoder<R>);
+
+impl<R: Read> Read for Inflater<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).or_else(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => Ok(0),
+            io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => Err(io::Error::other(
+                "its compressed data is damaged: copy or save it again",
+            )),
+            _ => Err(error),
+        })
+    }
+}
+
+/// Where there are too many to list, the longest are listed.
 fn listing(cause: &str, variables: &[&Variable]) -> ReadError {
+    let mut variables = variables.to_vec();
+    if variables.len() > LISTED {
+        variables.sort_by_key(|variable| std::cmp::Reverse(variable.layout.count()));
+    }
     let describe = |v: &&Variable| format!("{} ({})", excerpt(&v.name), v.layout.shape_text());
     let mut names: Vec<_> = variables.iter().take(LISTED).map(describe).collect();
     names.extend((variables.len() > LISTED).then(|| "...".into()));
@@ -156,11 +206,11 @@ struct Walker<'a, R> {
     source: R,
     big_endian: bool,
     place: Place,
-    found: &'a mut Vec<Variable>,
+    found: &'a mut Contents,
 }
 
 impl<'a, R: Read> Walker<'a, R> {
-    fn new(source: R, big_endian: bool, found: &'a mut Vec<Variable>) -> Self {
+    fn new(source: R, big_endian: bool, found: &'a mut Contents) -> Self {
         Self {
             source,
             big_endian,
@@ -169,26 +219,51 @@ impl<'a, R: Read> Walker<'a, R> {
         }
     }
 
-    /// Takes what follows a matrix's tag. A field gets its name from its structure.
-    fn matrix(&mut self, field: Option<String>, depth: usize) -> Result<(), ReadError> {
+    /// Takes the `bytes` that follow a matrix's tag. One within another gets its name from that.
+    fn matrix(&mut self, name: Option<String>, bytes: u64, depth: usize) -> Result<(), ReadError> {
         let flags = self.words(2)?.first().copied().unwrap_or(0);
         let class = match flags & 0xFF {
             6 | 7 => Some(Kind::Float),
             8 | 10 | 12 | 14 => Some(Kind::Signed),
             9 | 11 | 13 | 15 => Some(Kind::Unsigned),
-            STRUCT_CLASS => None,
-            _ => return Ok(()),
+            CELL_CLASS | STRUCT_CLASS if depth < MAX_DEPTH => None,
+            CHAR_CLASS => return Ok(()),
+            _ => return self.pass_over(bytes),
         };
         let shape: Vec<u64> = self.words(MAX_AXES)?.into_iter().map(u64::from).collect();
         let own_name = text(&self.bytes(MAX_NAME_BYTES)?);
-        let name = field.unwrap_or(own_name);
+        let name = name.unwrap_or(own_name);
+        let count = shape
+            .iter()
+            .fold(1, |count: u64, &len| count.saturating_mul(len));
         match class {
+            // The nameless one holds the insides of objects.
+            _ if name.is_empty() => self.pass_over(bytes),
             Some(class) => self.numbers(name, shape, class, flags & COMPLEX_FLAG != 0),
-            None if depth < MAX_DEPTH && shape.iter().all(|&len| len == 1) => {
-                self.fields(&name, depth)
+            None if flags & 0xFF == CELL_CLASS => {
+                let names = (1..=count).map(|index| format!("{name}{{{index}}}"));
+                self.members(names, bytes, depth)
             }
-            None => Ok(()),
+            None => {
+                let fields = self.field_names()?;
+                let element = |index| {
+                    if count == 1 {
+                        name.clone()
+                    } else {
+                        format!("{name}({index})")
+                    }
+                };
+                let elements = (1..=count).take_while(|_| !fields.is_empty()).map(element);
+                let names =
+                    elements.flat_map(|it| fields.iter().map(move |field| format!("{it}.{field}")));
+                self.members(names, bytes, depth)
+            }
         }
+    }
+
+    fn pass_over(&mut self, bytes: u64) -> Result<(), ReadError> {
+        self.found.opaque_bytes = self.found.opaque_bytes.max(bytes);
+        Ok(())
     }
 
     fn numbers(
@@ -227,12 +302,12 @@ impl<'a, R: Read> Walker<'a, R> {
         if layout.count().checked_mul(bytes as u64) != Some(tag.bytes) {
             return Err(damaged("an array's size does not fit its dimensions"));
         }
-        if self.found.len() == MAX_VARIABLES {
+        if self.found.variables.len() == MAX_VARIABLES {
             return Err(ReadError::PastLimit(format!(
                 "more than {MAX_VARIABLES} arrays: save the one that is needed alone"
             )));
         }
-        self.found.push(Variable {
+        self.found.variables.push(Variable {
             name,
             layout,
             place: self.place,
@@ -240,16 +315,31 @@ impl<'a, R: Read> Walker<'a, R> {
         Ok(())
     }
 
-    fn fields(&mut self, name: &str, depth: usize) -> Result<(), ReadError> {
+    fn field_names(&mut self) -> Result<Vec<String>, ReadError> {
         let width = self.words(1)?.first().copied().unwrap_or(1);
         let width = u64::from(width).clamp(1, MAX_NAME_BYTES);
-        let (names, mut next_at) = (self.bytes(width * MAX_VARIABLES as u64)?, 0);
-        for field in names.chunks(width as usize) {
+        let names = self.bytes(width * MAX_VARIABLES as u64)?;
+        Ok(names.chunks(width as usize).map(text).collect())
+    }
+
+    /// Takes the matrices in a cell array or a structure of so many `bytes`.
+    fn members(
+        &mut self,
+        names: impl Iterator<Item = String>,
+        bytes: u64,
+        depth: usize,
+    ) -> Result<(), ReadError> {
+        let mut next_at = 0;
+        for name in names {
+            // Half the room is kept for the arrays that are outside cells.
+            if is_indexed(&name) && self.found.variables.len() >= MAX_VARIABLES / 2 {
+                return self.pass_over(bytes);
+            }
             self.skip_to(next_at)?;
             let tag = self.tag()?;
             next_at = self.place.offset + tag.bytes;
             if tag.bytes > 0 {
-                self.matrix(Some(format!("{name}.{}", text(field))), depth + 1)?;
+                self.matrix(Some(name), tag.bytes, depth + 1)?;
             }
         }
         Ok(())
@@ -300,13 +390,19 @@ impl<'a, R: Read> Walker<'a, R> {
 
     fn read(&mut self, bytes: &mut [u8]) -> Result<(), ReadError> {
         self.place.offset += bytes.len() as u64;
-        self.source.read_exact(bytes).map_err(ReadError::in_header)
+        self.source
+            .read_exact(bytes)
+            .map_err(|error| match error.kind() {
+                io::ErrorKind::UnexpectedEof => ReadError::Unfit(
+                    "it ends in the middle of a variable: copy or save it again".into(),
+                ),
+                _ => error.into(),
+            })
     }
 
     fn skip_to(&mut self, offset: u64) -> Result<(), ReadError> {
         let mut between = (&mut self.source).take(offset.saturating_sub(self.place.offset));
-        self.place.offset +=
-            io::copy(&mut between, &mut io::sink()).map_err(ReadError::in_header)?;
+        self.place.offset += io::copy(&mut between, &mut io::sink())?;
         Ok(())
     }
 }

@@ -42,6 +42,19 @@ fn matrix(class: u32, shape: &[u32], name: &str, data: &[u8]) -> Vec<u8> {
     )
 }
 
+/// A cell array or, with a field `y`, an array of structures.
+fn container(name: &str, is_cell: bool, members: &[Vec<u8>]) -> Vec<u8> {
+    let fields = [element(5, &words(&[2])), element(1, b"y\0")].concat();
+    let parts = [
+        element(6, &words(&[if is_cell { 1 } else { 2 }, 0])),
+        element(5, &words(&[1, members.len() as u32])),
+        element(1, name.as_bytes()),
+        if is_cell { Vec::new() } else { fields },
+        members.concat(),
+    ];
+    element(14, &parts.concat())
+}
+
 fn compressed(element: &[u8]) -> Vec<u8> {
     let mut encoder = ZlibEncoder::new(Vec::new(), Compression::fast());
     encoder.write_all(element).unwrap();
@@ -117,6 +130,55 @@ fn doubles_that_matlab_stored_as_integers_keep_their_values() {
 }
 
 #[test]
+fn a_short_vector_is_not_taken_for_samples_that_lie_in_something_else() {
+    let (stored, samples) = second();
+    let long = |name| matrix(INT16_CLASS, &[RATE_HZ, 1], name, &stored);
+    let short = |name| matrix(DOUBLE_CLASS, &[1, 2], name, &[0; 4]);
+    for (is_cell, name) in [(true, "runs{2}"), (false, "runs(2).y")] {
+        let runs = container(
+            "runs",
+            is_cell,
+            &[matrix(6, &[1, 1], "", &[0; 2]), long("")],
+        );
+        assert_eq!(read(&mat(&[compressed(&runs)])).0, samples);
+
+        let file = mat(&[short("band"), runs]);
+        let listed = format!("--variable; it has band (1×2), {name} (8000×1)");
+        assert!(refusal(&file).ends_with(&listed), "{}", refusal(&file));
+        let hints = Hints {
+            variable: Some(name.into()),
+            ..hints()
+        };
+        let named = Recording::from_input(Input::pipe(Cursor::new(file)), &hints);
+        assert_eq!(drain(named.unwrap()).0, samples);
+
+        let notes = container("notes", is_cell, &[short(""), short("")]);
+        assert_eq!(read(&mat(&[notes, long("y")])).0, samples);
+    }
+    let sparse = matrix(5, &[RATE_HZ, 1], "y", &stored);
+    for opaque in [sparse, long("")] {
+        assert!(refusal(&mat(&[short("band"), opaque])).contains("save those numbers"));
+    }
+}
+
+#[test]
+fn a_compressed_array_that_is_cut_off_or_damaged_says_so() {
+    let (stored, samples) = second();
+    let mut file = mat(&[compressed(&matrix(
+        INT16_CLASS,
+        &[RATE_HZ, 1],
+        "y",
+        &stored,
+    ))]);
+    let (found, warnings) = read(&file[..file.len() / 2]);
+    assert!(found.len() > 1000 && samples.starts_with(&found));
+    assert!(matches!(warnings[..], [Warning::CutOff { .. }]));
+    assert!(refusal(&file[..140]).contains("ends in the middle of a variable: copy"));
+    *file.last_mut().unwrap() ^= 1;
+    assert!(refusal(&file).contains("is damaged: copy"));
+}
+
+#[test]
 fn a_cut_off_vector_gives_what_is_there() {
     let warning = Warning::CutOff {
         declared_s: 2.0,
@@ -170,12 +232,13 @@ proptest! {
     #![proptest_config(proptest::test_runner::Config::with_cases(1024))]
     #[test]
     fn a_damaged_array_gives_no_more_samples_than_it_has_bytes(
-        kind in 0_usize..3,
+        kind in 0_usize..5,
         changes in prop::collection::vec(any::<(prop::sample::Index, u8)>(), 1..4),
     ) {
         let data = &second().0[..40];
         let variable = matrix(INT16_CLASS, &[10, 2], "y", data);
-        let mut file = [npy("<i2", "True", "(10, 2)", data), mat(&[compressed(&variable)]), mat(&[variable])][kind].clone();
+        let nested = |is_cell| mat(&[container("c", is_cell, &[matrix(INT16_CLASS, &[10, 2], "", data)])]);
+        let mut file = [npy("<i2", "True", "(10, 2)", data), mat(&[compressed(&variable)]), mat(&[variable]), nested(true), nested(false)][kind].clone();
         changes.iter().for_each(|(at, byte)| *at.get_mut(&mut file) = *byte);
         match open_file(&file) {
             Ok(recording) => prop_assert!(drain(recording).0.len() <= data.len()),

@@ -125,7 +125,7 @@ fn the_long_containers_give_their_audio_and_not_their_metadata() {
 fn the_clock_is_refined_only_by_a_frame_count_that_agrees_with_it() {
     let clock = |bext| {
         let file = riff(&[mono_16(), chunk(b"data", &[0; 2]), bext]);
-        open_file(&file).unwrap().start_clock
+        open_file(&file).unwrap().clock.at(0.0)
     };
     let (day, noon) = (date(2024, 2, 29), 12 * 3600 * u64::from(RATE_HZ));
     assert_eq!(
@@ -178,4 +178,28 @@ proptest! {
         prop_assert_eq!(&drain(open_file(&file).unwrap()).0, &expected);
         prop_assert_eq!(&drain(open_pipe(&file, at_a_time).unwrap()).0, &expected);
     }
+}
+
+#[test]
+fn each_stretch_of_a_harp_file_has_its_own_time() {
+    let clocks = |version: u8, declared: u8, times_s: [f64; 3]| {
+        let extra = vec![0; if version == 1 { 0 } else { 4 }];
+        let mut harp = [&[version][..], &[0; 35], &[declared], &[0; 19], &extra].concat();
+        for (minute, position) in [(0, 172), (15, 172 + 4 * RATE_HZ)] {
+            harp.extend([24, 3, 12, 10, minute, 0, 250, 0]);
+            // Each stretch is a second long, at twice the rate that `fmt ` gives.
+            let words = [position, 4 * RATE_HZ, 0, 2 * RATE_HZ, 1, 0];
+            harp.extend(words.map(u32::to_le_bytes).concat().iter().chain(&extra));
+        }
+        let file = riff(&[mono_16(), chunk(b"harp", &harp), chunk(b"data", &[0; 2])]);
+        let recording = open_pipe(&file, 7).unwrap();
+        assert_eq!(recording.sample_rate_hz, 2 * RATE_HZ);
+        times_s.map(|time_s| recording.clock.at(time_s))
+    };
+    let at = |minute, ms: i32| Some(date(2024, 3, 12).at(10, minute, 0, ms * 1_000_000));
+    for version in [1, 2, b'2'] {
+        let expected = [at(0, 750), at(15, 250), at(15, 500)];
+        assert_eq!(clocks(version, 2, [0.5, 1.0, 1.25]), expected);
+    }
+    assert_eq!(clocks(1, 3, [0.5, 1.0, 9.0]), [at(0, 750), None, None]);
 }

@@ -4,6 +4,7 @@
 #![cfg(all(target_os = "linux", feature = "audio"))]
 
 mod cable;
+mod card;
 mod commands;
 mod faults;
 mod link;

@@ -14,7 +14,7 @@ pub(in crate::cli) struct Args {
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
-    /// Include JACK, and devices that cannot be opened now, such as busy ones
+    /// List every id of each card, JACK, and devices that cannot be opened now, such as busy ones
     #[arg(long)]
     all: bool,
 }

@@ -34,7 +34,7 @@ pub trait Source: Send {
     fn backlog_s(&mut self) -> f64 {
         0.0
     }
-    /// When the device delivered the sample at `time_s`.
+    /// When the device captured the sample at `time_s`.
     fn instant_of(&self, time_s: f64) -> Instant;
     /// Whether time stands still until the next read, so that a slow reader loses nothing.
     fn waits_for_reader(&self) -> bool {

@@ -2,17 +2,23 @@
 
 use undertone_link::{NoRange, Reason, Warning};
 
+/// A receiver that recovers slowly from its own transmission misses the start of each reply.
+const LEAD_IN: &str =
+    "if either station stays deaf for a moment after it transmits, give the other --lead-in 500";
+
 /// Why a message was not delivered. "It" is the destination.
 pub fn undelivered(reason: Reason) -> String {
     match reason {
         Reason::NoAnswer(timeout_s) => {
             return format!(
                 "it does not answer: check that it runs `listen --address` in the same band, and \
-                 is not too far to answer within the --timeout of {timeout_s} s"
+                 is not too far to answer within the --timeout of {timeout_s} s; {LEAD_IN}"
             );
         }
         Reason::ChannelBusy => "the channel was busy all the time: stop the station that keeps sending",
-        Reason::NoProgress => "it answers, but no data reaches it: use --mode auto, or a slower mode",
+        Reason::NoProgress => {
+ return format!("it answers, but no data reaches it: use --mode auto, or a slower mode; {LEAD_IN}");
+}
         Reason::Full => "other stations' messages take all its room: try again later",
         Reason::Refused => "it takes no messages: run `listen --address` there",
         Reason::Unconfirmed => {
@@ -31,12 +37,12 @@ pub fn no_range(cause: NoRange) -> (&'static str, String) {
         NoRange::NoAnswer(timeout_s) => (
             "no_answer",
             format!(
-                "no answer: it is off, out of range, or too far for the --timeout of {timeout_s} s"
+                "no answer: it is off, out of range, or too far for the --timeout of {timeout_s} s; {LEAD_IN}"
             ),
         ),
         NoRange::HalfAnswered => (
             "half_answered",
-            "it answered, but a part of the answer was lost".into(),
+            format!("it answered, but a part of the answer was lost; {LEAD_IN}"),
         ),
         NoRange::DeafHere => ("deaf_here", deaf("this station")),
         NoRange::DeafThere => ("deaf_there", deaf("the other station")),

@@ -28,6 +28,12 @@ pub(super) fn by_number(pcm: &str) -> Option<String> {
     Some(format!("{plugin}:CARD={number},DEV={device}"))
 }
 
+/// The card that a pcm names: its number, or its name if it is not connected.
+pub(super) fn card_of(pcm: &str) -> Option<String> {
+    let card = pcm.split_once("CARD=")?.1.split(',').next()?;
+    Some(system::card_number(card).map_or(card.into(), |number| number.to_string()))
+}
+
 /// The card behind a `plughw` device, which itself claims any channel count and rate.
 pub(super) fn behind_plug(pcm: &str, is_input: bool) -> Option<Native> {
     let (_, card, device) = parts(pcm).filter(|&(plugin, ..)| plugin == "plughw")?;

@@ -1,8 +1,11 @@
 //! Relating time in the captured stream to the computer's clock.
 //!
 //! Audio can only arrive late, never early. So the smallest lag seen between the two clocks is
-//! their true offset, however the process was stalled.
+//! their offset, however the process was stalled, and a lasting rise in it is lost audio. That offset
+//! includes up to 10 ms of waiting to be read, which is metres of range, so the time of a sample comes
+//! from the card's time stamps instead.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 /// How fast the offset may rise. It must pass any card's clock error.
@@ -14,10 +17,15 @@ const CONFIRM_AFTER_S: f64 = 1.0;
 /// ...unless it shrank by more than this share of that audio, and the card is still catching up.
 const CATCH_UP_SHARE: f64 = 0.2;
 
+/// The time stamps whose median is used: a second of them, with the default buffer.
+const STAMPS: usize = 25;
+
 pub(super) struct StreamClock {
-    epoch: Instant,
+    pub epoch: Instant,
     /// The computer's time, from the epoch, at which the stream began.
     offset_s: f64,
+    /// The same by each of the latest time stamps.
+    stamped_offsets_s: VecDeque<f64>,
     observed_s: f64,
     suspicion: Option<Suspicion>,
 }
@@ -34,6 +42,7 @@ impl StreamClock {
         Self {
             epoch: now,
             offset_s: -captured_s,
+            stamped_offsets_s: VecDeque::new(),
             observed_s: captured_s,
             suspicion: None,
         }
@@ -68,9 +77,19 @@ impl StreamClock {
         (now - self.epoch).as_secs_f64() - self.offset_s
     }
 
-    /// When the card delivered the sample at `time_s`.
+    /// Notes that the card captured the sample at `time_s` so long after the epoch.
+    pub(super) fn stamp(&mut self, time_s: f64, captured_s: f64) {
+        self.stamped_offsets_s.truncate(STAMPS - 1);
+        self.stamped_offsets_s.push_front(captured_s - time_s);
+    }
+
+    /// When the card captured the sample at `time_s`, which cannot be after it arrived.
     pub(super) fn instant_of(&self, time_s: f64) -> Instant {
-        self.epoch + Duration::from_secs_f64((time_s + self.offset_s).max(0.0))
+        let mut offsets_s = Vec::from(self.stamped_offsets_s.clone());
+        offsets_s.sort_by(f64::total_cmp);
+        let median_s = offsets_s.get(offsets_s.len() / 2);
+        let offset_s = median_s.map_or(self.offset_s, |median_s| median_s.min(self.offset_s));
+        self.epoch + Duration::from_secs_f64((time_s + offset_s).max(0.0))
     }
 }
 
@@ -89,6 +108,22 @@ mod tests {
             found.extend(clock.observe(now, end_s + found.iter().sum::<f64>()));
         }
         found
+    }
+
+    #[test]
+    fn a_sample_is_timed_by_the_stamps_however_late_it_is_read() {
+        let start = Instant::now();
+        let mut clock = StreamClock::new(start + Duration::from_millis(7), 0.0);
+        for block in 1..100 {
+            let end_s = f64::from(block) * 0.04;
+            clock.observe(start + Duration::from_secs_f64(end_s + 0.007), end_s);
+            // One callback in five is held up before it reads the time.
+            clock.stamp(
+                end_s,
+                end_s - 0.007 + if block % 5 == 0 { 0.02 } else { 0.0 },
+            );
+        }
+        assert!(((clock.instant_of(3.0) - start).as_secs_f64() - 3.0).abs() < 1e-6);
     }
 
     #[test]

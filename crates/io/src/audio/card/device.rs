@@ -4,11 +4,12 @@ use std::fmt;
 use std::sync::Once;
 use std::thread;
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, ensure};
 use cpal::traits::{DeviceTrait, HostTrait};
 use cpal::{Device, Host};
 
 use super::alsa_cards::{self, Native};
+use super::listing::{self, Entry};
 use super::offers::Offers;
 
 /// ALSA's bit bucket. It opens happily and has no clock, so it would run as fast as the CPU.
@@ -89,23 +90,31 @@ pub struct Capability {
     pub max_rate_hz: u32,
 }
 
-/// The devices that can be opened now, or else `all` that the sound system names.
+/// Each device that can be opened now, once, or else `all` the entries that the sound system has.
 pub fn list_devices(all: bool) -> anyhow::Result<Vec<DeviceInfo>> {
     let host = host()?;
-    let describe = |device: Device| DeviceInfo {
-        input: capability(&host, &device, Direction::Input),
-        output: capability(&host, &device, Direction::Output),
-        id: id_of(&device),
-        name: name_of(&device),
-    };
     let mut devices = devices(&host)?;
     devices.retain(|device| all || id_of(device) != JACK_DEVICE_ID);
-    let opens = |info: &DeviceInfo| info.input.is_some() || info.output.is_some();
-    Ok(devices
+    let entries = Vec::from_iter(devices.iter().map(entry_of));
+    let describe = |index: usize| DeviceInfo {
+        input: capability(&host, &devices[index], Direction::Input),
+        output: capability(&host, &devices[index], Direction::Output),
+        id: entries[index].id.clone(),
+        name: entries[index].name.clone(),
+    };
+    if all {
+        return Ok((0..devices.len()).map(describe).collect());
+    }
+    let mut groups = listing::groups(&entries, 0..entries.len());
+    groups.sort_by_key(|group| group.iter().min().copied());
+    let missing =
+        |info: &DeviceInfo| u8::from(info.input.is_none()) + u8::from(info.output.is_none());
+    let best = |group: Vec<usize>| group.into_iter().map(describe).min_by_key(missing);
+    Ok((groups
         .into_iter()
-        .map(describe)
-        .filter(|info| all || opens(info))
-        .collect())
+        .filter_map(best)
+        .filter(|info| missing(info) < 2))
+    .collect())
 }
 
 fn capability(host: &Host, device: &Device, direction: Direction) -> Option<Capability> {
@@ -125,11 +134,11 @@ fn capability(host: &Host, device: &Device, direction: Direction) -> Option<Capa
     })
 }
 
-/// The device that `wanted` names, or the default one.
-pub(super) fn find(wanted: Option<&str>, direction: Direction) -> anyhow::Result<Device> {
+/// The device that `wanted` names, or the default one, as one or more ways to reach it, the best first.
+pub(super) fn find(wanted: Option<&str>, direction: Direction) -> anyhow::Result<Vec<Device>> {
     let host = host()?;
     let Some(wanted) = wanted.filter(|&wanted| wanted != "default") else {
-        return direction.default_device(&host).with_context(|| {
+        return direction.default_device(&host).map(|device| vec![device]).with_context(|| {
             format!("there is no {direction} device: connect a sound card, or work on files with `tx` and `rx`")
         });
     };
@@ -144,12 +153,12 @@ pub(super) fn find(wanted: Option<&str>, direction: Direction) -> anyhow::Result
         ))
     });
     if let Some(device) = by_id.filter(|device| id_of(device) != NULL_DEVICE_ID) {
-        return Ok(device);
+        return Ok(vec![device]);
     }
     let mut devices = devices(&host)?;
     devices.retain(|device| direction.is_offered_by(device));
-    let labels: Vec<_> = devices.iter().map(|d| (id_of(d), name_of(d))).collect();
-    let picked = pick(wanted, &labels, direction);
+    let entries = Vec::from_iter(devices.iter().map(entry_of));
+    let picked = listing::pick(wanted, &entries, &direction.to_string());
     // cpal opens only what it lists, and lists only the pcms that have a hint.
     ensure!(
         picked.is_ok()
@@ -158,42 +167,10 @@ pub(super) fn find(wanted: Option<&str>, direction: Direction) -> anyhow::Result
         "ALSA has the pcm {wanted:?} but does not list it: give it a name in ~/.asoundrc, as in \
          `pcm.modem {{ type asym; capture.pcm {wanted:?}; playback.pcm {wanted:?}; hint.show on }}`, and use --device modem"
     );
-    Ok(devices.swap_remove(picked?))
-}
-
-/// The index of the one `(id, name)` that has `wanted` as its name, or else as a part of either.
-fn pick(wanted: &str, labels: &[(String, String)], direction: Direction) -> anyhow::Result<usize> {
-    let part = wanted.to_lowercase();
-    let those = |test: &dyn Fn(&str) -> bool| -> Vec<usize> {
-        let passes = |(id, name): &(String, String)| {
-            [id, name].iter().any(|text| test(&text.to_lowercase()))
-        };
-        (0..labels.len())
-            .filter(|&index| passes(&labels[index]))
-            .collect()
-    };
-    let list = |indices: Vec<usize>| -> String {
-        let line = |index: usize| format!("\n  {}  {}", labels[index].0, labels[index].1);
-        indices.into_iter().map(line).collect()
-    };
-    let (whole, partial) = (
-        those(&|text| text == part),
-        those(&|text| text.contains(&part)),
-    );
-    match (&whole[..], &partial[..]) {
-        ([index], _) | (_, [index]) => Ok(*index),
-        _ if labels.is_empty() => {
-            bail!("no {direction} device matches {wanted:?}, and none is connected")
-        }
-        (_, []) => bail!(
-            "no {direction} device matches {wanted:?}: choose one of{}",
-            list(those(&|_| true))
-        ),
-        _ => bail!(
-            "several {direction} devices match {wanted:?}: give the id of one of{}",
-            list(partial)
-        ),
-    }
+    Ok(picked?
+        .into_iter()
+        .map(|index| devices[index].clone())
+        .collect())
 }
 
 /// `cpal::default_host` would panic on a broken ALSA configuration.
@@ -240,45 +217,9 @@ pub(super) fn id_of(device: &Device) -> String {
     device.id().map(|id| id.to_string()).unwrap_or_default()
 }
 
-fn name_of(device: &Device) -> String {
-    device
-        .description()
-        .map(|about| about.name().to_owned())
-        .unwrap_or_default()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn pick_input(wanted: &str) -> Result<usize, String> {
-        let labels = [
-            ("alsa:hw:CARD=PCH,DEV=0", "HDA Intel"),
-            ("alsa:hw:CARD=PCH,DEV=3", "HDA Intel HDMI"),
-            ("alsa:plughw:CARD=USB,DEV=0", "Scarlett 2i2"),
-        ];
-        let labels = labels.map(|(id, name)| (id.to_owned(), name.to_owned()));
-        pick(wanted, &labels, Direction::Input).map_err(|error| error.to_string())
-    }
-
-    #[test]
-    fn a_part_of_a_name_or_id_picks_in_any_case() {
-        assert_eq!(pick_input("scarlett"), Ok(2));
-        assert_eq!(pick_input("dev=3"), Ok(1));
-    }
-
-    #[test]
-    fn a_whole_name_beats_a_longer_one() {
-        assert_eq!(pick_input("HDA Intel"), Ok(0));
-    }
-
-    #[test]
-    fn an_ambiguous_or_unknown_name_lists_the_choices() {
-        let several = pick_input("intel").unwrap_err();
-        assert!(
-            several.contains("DEV=3") && !several.contains("Scarlett"),
-            "{several}"
-        );
-        assert!(pick_input("focus").unwrap_err().contains("Scarlett"));
-    }
+fn entry_of(device: &Device) -> Entry {
+    let about = device.description().ok();
+    let name = about.as_ref().map_or("", |about| about.name());
+    let lines = Vec::from_iter(about.iter().flat_map(|about| about.extended()));
+    Entry::new(id_of(device), name, &lines.join("\n"))
 }

@@ -70,13 +70,15 @@ impl CardInput {
             .saturating_sub(self.position)
     }
 
-    /// Only an empty ring shows how much has arrived: a backlog may hide gaps.
     fn watch_clock(&mut self) {
+        let time_s = self.format().duration_s(self.position);
+        if let Some(stream) = self.connection.stream() {
+            (self.clock).stamp(time_s, stream.ring.next_captured_s(self.clock.epoch));
+        }
+        // Only an empty ring shows how much has arrived: a backlog may hide gaps.
         if self.backlog_s() == 0.0 {
             let format = self.format();
-            let lost_s = self
-                .clock
-                .observe(Instant::now(), format.duration_s(self.position));
+            let lost_s = self.clock.observe(Instant::now(), time_s);
             self.unreported = lost_s.map(|lost_s| format.frames_in(lost_s));
         }
     }

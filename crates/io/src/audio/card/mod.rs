@@ -15,6 +15,7 @@ mod connection;
 mod device;
 mod format;
 mod input;
+mod listing;
 mod offers;
 mod output;
 mod playback;

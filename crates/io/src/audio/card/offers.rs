@@ -1,8 +1,9 @@
 //! The formats that a device offers, and those of them that its card has without conversion.
 
-use cpal::{SupportedStreamConfig, SupportedStreamConfigRange};
+use cpal::{SupportedBufferSize, SupportedStreamConfig, SupportedStreamConfigRange};
 
 use super::alsa_cards::Native;
+use crate::audio::format::Format;
 
 pub(super) struct Offers {
     pub usual: SupportedStreamConfig,
@@ -23,6 +24,17 @@ impl Offers {
             ranges,
             native: native.map(Box::new),
         }
+    }
+
+    /// The sizes of buffer in this format. A card's limit is in bytes, so they depend on the frame.
+    pub(super) fn buffer_size(&self, format: Format) -> SupportedBufferSize {
+        let is_format = |range: &&SupportedStreamConfigRange| {
+            (usize::from(range.channels()), range.sample_format())
+                == (format.channels, format.sample)
+                && range.contains_rate(format.rate_hz)
+        };
+        let range = self.ranges.iter().find(is_format);
+        range.map_or(SupportedBufferSize::Unknown, |range| *range.buffer_size())
     }
 }
 

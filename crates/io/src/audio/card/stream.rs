@@ -5,14 +5,14 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{
     BufferSize, Device, ErrorKind, FromSample, InputCallbackInfo, OutputCallbackInfo, Sample,
     SampleFormat, StreamConfig, SupportedBufferSize,
 };
 
-use super::capture::{self, CaptureReader, CaptureWriter};
+use super::capture::{self, BlockTimes, CaptureReader, CaptureWriter};
 use super::device::{self, Direction};
 use super::offers::Offers;
 use super::playback::{self, PlaybackReader, PlaybackWriter};
@@ -77,36 +77,48 @@ impl Plan<'_> {
 impl<R: RingEnd> Stream<R> {
     /// Opens the device in `format`, or else in the best one for the request.
     pub(super) fn open(request: &Request, format: Option<Format>) -> anyhow::Result<Self> {
-        let device = device::find(request.device.as_deref(), R::DIRECTION)?;
-        Self::start(&device, request, format).with_context(|| {
-            format!(
-                "cannot open the {} device {}",
-                R::DIRECTION,
-                device::id_of(&device)
-            )
-        })
+        let mut opened = Err(anyhow!("there is no {} device", R::DIRECTION));
+        for device in device::find(request.device.as_deref(), R::DIRECTION)? {
+            let id = device::id_of(&device);
+            opened = Self::start(&device, request, format)
+                .with_context(|| format!("cannot open the {} device {id}", R::DIRECTION));
+            match &opened {
+                Ok(_) => break,
+                Err(error) => tracing::debug!("{error:#}"),
+            }
+        }
+        opened
     }
 
     fn start(device: &Device, request: &Request, format: Option<Format>) -> anyhow::Result<Self> {
         let offers = R::DIRECTION.offers(device).map_err(explain)?;
         let format = format.map_or_else(|| choose(request, &offers, R::DIRECTION), Ok)?;
-        let frames = format.frames_in(request.buffer_s.unwrap_or(R::BUFFER_S));
+        let wanted = format.frames_in(request.buffer_s.unwrap_or(R::BUFFER_S)) as u32;
         let health = Arc::new(Health::default());
-        let build = |buffer_size| {
-            let channels = &request.channels;
-            R::build(
-                &Plan {
-                    device,
-                    format,
-                    channels,
-                    buffer_size,
-                },
-                &health,
-            )
+        let mut plan = Plan {
+            device,
+            format,
+            channels: &request.channels,
+            buffer_size: BufferSize::Default,
         };
-        let fixed = buffer_frames(frames as u32, offers.usual.buffer_size(), cfg!(windows));
-        let built = build(BufferSize::Fixed(fixed)).or_else(|_| build(BufferSize::Default));
-        let (running, ring) = built.map_err(explain)?;
+        // A converting device may refuse a size that it offers, if the card behind it has more channels.
+        let mut sizes = buffer_sizes(wanted, offers.buffer_size(format), cfg!(windows));
+        let (running, ring) = loop {
+            plan.buffer_size = sizes.next().map_or(BufferSize::Default, BufferSize::Fixed);
+            match R::build(&plan, &health) {
+                Err(error) if plan.buffer_size != BufferSize::Default && may_be_size(&error) => {}
+                built => break built.map_err(explain)?,
+            }
+        };
+        if let BufferSize::Fixed(frames) = plan.buffer_size
+            && frames < wanted
+        {
+            let [taken_ms, wanted_ms] = [frames, wanted].map(|n| 1e3 * format.duration_s(n.into()));
+            tracing::info!(
+                "the {} card took a buffer of {taken_ms:.0} ms, not {wanted_ms:.0}, so raising --buffer will not help",
+                R::DIRECTION
+            );
+        }
         running.play().map_err(explain)?;
         Ok(Self {
             _running: running,
@@ -131,19 +143,34 @@ fn choose(request: &Request, offers: &Offers, direction: Direction) -> anyhow::R
     })
 }
 
-/// The nearest buffer that the device takes. For a shared device, WASAPI gives its period as the
-/// only size, though it takes any: held to that, a stall of 10 ms would tear a burst.
-fn buffer_frames(wanted: u32, offered: &SupportedBufferSize, is_wasapi: bool) -> u32 {
-    match *offered {
-        SupportedBufferSize::Range { min, max } if is_wasapi && min == max => wanted.max(min),
-        SupportedBufferSize::Range { min, max } => wanted.min(max).max(min),
-        SupportedBufferSize::Unknown => wanted,
-    }
+/// The buffers to try: the nearest that the device offers, and then half of each. For a shared device,
+/// WASAPI gives its period as the only size, though it takes any: held to that, a stall of 10 ms would
+/// tear a burst.
+fn buffer_sizes(
+    wanted: u32,
+    offered: SupportedBufferSize,
+    is_wasapi: bool,
+) -> impl Iterator<Item = u32> {
+    let (min, max) = match offered {
+        SupportedBufferSize::Range { min, max } if is_wasapi && min == max => (min, u32::MAX),
+        SupportedBufferSize::Range { min, max } => (min.max(1), max),
+        SupportedBufferSize::Unknown => (1, u32::MAX),
+    };
+    let half = move |frames: &u32| Some(frames / 2).filter(|&half| half >= min.max(1));
+    std::iter::successors(Some(wanted.min(max).max(min)), half)
+}
+
+/// Whether another size of buffer might be accepted.
+fn may_be_size(error: &cpal::Error) -> bool {
+    !matches!(
+        error.kind(),
+        ErrorKind::DeviceBusy | ErrorKind::PermissionDenied
+    )
 }
 
 fn explain(error: cpal::Error) -> anyhow::Error {
     tracing::debug!("cpal: {error}");
-    anyhow::anyhow!(match error.kind() {
+    anyhow!(match error.kind() {
         ErrorKind::DeviceBusy =>
             "another program is using it: close that program, or choose \
             another device from `undertone devices`",
@@ -215,8 +242,13 @@ where
     let mut xruns = 0;
     move |block, info| {
         let before = std::mem::replace(&mut xruns, health.xruns.load(Relaxed));
-        let captured_s = info.timestamp().capture.as_nanos() as f64 * 1e-9;
-        ring.write(block, captured_s, xruns != before);
+        let stamp = info.timestamp();
+        let age = stamp.callback.saturating_duration_since(stamp.capture);
+        let times = BlockTimes {
+            captured_s: stamp.capture.as_nanos() as f64 * 1e-9,
+            age_s: age.as_secs_f64(),
+        };
+        ring.write(block, times, xruns != before);
         health.callbacks.fetch_add(1, Relaxed);
     }
 }
@@ -249,10 +281,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_buffer_is_held_to_a_true_range_but_not_to_wasapis_period() {
-        let range = |min, max| SupportedBufferSize::Range { min, max };
-        assert_eq!(buffer_frames(9600, &range(64, 4096), true), 4096);
-        assert_eq!(buffer_frames(9600, &range(480, 480), false), 480);
-        assert_eq!(buffer_frames(9600, &range(480, 480), true), 9600);
+    fn a_buffer_is_held_to_a_true_range_but_not_to_wasapis_period_and_then_halved() {
+        let sizes = |min, max, is_wasapi| {
+            Vec::from_iter(buffer_sizes(
+                9600,
+                SupportedBufferSize::Range { min, max },
+                is_wasapi,
+            ))
+        };
+        assert_eq!(sizes(1000, 4096, true), [4096, 2048, 1024]);
+        assert_eq!(sizes(480, 480, false), [480]);
+        assert_eq!(sizes(480, 480, true), [9600, 4800, 2400, 1200, 600]);
     }
 }

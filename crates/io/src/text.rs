@@ -138,6 +138,12 @@ mod tests {
     }
 
     #[test]
+    fn a_number_in_quotes_is_refused_in_plain_words() {
+        let error = parse_toml::<Settings>("carrier_hz = '1.5'").unwrap_err();
+        assert!(error.to_string().ends_with("without quotes"), "{error}");
+    }
+
+    #[test]
     fn a_whole_number_serves_as_a_float() {
         let settings: Settings = parse_toml("carrier_hz = 12000").unwrap();
         assert_eq!((settings.carrier_hz, settings.baud), (12_000.0, None));

@@ -49,6 +49,9 @@ fn with_suggestion(message: &str) -> String {
     let kind = match message.split(' ').take(2).collect::<Vec<_>>()[..] {
         ["unknown", "field"] => "key",
         ["unknown", "variant"] => "value",
+        _ if message.starts_with("invalid type: string") && message.ends_with("expected f64") => {
+            return "give a number, without quotes".into();
+        }
         _ => return message.to_owned(),
     };
     let mut names = message.split('`').skip(1).step_by(2);

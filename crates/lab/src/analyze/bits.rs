@@ -88,6 +88,8 @@ fn parse_bits(text: &str) -> anyhow::Result<Vec<f32>> {
         let line = excerpt(line.trim());
         tracing::info!("line {number} of the bits, `{line}`, is taken for a heading");
     }
+    let last_heading = lines.clone().take_while(is_skipped).last();
+    let all = all.skip(last_heading.map_or(0, |(number, _)| number));
     let lines = lines.skip_while(is_skipped);
     refuse_decimal_commas(lines.clone())?;
     refuse_holes(all, lines.clone())?;
@@ -140,7 +142,7 @@ fn refuse_holes<'a>(
     // Python's csv module, used carelessly on Windows, leaves a blank line after each row.
     let is_double_spaced = numbers.clone().count() > 2 && numbers.eq((first..=last).step_by(2));
     let is_column = !is_double_spaced && with_bits.clone().all(|(_, line)| is_one_bit(line));
-    for (number, line) in all.take(last) {
+    for (number, line) in all.take_while(|&(number, _)| number < last) {
         let is_hole = if line.trim().is_empty() {
             is_column && number > first
         } else {
@@ -264,6 +266,7 @@ mod tests {
             "bit\n1\n0\n# half\n0\n1\n\n",
             "1\n\n0\n\n0\n\n1\n\n",
             "1 0\n\n0 1",
+            "Sent bits,\n,\ni,q\n1,0\n0,1",
             "I,Q\n1,0\n0,1",
             "tx_20240101 run001\n-----\nb0 b1\n1 0\n0 1",
             "\"x\"\n\"1\"\n\"−1\"\n\"−1\"\n\"1\"",

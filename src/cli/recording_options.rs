@@ -1,4 +1,4 @@
-//! The flags that say what a recording does not say itself: those of arrays and of bare samples.
+//! The flags that describe arrays and bare samples, which have no header to give their format.
 
 use undertone_io::recording::{Encoding, Format, Hints};
 

@@ -94,7 +94,7 @@ pub fn is_npz(path: &Path) -> bool {
     path.is_file() && std::fs::File::open(path).and_then(read).is_ok() && &start == b"PK"
 }
 
-/// The channel in a file that [`write`] made, or a user's file of the same layout.
+/// The channel in a file that [`write()`] made, or a user's file of the same layout.
 pub fn read(path: &Path) -> anyhow::Result<Replay> {
     let mut arrays = Arrays(NpzReader::open(path)?);
     let response = (arrays.optional("response")?).with_context(|| missing("response"))?;

@@ -25,7 +25,7 @@ impl Shown for Path {
     }
 }
 
-/// Reads a text file of at most `max_bytes`, as [`decode`] gives it. Errors name the file.
+/// Reads a text file of at most `max_bytes`, in UTF-8 or UTF-16, with `\n` for line ends. Errors name the file.
 pub fn read(path: &Path, max_bytes: u64) -> anyhow::Result<String> {
     let read_limited = || {
         let mut bytes = Vec::new();

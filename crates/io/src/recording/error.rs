@@ -29,7 +29,7 @@ pub enum ReadError {
 }
 
 impl ReadError {
-    /// An error from reading a header, which running out or failing to inflate is the fault of.
+    /// An error from reading a header. If the input ran out or did not inflate, the header is damaged.
     pub(super) fn in_header(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::UnexpectedEof => Self::Damaged("it ends before any data".into()),

@@ -57,7 +57,7 @@ impl Input {
         }
     }
 
-    /// Makes a pipe end when `stop` is set. A file never keeps its reader waiting.
+    /// Makes a pipe end when `stop` is set. A file needs no such help, since it never blocks.
     pub(super) fn until(mut self, stop: &Arc<AtomicBool>) -> io::Result<Self> {
         if let Source::Pipe(pipe) = self.source {
             self.source = Source::Pipe(Box::new(Interruptible::new(pipe, Arc::clone(stop))?));
@@ -82,7 +82,7 @@ impl Input {
         self.position
     }
 
-    /// The bytes left to read. A pipe does not know.
+    /// The bytes left to read, or `None` for a pipe.
     pub(super) fn remaining(&self) -> Option<u64> {
         match self.source {
             Source::Seekable { len, .. } => Some(len.saturating_sub(self.position)),

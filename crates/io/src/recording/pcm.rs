@@ -67,7 +67,7 @@ impl PcmReader {
         Ok(reader)
     }
 
-    /// The frames left to read. A pipe does not know.
+    /// The frames left to read, or `None` for a pipe.
     pub(super) fn frames(&self) -> Option<u64> {
         Some(self.input.remaining()?.min(self.bytes_to_end()) / self.format.frame_bytes() as u64)
     }
@@ -160,7 +160,7 @@ impl PcmReader {
         Ok(())
     }
 
-    /// WAV puts unused bits lowest, but arecord puts them highest. The first sound tells which.
+    /// WAV puts unused bits lowest, but arecord puts them highest. The first samples that are not zero tell which.
     fn check_justification(&mut self, bytes: usize, warnings: &mut Vec<Warning>) {
         let words = self.stored[..bytes].as_chunks::<4>().0;
         if words.len() < JUSTIFICATION_EVIDENCE || words.iter().all(|word| *word == [0; 4]) {

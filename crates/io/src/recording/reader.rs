@@ -14,7 +14,7 @@ use super::header::{self, Container};
 use super::input::Input;
 use super::pcm::PcmReader;
 
-/// What the user says of a file that does not say it itself.
+/// What the user must say about a file whose header does not.
 #[derive(Clone, Debug, Default)]
 pub struct Hints {
     /// The file is samples without a header, in this format.

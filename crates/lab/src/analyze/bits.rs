@@ -65,7 +65,9 @@ fn bits_of_array(array: &Values) -> anyhow::Result<Vec<f32>> {
             .map(|at| array.numbers[at])
             .collect(),
         _ => {
-            bail!("its shape is {axes:?}, in which the order of the bits is open: save one vector")
+            bail!(
+                "its shape is {axes:?}, which leaves the order of the bits unclear: save one vector"
+            )
         }
     };
     let bits = (1..).zip(numbers).map(|(place, number)| {
@@ -218,7 +220,7 @@ fn value_of(word: &str) -> Option<i8> {
 }
 
 fn nearest_bit(value: f64) -> Option<i8> {
-    /// Lets pass what `cos(pi)` and the like leave.
+    /// Allows for the rounding error of `cos(pi)` and the like.
     const ROUNDING: f64 = 1e-6;
     [-1, 0, 1]
         .into_iter()

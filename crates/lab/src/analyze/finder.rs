@@ -15,7 +15,7 @@ use undertone_phy::receive::sync::{Alignment, Detector};
 /// At each lag and shift, noise passes a threshold T with the probability exp(−T).
 const THRESHOLD: f32 = 21.0;
 /// A template under this many symbols needs a lower one to be found among echoes. Noise then passes
-/// every few seconds, so it is used only where as many later symbols are known, to tell.
+/// every few seconds, so it is used only where as many later symbols are known to confirm a find.
 const SHORT: usize = 256;
 const LOW_THRESHOLD: f32 = 13.0;
 /// Clean BPSK with other bits has half the degrees of freedom, and does not pass this one.

@@ -2,7 +2,7 @@
 
 use crate::error::{SettingsError, require};
 
-/// Thirteen pairs.
+/// Two tones for each of the 13 hop frequencies.
 pub(super) const TONES: usize = 26;
 
 /// The centre, bandwidth and chip length, on which both ends must agree.

@@ -50,7 +50,7 @@ impl Field {
     }
 }
 
-/// The bytes of a baseline packet, right or wrong.
+/// The bytes of a baseline packet, whether or not its CRC holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Baseline(pub [u8; BASELINE_BYTES]);
 

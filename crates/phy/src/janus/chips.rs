@@ -10,7 +10,7 @@ pub(super) const PREAMBLE_CHIPS: usize = 8 * PREAMBLE.len();
 pub(super) const CARGO_START: usize = PREAMBLE_CHIPS + code::chip_count(BASELINE_BYTES);
 const PAIRS: usize = TONES / 2;
 
-/// Neither coded nor interleaved.
+/// The preamble's bits, which are neither coded nor interleaved.
 pub(super) fn preamble() -> impl Iterator<Item = bool> {
     code::bits(&PREAMBLE)
 }

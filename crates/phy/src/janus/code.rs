@@ -22,7 +22,7 @@ pub(super) fn encode(bytes: &[u8]) -> Vec<bool> {
         .collect()
 }
 
-/// Most significant first.
+/// The bytes' bits, most significant first.
 pub(super) fn bits(bytes: &[u8]) -> impl Iterator<Item = bool> {
     (bytes.iter()).flat_map(|byte| (0..8).rev().map(move |bit| byte >> bit & 1 == 1))
 }

@@ -57,7 +57,7 @@ impl Packet {
         Ok(Self { baseline, cargo })
     }
 
-    /// Nothing is padded, appended or checked.
+    /// A packet of exactly these bytes: nothing is padded, appended or checked.
     pub fn verbatim(baseline: Baseline, cargo: Vec<u8>) -> Result<Self, SettingsError> {
         require!(
             cargo.len() <= MAX_CARGO_BYTES,

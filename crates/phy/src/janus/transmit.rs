@@ -93,7 +93,7 @@ impl Transmitter {
             })
     }
 
-    /// Each with its length in samples.
+    /// The segments of a packet's transmission, each with its length in samples.
     fn segments(&self, packet: &Packet) -> Vec<(Segment, usize)> {
         let guard = (Segment::Silence, GUARD_CHIPS * self.chip_len);
         let mut segments = vec![guard];

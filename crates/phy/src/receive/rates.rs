@@ -26,14 +26,14 @@ impl Rates {
         self.carrier_hz / self.baseband_hz()
     }
 
-    /// [`BLOCK_S`] in symbols.
+    /// `BLOCK_S` in symbols.
     pub fn block(self) -> usize {
         ((BLOCK_S * self.baud) as usize)
             .next_power_of_two()
             .clamp(32, 128)
     }
 
-    /// [`ECHO_REACH_S`] in symbols.
+    /// `ECHO_REACH_S` in symbols.
     pub fn echo_reach(self) -> usize {
         ((ECHO_REACH_S * self.baud) as usize).clamp(128, 1024)
     }

@@ -27,10 +27,10 @@ pub(super) struct StreamClock {
     /// The same by each of the latest time stamps.
     stamped_offsets_s: VecDeque<f64>,
     observed_s: f64,
-    suspicion: Option<Suspicion>,
+    suspected_loss: Option<SuspectedLoss>,
 }
 
-struct Suspicion {
+struct SuspectedLoss {
     since_s: f64,
     first_lag_s: f64,
     least_lag_s: f64,
@@ -44,7 +44,7 @@ impl StreamClock {
             offset_s: -captured_s,
             stamped_offsets_s: VecDeque::new(),
             observed_s: captured_s,
-            suspicion: None,
+            suspected_loss: None,
         }
     }
 
@@ -56,17 +56,17 @@ impl StreamClock {
         self.offset_s += lag_s.min(MAX_DRIFT * step_s);
         self.observed_s = captured_s;
         if lag_s < SUSPECT_LAG_S {
-            self.suspicion = None;
+            self.suspected_loss = None;
             return None;
         }
-        let suspicion = self.suspicion.get_or_insert(Suspicion {
+        let suspected_loss = self.suspected_loss.get_or_insert(SuspectedLoss {
             since_s: captured_s,
             first_lag_s: lag_s,
             least_lag_s: lag_s,
         });
-        suspicion.least_lag_s = suspicion.least_lag_s.min(lag_s);
+        suspected_loss.least_lag_s = suspected_loss.least_lag_s.min(lag_s);
         let due = self
-            .suspicion
+            .suspected_loss
             .take_if(|s| captured_s - s.since_s >= CONFIRM_AFTER_S)?;
         let is_steady = (lag_s - due.first_lag_s).abs() < CATCH_UP_SHARE * CONFIRM_AFTER_S;
         is_steady.then_some(due.least_lag_s)

@@ -19,8 +19,8 @@ use crate::audio::format::{Format, Request};
 pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// A device is lost after this long without a callback. Less would take a stall for a loss.
 const LOST_AFTER: Duration = Duration::from_secs(2);
-/// The most that one look counts towards a loss, so that a pause of the whole process is none.
-const MAX_WAIT_PER_LOOK: Duration = Duration::from_millis(250);
+/// The most time that one check counts towards a loss, so that pausing the process does not cause one.
+const MAX_WAIT_PER_CHECK: Duration = Duration::from_millis(250);
 const REOPEN_INTERVAL: Duration = Duration::from_secs(1);
 const CARD_LIST_INTERVAL: Duration = Duration::from_secs(2);
 const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
@@ -172,7 +172,7 @@ impl Route {
 /// Times how long a count of callbacks has stood still.
 struct Watchdog {
     callbacks: u64,
-    looked_at: Instant,
+    checked_at: Instant,
     waited: Duration,
 }
 
@@ -180,14 +180,14 @@ impl Watchdog {
     fn new(now: Instant) -> Self {
         Self {
             callbacks: 0,
-            looked_at: now,
+            checked_at: now,
             waited: Duration::ZERO,
         }
     }
 
     fn has_expired(&mut self, callbacks: u64, now: Instant) -> bool {
-        self.waited += (now - self.looked_at).min(MAX_WAIT_PER_LOOK);
-        self.looked_at = now;
+        self.waited += (now - self.checked_at).min(MAX_WAIT_PER_CHECK);
+        self.checked_at = now;
         if std::mem::replace(&mut self.callbacks, callbacks) != callbacks {
             self.waited = Duration::ZERO;
         }

@@ -38,8 +38,8 @@ impl Offers {
     }
 }
 
-/// The offers at the card's own rates, with no more channels than it has. Fewer are no conversion:
-/// they are the card's first ones.
+/// The offers at the card's own rates, with no more channels than it has. Using fewer needs no
+/// conversion, since they are the card's first ones.
 fn narrowed(
     usual: &SupportedStreamConfig,
     ranges: &[SupportedStreamConfigRange],

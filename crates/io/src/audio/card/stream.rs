@@ -265,7 +265,7 @@ pub(super) fn playback_callback<T: Sample + FromSample<f32>>(
     }
 }
 
-/// Other errors say little: a healthy stream starts with hundreds, and a dead sound
+/// Other errors are ignored: a healthy stream starts with hundreds, and a dead sound
 /// server never reports itself gone. A lost device is known by its callbacks stopping.
 fn error_callback(health: &Arc<Health>) -> impl FnMut(cpal::Error) + use<> {
     let health = Arc::clone(health);

@@ -16,7 +16,7 @@ pub(super) struct Layout {
     /// Whether the first axis runs fastest, as in MATLAB and Fortran.
     pub column_major: bool,
     pub element: Element,
-    /// What the numbers are to their user: MATLAB stores whole-numbered doubles as integers.
+    /// The array's declared type, which may not be how it is stored: MATLAB stores whole-numbered doubles as integers.
     pub class: Kind,
     pub is_complex: bool,
 }

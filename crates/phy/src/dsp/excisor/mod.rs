@@ -39,7 +39,7 @@ const LEAK_RATIO: f32 = 1.35;
 /// Removes steady tones, and pings, sweeps and whistles, but not the chirp that starts a burst.
 ///
 /// Without interference the output equals the input. It is aligned with the input, and lags it as
-/// [`Excisor`]'s does. A block in which something new appears waits for [`floor::AHEAD`] samples,
+/// [`Excisor`]'s does. A block in which something new appears waits for `floor::AHEAD` samples,
 /// which tell a burst from an interferer.
 #[derive(Clone)]
 pub struct Excision {

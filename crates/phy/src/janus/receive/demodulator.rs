@@ -28,7 +28,7 @@ pub(super) struct Demodulator {
     rakes: Vec<Rake>,
     /// The profile of all hydrophones together, against which the timing is held.
     reference: Profile,
-    /// The last block, until it is learnt from.
+    /// The last block, kept until the RAKE has been updated from it.
     grids: Vec<ToneGrid>,
     block: Range<usize>,
     /// The strongest arrival's delay behind the track, and its first sample in the baseband.

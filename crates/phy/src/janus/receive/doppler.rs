@@ -25,7 +25,7 @@ const MAX_ROUNDS: usize = 6;
 const SPARE_CYCLES: f64 = 1.0;
 /// A block's error of timing in chips, over its error of frequency in cycles a chip.
 const TIMING_ERROR_RATIO: f64 = 1.5;
-/// Multipath biases the frequency by less than this. Timing that says otherwise has lost samples.
+/// Multipath biases the frequency by less than this. A larger disagreement with the timing means lost samples.
 const MAX_BIAS_CYCLES: f64 = 0.12;
 
 /// One period of each tone.

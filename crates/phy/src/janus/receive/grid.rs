@@ -54,7 +54,7 @@ impl ToneGrid {
         let scales = sums
             .map(|sum| heard_steps / sum)
             .map(|scale| if scale.is_finite() { scale } else { 0.0 });
-        // A gap is given the mean, which speaks neither for a chip nor much against it.
+        // A gap is given the mean, so that it is weak evidence against a chip and none for one.
         let mut energies = vec![1.0; TONES * steps];
         for (step, column) in columns.iter().enumerate().filter(|&(step, _)| heard[step]) {
             for (tone, row) in energies.chunks_exact_mut(steps).enumerate() {

@@ -53,7 +53,7 @@ pub struct Receiver {
     stream: StreamState,
 }
 
-/// All that is known of an unbroken run of samples.
+/// The receiver's state, which starts afresh after a long gap in the samples.
 struct StreamState {
     front_ends: Vec<FrontEnd>,
     basebands: Vec<History>,
@@ -61,7 +61,7 @@ struct StreamState {
     /// Candidates wait for their baselines, and receptions for their cargoes.
     candidates: VecDeque<Candidate>,
     receptions: VecDeque<Reception>,
-    /// The packets reported that the next may overlap.
+    /// Reported packets that a later one may overlap, kept to recognize their echoes.
     recent: Vec<Heard>,
 }
 

@@ -57,7 +57,7 @@ pub enum Request {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Event {
-    /// A datagram's first burst is going out.
+    /// A ping, or a datagram's first burst, is going out.
     Started(Id),
     /// A datagram has been played whole, in a turn that began at this time.
     Sent(Id, f64),

@@ -343,7 +343,10 @@ impl Station {
             }
             Talker::Status => self.receiver.take_answer()?,
             Talker::Transponder => self.answer_ping()?,
-            Talker::Ping => self.pinger.start(self.sequence, &self.settings)?,
+            Talker::Ping => {
+                (self.events).extend(self.pinger.waiting.front().map(|next| Event::Started(next.0)));
+                self.pinger.start(self.sequence, &self.settings)?
+            }
             Talker::Transfer(id) => {
                 let transfer = self.transfers.get_mut(&id)?;
                 if let Some((mode, packet)) = transfer.data(time_s, turn_s, self.settings.baud) {

@@ -13,7 +13,7 @@ use undertone_link::{EVERYONE, Route};
 
 const ADDRESSES: std::ops::RangeInclusive<u8> = 0..=255;
 /// The rate of the packets that have none of their own.
-const MINI_RATE: u8 = 1;
+pub(super) const MINI_RATE: u8 = 1;
 const MAX_MINI_VALUE: u16 = 0x1FFF;
 const API_LEVEL: u8 = 11;
 
@@ -106,6 +106,10 @@ fn request(sentence: &Sentence<'_>, own: u8) -> Result<(Request, String), Fault>
                 echo,
             ));
         }
+        "CCMSC" if sentence.number(2, ADDRESSES)? != own || sentence.text(3)? != "0" => {
+            return Err(Fault::Refused("This station only restarts and does not sleep"));
+        }
+        "CCMSC" => Request::Restart,
         "CCTFP" => return flexible_packet(sentence),
         "CCMPC" => ping(from_here(1)?, MINI_RATE, false)?,
         "CCCMD" if sentence.text(1)? == "PNG" && !sentence.rest(6).is_empty() => {

@@ -1,20 +1,24 @@
 //! The settings of `$CCCFG` and `$CCCFQ`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::nmea::{Fault, Sentence};
 use undertone_phy::waveform::Band;
 
 /// The firmware whose sentences are spoken. `acomms` chooses their forms by it.
-const FIRMWARE_VERSION: &str = "3.0.0";
+pub(super) const FIRMWARE_VERSION: &str = "3.0.0";
 /// Settings that have no meaning here are kept, since hosts set dozens and await each echo.
 const MAX_IDLE_SETTINGS: usize = 256;
 const MAX_IDLE_BYTES: usize = 128;
+/// The settings that each turn on the sentence of the same name, as `CST` does `$CACST`.
+const REPORTS: [&str; 7] = ["CST", "REV", "RXD", "RXP", "TXF", "TXP", "XST"];
 
 pub(super) struct Config {
     pub address: u8,
-    pub reports_receptions: bool,
-    pub reports_transmissions: bool,
+    /// Those of [`REPORTS`] that are off.
+    silenced: BTreeSet<String>,
+    /// Whether received flexible packets are reported in base64.
+    pub reports_base64: bool,
     /// How long the host has to answer a data request.
     pub data_timeout_s: u8,
     pub band: Band,
@@ -25,12 +29,17 @@ impl Config {
     pub(super) fn new(address: u8, band: Band) -> Self {
         Self {
             address,
-            reports_receptions: true,
-            reports_transmissions: true,
+            silenced: BTreeSet::new(),
+            reports_base64: false,
             data_timeout_s: 2,
             band,
             idle: BTreeMap::new(),
         }
+    }
+
+    /// Whether the host has turned off the sentences that start like this one.
+    pub(super) fn silences(&self, sentence: &str) -> bool {
+        (sentence.get(2..5)).is_some_and(|name| self.silenced.contains(name))
     }
 
     /// Obeys a `$CCCFG`, and returns the setting's name and value.
@@ -38,8 +47,11 @@ impl Config {
         let (name, value) = (sentence.text(1)?, sentence.text(2)?);
         match name {
             "SRC" => self.address = sentence.number(2, 0..=255)?,
-            "CST" => self.reports_receptions = sentence.flag(2)?,
-            "XST" => self.reports_transmissions = sentence.flag(2)?,
+            _ if REPORTS.contains(&name) => match sentence.flag(2)? {
+                true => _ = self.silenced.remove(name),
+                false => _ = self.silenced.insert(name.into()),
+            },
+            "recv.base64data" => self.reports_base64 = sentence.flag(2)?,
             "DTO" => self.data_timeout_s = sentence.number(2, 1..=255)?,
             "ALL" => *self = Self::new(self.address, self.band),
             _ => match self.fixed().into_iter().find(|&(fixed, _)| fixed == name) {
@@ -55,12 +67,11 @@ impl Config {
     pub(super) fn query(&self, name: &str) -> Result<Vec<String>, Fault> {
         let live = [
             ("SRC", self.address),
-            ("CST", self.reports_receptions.into()),
-            ("XST", self.reports_transmissions.into()),
             ("DTO", self.data_timeout_s),
+            ("recv.base64data", self.reports_base64.into()),
         ];
-        let live = live
-            .into_iter()
+        let reports = REPORTS.map(|name| (name, u8::from(!self.silenced.contains(name))));
+        let live = (live.into_iter().chain(reports))
             .map(|(name, value)| (name, value.to_string()));
         let idle = self
             .idle
@@ -70,11 +81,10 @@ impl Config {
         if let Some((_, value)) = all.iter().find(|&&(other, _)| other == name) {
             return Ok(vec![format!("{name},{value}")]);
         }
-        let is_member = |other: &str| {
-            name == "ALL"
-                || other
-                    .strip_prefix(name)
-                    .is_some_and(|rest| rest.starts_with('.'))
+        let is_member = |other: &str| match name {
+            "ALL" => true,
+            "TOP" => !other.contains('.'),
+            group => (other.strip_prefix(group)).is_some_and(|rest| rest.starts_with('.')),
         };
         let members = all.iter().filter(|(other, _)| is_member(other));
         let mut lines: Vec<_> = members
@@ -107,7 +117,7 @@ impl Config {
             return Err(Fault::Refused("No room for this setting"));
         }
         if is_new {
-            tracing::info!("the host set {name}, which has no effect here");
+            tracing::warn!("the host set {name}, which is echoed but has no effect here");
         }
         self.idle.insert(name.into(), value.into());
         Ok(())

@@ -22,11 +22,14 @@ pub(super) enum Job {
     },
 }
 
-/// A sentence that concerns the water.
+/// A sentence that concerns what is sent.
 pub(super) enum Request {
     Send(Job),
+    /// Forget what has not been sent.
+    Restart,
     /// Ask the host for a packet's frames.
     Cycle(Cycle),
+    /// A cycle's next frame. An empty one ends the cycle.
     Frame {
         route: Route,
         wants_ack: bool,
@@ -60,9 +63,20 @@ impl Jobs {
                 wants_ack,
                 bytes,
             } => {
+                let is_last = bytes.is_empty();
                 self.add_frame(route, wants_ack, bytes)?;
                 host.say(echo);
-                self.request_frame(host);
+                match is_last {
+                    true => self.end_gathering(),
+                    false => self.request_frame(host),
+                }
+            }
+            Request::Restart => {
+                if let dropped @ 1.. = std::mem::take(self).waiting.len() {
+                    tracing::warn!("the host restarted the modem: {dropped} waiting packets are dropped");
+                }
+                host.say(echo);
+                host.restarted();
             }
             _ if self.waiting.len() >= MAX_WAITING => {
                 return Err(Fault::Refused("The transmit queue is full"));
@@ -114,8 +128,10 @@ impl Jobs {
         if bytes.len() > most {
             return Err(Fault::Field(4, format!("up to {most} bytes at this rate")));
         }
-        datagram.acks |= u8::from(wants_ack) << datagram.frames.len();
-        datagram.frames.push(bytes);
+        if !bytes.is_empty() {
+            datagram.acks |= u8::from(wants_ack) << datagram.frames.len();
+            datagram.frames.push(bytes);
+        }
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
-use super::commands::interpret;
+use super::commands::{MINI_RATE, interpret};
 use super::config::Config;
 use super::datagram::{self, Cycle, Datagram, Form, Rate};
 use super::jobs::{Job, Jobs};
@@ -71,6 +71,8 @@ impl Modem {
         if let Some(Control::Ping { sequence }) = Control::of(packet) {
             self.host
                 .pinged(route, sequence & Control::MARKED != 0, &burst.quality);
+            let heading = Heading::of_ping(route, MINI_RATE);
+            (self.host).receive_statistics(Some(heading), burst.time_s, &burst.quality);
         } else if packet.kind == Kind::MICROMODEM && packet.message_len <= datagram::MAX_BYTES {
             let messages = self.reassembler.push_any_kind(packet);
             let whole = messages.iter().filter(|message| message.is_complete());
@@ -177,11 +179,16 @@ impl Modem {
     /// Takes the station's news of a job.
     pub(super) fn handle(&mut self, event: &Event) {
         match *event {
-            Event::Started(id) => {
-                if let Some(Job::Packet { datagram, .. }) = self.started.get(&id) {
+            Event::Started(id) => match self.started.get(&id) {
+                Some(Job::Packet { datagram, .. }) => {
                     self.host.say(format!("CATXP,{}", datagram.user_bytes()));
                 }
-            }
+                Some(&Job::Ping { destination, rate, .. }) => {
+                    let heading = Heading::of_ping(self.route_to(destination), rate);
+                    (self.host).transmit_statistics(heading, false, 0, self.host.now_s);
+                }
+                None => {}
+            },
             Event::Sent(id, time_s) => {
                 if let Some(Job::Packet {
                     destination,
@@ -229,11 +236,7 @@ impl Modem {
                 ));
             }
         }
-        let heading = Heading {
-            route,
-            rate,
-            frames: 0,
-        };
+        let heading = Heading::of_ping(route, rate);
         self.host
             .receive_statistics(Some(heading), self.host.now_s, quality);
     }

@@ -2,9 +2,10 @@
 
 use std::fmt::Display;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use jiff::{SignedDuration, Timestamp};
 
-use super::config::Config;
+use super::config::{Config, FIRMWARE_VERSION};
 use super::datagram::{Cycle, Datagram, Form, MAX_FRAMES, Rate};
 use super::nmea::{self, Fault, to_hex};
 use undertone_link::Route;
@@ -14,12 +15,19 @@ use undertone_phy::receive::Quality;
 const PSK_DATA: u8 = 3;
 const PSK_MINI: u8 = 4;
 
-/// What receive statistics say of a packet besides its figures.
+/// What statistics say of a packet besides its figures.
 pub(super) struct Heading {
     pub route: Route,
     pub rate: u8,
     /// None for a packet without data.
     pub frames: usize,
+}
+
+impl Heading {
+    pub(super) fn of_ping(route: Route, rate: u8) -> Self {
+        let frames = 0;
+        Self { route, rate, frames }
+    }
 }
 
 pub(super) struct Host {
@@ -45,7 +53,18 @@ impl Host {
     }
 
     pub(super) fn say(&mut self, body: impl Display) {
-        self.sentences.push(nmea::line(&body.to_string()));
+        let body = body.to_string();
+        if !self.config.silences(&body) {
+            self.sentences.push(nmea::line(&body));
+        }
+    }
+
+    /// What a Micro-Modem says when it has restarted. `acomms` gives up its packet at each of
+    /// these, so they are not repeated.
+    pub(super) fn restarted(&mut self) {
+        for part in ["INIT", "AUV"] {
+            self.say(self.clock(&format!("CAREV,%H%M%S,{part},{FIRMWARE_VERSION}")));
+        }
     }
 
     pub(super) fn set_clock(&mut self, now: Timestamp) {
@@ -87,30 +106,43 @@ impl Host {
     ) {
         let (ends, rate, extra, acks) = (ends(route), datagram.rate, datagram.extra, datagram.acks);
         let (frames, ack) = (&datagram.frames, u8::from(acks != 0));
+        let is_base64 = self.config.reports_base64;
+        let (base64, encoded) = (u8::from(is_base64), |bytes: &[u8]| match is_base64 {
+            true => BASE64_STANDARD.encode(bytes),
+            false => to_hex(bytes),
+        });
+        let heading = |frames| Some(Heading { route, rate, frames });
         let listed = |bytes: &[u8]| -> String {
             let frames = bytes.chunks(Rate::numbered(rate).frame_bytes);
             frames
-                .map(|frame| format!("1;{};{};", frame.len(), to_hex(frame)))
+                .map(|frame| format!("1;{};{};", frame.len(), encoded(frame)))
                 .collect()
         };
         self.say("CARXP,1");
         match datagram.form {
+            // The start of the sender's own cycle is reported with its data, so that no host
+            // is left waiting for data that was lost.
+            Form::CycleInit if frames[0][0] == route.source => return,
             Form::CycleInit => {}
             Form::CycleData => {
                 self.say(format!("CACYC,0,{ends},{rate},{extra},{}", frames.len()));
+                // At rate 0 the start is a packet of its own, and Goby counts on its statistics.
+                if rate == 0 {
+                    self.receive_statistics(heading(0), time_s, quality);
+                }
                 for (index, frame) in frames.iter().enumerate() {
                     let (ack, number) = (acks >> index & 1, index + 1);
                     self.say(format!("CARXD,{ends},{ack},{number},{}", to_hex(frame)));
                 }
             }
             Form::Data => self.say(format!(
-                "CARDP,{ends},{rate},{ack},0,{},",
+                "CARDP,{ends},{rate},{ack},{base64},{},",
                 listed(&frames[0])
             )),
             Form::Flexible => {
                 let (time, mini, data) = (self.iso_time(), listed(&frames[0]), listed(&frames[1]));
                 self.say(format!(
-                    "CARFP,{time},0,{ends},{extra},{rate},{ack},0,,{mini},{data},"
+                    "CARFP,{time},0,{ends},{extra},{rate},{ack},{base64},,{mini},{data},"
                 ));
             }
             Form::Ack => {
@@ -121,16 +153,7 @@ impl Host {
             Form::Mini => self.say(format!("CAMUA,{ends},{}", to_hex(&frames[0]))),
             Form::MiniReply => self.say(format!("CAMUR,{ends},{}", to_hex(&frames[0]))),
         }
-        let frames = data_frames(datagram);
-        self.receive_statistics(
-            Some(Heading {
-                route,
-                rate,
-                frames,
-            }),
-            time_s,
-            quality,
-        );
+        self.receive_statistics(heading(data_frames(datagram)), time_s, quality);
     }
 
     /// A ping from another station, to this one or not.
@@ -164,9 +187,6 @@ impl Host {
         time_s: f64,
         quality: &Quality,
     ) {
-        if !self.config.reports_receptions {
-            return;
-        }
         let packet = match &heading {
             Some(Heading {
                 route,
@@ -199,23 +219,30 @@ impl Host {
         ));
     }
 
-    /// `$CATXF`, and `$CAXST` in version 6.
     pub(super) fn transmitted(&mut self, route: Route, datagram: &Datagram, time_s: f64) {
-        let (bytes, frames) = (datagram.user_bytes(), data_frames(datagram));
+        let (rate, frames) = (datagram.rate, data_frames(datagram));
+        let (heading, bytes) = (Heading { route, rate, frames }, datagram.user_bytes());
         self.say(format!("CATXF,{bytes}"));
-        if self.config.reports_transmissions {
-            self.say(format!(
-                "CAXST,6,{},0,0,0,{:.0},{:.0},{},{},{},{},{frames},{frames},{},{bytes}",
-                self.clock_at(time_s, "%Y%m%d,%H%M%S.%6f"),
-                self.config.band.baud(),
-                self.config.band.carrier_hz(),
-                datagram.rate,
-                route.source,
-                route.destination,
-                u8::from(datagram.acks != 0),
-                packet_type(frames),
-            ));
-        }
+        self.transmit_statistics(heading, datagram.acks != 0, bytes, time_s);
+    }
+
+    /// `$CAXST` in version 6.
+    pub(super) fn transmit_statistics(
+        &mut self,
+        Heading { route, rate, frames }: Heading,
+        wants_ack: bool,
+        bytes: usize,
+        time_s: f64,
+    ) {
+        self.say(format!(
+            "CAXST,6,{},0,0,0,{:.0},{:.0},{rate},{},{},{frames},{frames},{},{bytes}",
+            self.clock_at(time_s, "%Y%m%d,%H%M%S.%6f"),
+            self.config.band.baud(),
+            self.config.band.carrier_hz(),
+            ends(route),
+            u8::from(wants_ack),
+            packet_type(frames),
+        ));
     }
 }
 

@@ -169,6 +169,7 @@ fn each_damaged_or_unknown_sentence_gets_one_error() {
         ("$CCCYC,0,1,2,1,0,4", 13),
         ("$CCTXD,1,2,0,ab", 14),
         ("$CCCFG,FC0,25000", 14),
+        ("$CCMSC,1,1,6", 14),
     ] {
         let [said, heard] = Pair::new().ask(1, text, 8);
         assert!(said.len() == 1 && heard.is_empty(), "{text}: {said:?}");
@@ -270,6 +271,65 @@ fn both_kinds_of_ping_give_the_travel_time_and_a_mini_packet_comes_back() {
     assert_has(&heard, &["CAMPA,1,2", "CACMA,PNG", "CAMUA,1,2,1abc"]);
 }
 
+/// The messages that Goby's driver hands on. It collects sentences until a `$CACST`, or until the
+/// second `$CACST` after a `$CACYC` at rate 0.
+fn goby_messages(said: &[String]) -> Vec<String> {
+    let (mut messages, mut held, mut skips) = (Vec::new(), String::new(), 0);
+    for line in said {
+        match &line[..5] {
+            "CACYC" => skips = u8::from(line.split(',').nth(4) == Some("0")),
+            "CARXD" | "CARDP" | "CAACK" | "CAMPA" | "CAMPR" | "CAMUA" => held += line,
+            "CACST" if skips > 0 => skips -= 1,
+            "CACST" => messages.push(std::mem::take(&mut held)),
+            _ => {}
+        }
+    }
+    messages
+}
+
+#[test]
+fn goby_s_start_up_is_answered() {
+    let start = "$CCTDP,2,1,0,0,ab\n$CCCFG,REV,1\n$CCCFG,RXP,1\n$CCMSC,1,1,0\n$CCCFQ,TOP";
+    let [said, heard] = Pair::new().ask(1, start, 8);
+    let restart = ["CAMSC,1,1,0", "CAREV,000000,INIT,", "CAREV,000000,AUV,3.0.0"];
+    assert_has(&said, &restart);
+    assert_has(&said, &["CACFG,SRC,1", "CACFG,XST,1", "CACFG,TOP,"]);
+    assert!(heard.is_empty() && !said.concat().contains("CACFG,info"));
+}
+
+#[test]
+fn goby_gets_each_cycle_and_ping_as_one_message() {
+    let mut pair = Pair::new();
+    pair.ask(1, "$CCCYC,0,1,2,0,1,1", 4);
+    let [said, heard] = pair.ask(1, "$CCTXD,1,2,1,0a0b", 12);
+    assert_eq!(goby_messages(&heard), ["CARXD,1,2,1,1,0a0b"]);
+    assert_eq!(goby_messages(&said), ["CAACK,2,1,1,1"]);
+
+    let [said, heard] = pair.ask(1, "$CCMPC,1,2", 20);
+    assert_eq!(goby_messages(&heard), ["CAMPA,1,2"]);
+    assert_eq!(goby_messages(&said), ["CAMPR,2,1,0.20000"]);
+    assert_has(&said, &["CAXST,6,", "CAMPR"]);
+}
+
+#[test]
+fn an_empty_frame_ends_a_cycle_at_once() {
+    let cycle = "$CCCYC,0,1,2,5,0,8\n$CCTXD,1,2,0,0a0b\n$CCTXD,1,2,0,";
+    let [said, heard] = Pair::new().ask(1, cycle, 12);
+    assert_eq!(said.concat().matches("CADRQ").count(), 2);
+    assert!(!said.concat().contains("CAERR"));
+    assert_eq!(goby_messages(&heard), ["CARXD,1,2,0,1,0a0b"]);
+    let [said, heard] = Pair::new().ask(1, "$CCCYC,0,1,2,5,0,8\n$CCTXD,1,2,0,", 12);
+    assert!(said.len() == 3 && heard.is_empty(), "{said:?}");
+}
+
+#[test]
+fn settings_choose_the_sentences_and_their_encoding() {
+    let mut pair = Pair::new();
+    pair.ask(2, "$CCCFG,recv.base64data,1\n$CCCFG,RXP,0\n$CCCFG,CST,0", 0);
+    let [_, heard] = pair.ask(1, "$CCTDP,2,1,0,0,616263", 8);
+    assert_eq!(heard, ["CARDP,1,2,1,0,1,1;3;YWJj;,"]);
+}
+
 #[test]
 fn a_flood_of_packets_is_refused_past_the_queue() {
     let [said, _] = Pair::new().ask(1, &"$CCTDP,2,1,0,0,ab\n".repeat(20), 0);
@@ -283,7 +343,7 @@ fn a_flood_of_packets_is_refused_past_the_queue() {
 
 fn sentences() -> impl Strategy<Value = String> {
     let field = "[0-6]|[0-2]|[0-9a-f]{0,6}|SRC|ALL|PNG|DTO|9999|9999-12-31T23:59:59Z|[ -~]{0,3}";
-    let name = "CC(CFG|CFQ|CYC|TXD|TXA|TDP|TFP|MPC|CMD|MUC|TMS|CLK|TMQ)";
+    let name = "CC(CFG|CFQ|CYC|TXD|TXA|TDP|TFP|MPC|CMD|MUC|MSC|TMS|CLK|TMQ)";
     proptest::string::string_regex(&format!("\\${name}(,({field})){{0,9}}")).unwrap()
 }
 

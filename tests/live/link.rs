@@ -209,3 +209,21 @@ fn flags_that_cannot_work_are_refused_before_any_device_is_opened() {
             .expect_log(cause);
     }
 }
+
+#[test]
+fn pings_follow_a_vehicle_along_its_track() {
+    let scenario = tempfile::NamedTempFile::new().unwrap();
+    let stations = "[[station]]\nname = 'ship'\nplace = [0, 0, 6]\n\
+        [[station]]\nname = 'auv'\ntrack = [[0, 200, 6], [0, 900, 6]]\nspeed_mps = 2";
+    std::fs::write(&scenario, stations).unwrap();
+    let path = scenario.path().display();
+    let mut water = Water::new(&format!("--fast --stations 2 --scenario {path}"));
+    let ship = water.next_place();
+    let _ship = water.join_at(&ship, "listen --address 2");
+    let pinger = water.join("ping 2 --address 1 --count 3 --json");
+    for ping in pinger.finish().expect_exit(0).json() {
+        let range_m = 200.0 + 2.0 * number(&ping, "time_s");
+        assert!((number(&ping, "range_m") - range_m).abs() < 3.0, "{ping}");
+        assert!((number(&ping, "speed_mps") + 2.0).abs() < 0.1, "{ping}");
+    }
+}

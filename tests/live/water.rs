@@ -31,6 +31,12 @@ impl Water {
         }
     }
 
+    /// Makes the next of a scenario's places the usual one, and returns the last one's device.
+    pub fn next_place(&mut self) -> String {
+        let line = self.process.await_log("--device tcp:");
+        std::mem::replace(&mut self.device, line.rsplit(' ').next().unwrap().into())
+    }
+
     /// A file in the folder in which the stations run.
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
@@ -38,7 +44,11 @@ impl Water {
 
     /// Starts a station, and waits until it has joined.
     pub fn join(&mut self, args: &str) -> Process {
-        let mut command = undertone(&format!("{args} --device {}", self.device));
+        self.join_at(&self.device.clone(), args)
+    }
+
+    pub fn join_at(&mut self, device: &str, args: &str) -> Process {
+        let mut command = undertone(&format!("{args} --device {device}"));
         command.current_dir(&self.folder);
         let station = Process::spawn(command);
         self.process.await_log("joined");

@@ -344,7 +344,12 @@ impl Station {
             Talker::Status => self.receiver.take_answer()?,
             Talker::Transponder => self.answer_ping()?,
             Talker::Ping => {
-                (self.events).extend(self.pinger.waiting.front().map(|next| Event::Started(next.0)));
+                (self.events).extend(
+                    self.pinger
+                        .waiting
+                        .front()
+                        .map(|next| Event::Started(next.0)),
+                );
                 self.pinger.start(self.sequence, &self.settings)?
             }
             Talker::Transfer(id) => {

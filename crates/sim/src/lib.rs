@@ -5,3 +5,4 @@
 
 pub mod channel;
 pub mod text;
+pub mod water;

@@ -37,6 +37,7 @@ pub(in crate::cli) fn run(
         band: Band::default(),
         rate_hz: 48_000,
         distance_m: None,
+        sites: Vec::new(),
         self_hearing: true,
         seed,
     };
@@ -57,7 +58,7 @@ pub(in crate::cli) fn run(
         duration_s: None,
         stop: stop.clone(),
     };
-    let water = thread::spawn(move || serve(&socket, medium, &pace));
+    let water = thread::spawn(move || serve(&[socket], medium, &pace));
     let receiver = thread::spawn(move || receive(receiver));
     let ran = Transfer::run(
         &mut sender,

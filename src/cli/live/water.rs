@@ -11,25 +11,28 @@ use crate::cli::outcome::Outcome;
 use crate::options::LinkOptions;
 use undertone_io::channel_files::{load_channel, read_files};
 use undertone_io::text::Shown;
-use undertone_io::water::{Medium, Pace, WaterSettings, serve};
+use undertone_io::water::{Medium, Pace, Site, WaterSettings, read_scenario, serve};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
-    /// The port on 127.0.0.1 that stations join with --device tcp:PORT; 0 picks a free one
+    /// A TOML file that gives each station a place or a track, and a port. Flags override it.
+    #[arg(long, value_name = "FILE", conflicts_with = "distance")]
+    scenario: Option<PathBuf>,
+    /// The port on 127.0.0.1 that stations join with --device tcp:PORT, or a scenario's first; 0 picks free ones
     #[arg(long, default_value_t = 7300)]
     port: u16,
-    /// One of the presets of `simulate --list`, or a channel file
-    #[arg(short, long, value_name = "NAME|FILE", default_value = "harbour")]
-    channel: PathBuf,
-    /// Between every two stations [default: the sea's own range, or else 3]
+    /// One of the presets of `simulate --list`, or a channel file [default: harbour]
+    #[arg(short, long, value_name = "NAME|FILE")]
+    channel: Option<PathBuf>,
+    /// Between every two stations at the start [default: the sea's own range, or else 3]
     #[arg(long, value_name = "METRES")]
     distance: Option<f64>,
     /// Of a standard burst at the default level, in 4 kHz [default: the channel's]
     #[arg(long, value_name = "DB", allow_negative_numbers = true)]
     snr: Option<f64>,
-    /// Another seed gives another sea, other noise and other latencies
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
+    /// Another seed gives another sea, other noise and other latencies [default: 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// Run as fast as the stations compute, not in real time
     #[arg(long)]
     fast: bool,
@@ -51,9 +54,12 @@ pub(in crate::cli) struct Args {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let link = args.link.resolve()?;
-    let mut channel = load_channel(&args.channel)?;
+    let scenario = args.scenario.as_deref().map(read_scenario).transpose()?;
+    let scenario = scenario.unwrap_or_default();
+    let name = (args.channel.clone().or(scenario.channel)).unwrap_or("harbour".into());
+    let mut channel = load_channel(&name)?;
     read_files(&mut channel)?;
-    channel.snr_db = args.snr.or(channel.snr_db);
+    channel.snr_db = args.snr.or(scenario.snr_db).or(channel.snr_db);
     channel.sound_speed_mps = link
         .profile
         .speeds
@@ -70,25 +76,58 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         channel,
         band: link.band,
         rate_hz: args.rate,
-        distance_m: args.distance,
+        distance_m: args.distance.or(scenario.snr_range_m),
+        sites: scenario.sites.clone(),
         self_hearing: !args.no_self_hearing,
-        seed: args.seed,
+        seed: args.seed.or(scenario.seed).unwrap_or(0),
     })?;
-    let socket = TcpListener::bind(("127.0.0.1", args.port))
-        .with_context(|| format!("cannot open port {} (give --port a free one)", args.port))?;
+    let sockets = match &scenario.sites[..] {
+        [] => vec![open(args.port, "give --port a free one")?],
+        sites => open_sites(sites, args.port)?,
+    };
     let pace = Pace {
         is_real_time: !args.fast,
         quorum: args.stations,
         duration_s: args.duration,
         stop: stop_on_signal()?,
     };
-    tracing::info!(
-        "{}, held still, over {:.1} m with {noise}: join with --device tcp:{}",
-        args.channel.shown(),
-        medium.distance_m,
-        socket.local_addr()?
+    let water = format!(
+        "{} with {noise} at {:.1} m",
+        name.shown(),
+        medium.distance_m
     );
-    let time_s = serve(&socket, medium, &pace)?;
+    if scenario.sites.is_empty() {
+        let address = sockets[0].local_addr()?;
+        tracing::info!("{water}: join with --device tcp:{address}");
+    } else {
+        tracing::info!("{water}");
+    }
+    for (index, (site, socket)) in scenario.sites.iter().zip(&sockets).enumerate() {
+        let (first, range_m) = (scenario.sites[0].label(), medium.range_m([0, index]));
+        let apart = (index > 0).then(|| format!(", {range_m:.0} m from {first}"));
+        let (apart, address) = (apart.unwrap_or_default(), socket.local_addr()?);
+        tracing::info!("{}{apart}: join with --device tcp:{address}", site.label());
+    }
+    let time_s = serve(&sockets, medium, &pace)?;
     tracing::info!("closed after {time_s:.1} s");
     Ok(Outcome::Done)
+}
+
+/// Each site's own port, or else one that counts on from `first`.
+fn open_sites(sites: &[Site], first: u16) -> anyhow::Result<Vec<TcpListener>> {
+    let socket = |(site, index): (&Site, u16)| {
+        let counted = if first == 0 {
+            0
+        } else {
+            first.saturating_add(index)
+        };
+        let fix = format!("give station `{}` a free one of its own", site.label());
+        open(site.port.unwrap_or(counted), &fix)
+    };
+    sites.iter().zip(0..).map(socket).collect()
+}
+
+fn open(port: u16, fix: &str) -> anyhow::Result<TcpListener> {
+    TcpListener::bind(("127.0.0.1", port))
+        .with_context(|| format!("cannot open port {port} ({fix})"))
 }

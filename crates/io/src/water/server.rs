@@ -1,12 +1,12 @@
-//! The water's port. Every station takes each step together, so the slowest sets the pace.
+//! The water's ports. Every station takes each step together, so the slowest sets the pace.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::medium::{Medium, SimulatedStation};
 use crate::live::Stop;
+use undertone_sim::water::{Medium, SimulatedStation};
 
 /// How often the port is looked at while time stands still, and a silent station for Ctrl-C.
 const LOOK_INTERVAL: Duration = Duration::from_millis(20);
@@ -32,31 +32,30 @@ struct Connection {
 }
 
 /// Joins the stations that connect until it is time to stop, and returns the time that passed.
-/// With no station, time stands still.
-pub fn serve(socket: &TcpListener, mut medium: Medium, pace: &Pace) -> anyhow::Result<f64> {
-    socket.set_nonblocking(true)?;
-    let (mut connections, mut steps, mut due) = (Vec::new(), 0_u64, Instant::now());
-    let block_s = medium.block_s();
-    let time_s = |steps| steps as f64 * block_s;
-    while !pace.stop.is_requested() && pace.duration_s.is_none_or(|end_s| time_s(steps) < end_s) {
-        while let Ok((stream, address)) = socket.accept() {
-            let has_left = prepare(&stream).is_err();
-            tracing::info!("{address} joined at {:.1} s", time_s(steps));
-            connections.push(Connection {
-                stream,
-                address,
-                station: medium.join(),
-                has_left,
-            });
+/// There is a socket for each of the medium's sites. With no station, time stands still.
+pub fn serve(sockets: &[TcpListener], mut medium: Medium, pace: &Pace) -> anyhow::Result<f64> {
+    (sockets.iter()).try_for_each(|socket| socket.set_nonblocking(true))?;
+    let (mut connections, mut due, block_s) = (Vec::new(), Instant::now(), medium.block_s());
+    while !pace.stop.is_requested() && pace.duration_s.is_none_or(|end_s| medium.time_s() < end_s) {
+        for (site, socket) in sockets.iter().enumerate() {
+            while let Ok((stream, address)) = socket.accept() {
+                let has_left = prepare(&stream).is_err();
+                tracing::info!("{address} joined at {:.1} s", medium.time_s());
+                connections.push(Connection {
+                    stream,
+                    address,
+                    station: medium.join(site),
+                    has_left,
+                });
+            }
         }
-        if connections.is_empty() || (steps == 0 && connections.len() < pace.quorum) {
+        if connections.is_empty() || (medium.time_s() == 0.0 && connections.len() < pace.quorum) {
             thread::sleep(LOOK_INTERVAL);
             continue;
         }
         step(&mut medium, &mut connections, &pace.stop)?;
-        steps += 1;
         for connection in connections.extract_if(.., |connection| connection.has_left) {
-            tracing::info!("{} left at {:.1} s", connection.address, time_s(steps));
+            tracing::info!("{} left at {:.1} s", connection.address, medium.time_s());
         }
         if pace.is_real_time {
             let now = Instant::now();
@@ -65,7 +64,7 @@ pub fn serve(socket: &TcpListener, mut medium: Medium, pace: &Pace) -> anyhow::R
             thread::sleep(due - now);
         }
     }
-    Ok(time_s(steps))
+    Ok(medium.time_s())
 }
 
 fn prepare(stream: &TcpStream) -> io::Result<()> {
@@ -84,17 +83,11 @@ fn step(medium: &mut Medium, connections: &mut [Connection], stop: &Stop) -> any
             .collect();
         connection.has_left |= connection.stream.write_all(&bytes).is_err();
     }
-    let played: Vec<_> = connections
-        .iter_mut()
-        .map(|connection| connection.read(medium.block_frames, stop))
-        .collect();
-    let mut stations: Vec<_> = connections
-        .iter_mut()
-        .map(|connection| &mut connection.station)
-        .collect();
-    for (talker, played) in played.iter().enumerate() {
-        medium.play(&mut stations, talker, played);
+    for connection in connections {
+        let played = connection.read(medium.block_frames, stop);
+        medium.play(&connection.station, &played);
     }
+    medium.advance();
     Ok(())
 }
 

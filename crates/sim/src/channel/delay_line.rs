@@ -9,14 +9,15 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::filters::{SINC_REACH, windowed_sinc};
+use super::history::History;
 use undertone_phy::dsp::Ramp;
 use undertone_phy::dsp::vector::vectorized;
 
 /// With this many, the error is below −80 dB up to 0.45 of the sample rate.
 const COEFFICIENTS: usize = 7;
 const TAPS: usize = 2 * SINC_REACH;
-/// The fewest intervals prepared at a time. Fewer repeat more work; more spill out of the cache.
-const MIN_WINDOW: i64 = 8192;
+/// Intervals that no path reads any more are dropped once there are this many.
+const MAX_STALE: i64 = 4096;
 
 /// For each tap, its weight as a polynomial in the distance from the middle of the interval.
 static KERNEL: LazyLock<[[f32; COEFFICIENTS]; TAPS]> = LazyLock::new(|| {
@@ -42,46 +43,47 @@ fn fit(f: impl Fn(f64) -> f64) -> [f32; COEFFICIENTS] {
     c.map(|c| c as f32)
 }
 
-pub(super) struct DelayLine<'a> {
-    signal: &'a [f32],
-    /// Outside these positions, the signal reads as zero.
-    sounding: Range<f64>,
+#[derive(Default)]
+pub(super) struct DelayLine {
+    /// Of the positions last prepared, those outside this read as zero.
+    sounding: Option<Range<f64>>,
     /// The intervals that `coefficients` holds. Interval `n` runs from sample `n` to the next.
     window: Range<i64>,
     coefficients: [Vec<f32>; COEFFICIENTS],
 }
 
-impl<'a> DelayLine<'a> {
-    pub(super) fn new(signal: &'a [f32]) -> Self {
-        let first = signal.iter().position(|&x| x != 0.0).unwrap_or(0);
-        let last = signal.iter().rposition(|&x| x != 0.0).unwrap_or(0);
-        Self {
-            signal,
-            sounding: first as f64 - SINC_REACH as f64..(last + SINC_REACH) as f64,
-            window: 0..0,
-            coefficients: Default::default(),
-        }
-    }
-
-    /// Makes these positions ready for [`add`](Self::add).
-    pub(super) fn prepare(&mut self, positions: Range<f64>) {
+impl DelayLine {
+    /// Makes these positions ready for [`add`](Self::add). It reads the signal only as far as they
+    /// need, so the rest may be played later.
+    pub(super) fn prepare(&mut self, signal: &History<'_>, positions: Range<f64>) {
+        const REACH: i64 = SINC_REACH as i64;
         let needed = positions.start.floor() as i64 - 1..positions.end.ceil() as i64 + 1;
-        let is_ready = self.window.start <= needed.start && needed.end <= self.window.end;
-        if is_ready || self.is_silent(positions.start, positions.end) {
+        let sounding = signal.sounding(needed.start - REACH..needed.end + REACH);
+        self.sounding = sounding.map(|at| (at.start - REACH) as f64..(at.end - 1 + REACH) as f64);
+        if self.sounding.is_none() {
             return;
         }
-        let len = MIN_WINDOW.max(3 * (needed.end - needed.start));
-        self.window = needed.start..needed.start + len;
-        let first = needed.start + 1 - SINC_REACH as i64;
-        let sample = |n: i64| usize::try_from(n).ok().and_then(|n| self.signal.get(n));
-        let padded: Vec<f32> = (first..first + len + TAPS as i64)
-            .map(|n| sample(n).copied().unwrap_or(0.0))
-            .collect();
-        for (power, coefficients) in self.coefficients.iter_mut().enumerate() {
-            coefficients.clear();
-            coefficients.resize(len as usize, 0.0);
-            filter(&padded, &KERNEL.map(|tap| tap[power]), coefficients);
+        let held = self.window.end - self.window.start;
+        let stale = needed.start - self.window.start;
+        if !self.window.contains(&needed.start) {
+            self.coefficients.iter_mut().for_each(Vec::clear);
+            self.window = needed.start..needed.start;
+        } else if stale >= MAX_STALE.max(held / 2) {
+            (self.coefficients.iter_mut()).for_each(|c| _ = c.drain(..stale as usize));
+            self.window.start = needed.start;
         }
+        let new = self.window.end..needed.end.max(self.window.end);
+        let padded = signal.read(new.start + 1 - REACH..new.end + REACH);
+        for (power, coefficients) in self.coefficients.iter_mut().enumerate() {
+            let done = coefficients.len();
+            coefficients.resize(done + (new.end - new.start) as usize, 0.0);
+            filter(
+                &padded,
+                &KERNEL.map(|tap| tap[power]),
+                &mut coefficients[done..],
+            );
+        }
+        self.window.end = new.end;
     }
 
     /// Adds the signal at `position`, scaled by `gain`, to `output`.
@@ -110,7 +112,7 @@ impl<'a> DelayLine<'a> {
     }
 
     fn is_silent(&self, from: f64, to: f64) -> bool {
-        to < self.sounding.start || from > self.sounding.end
+        (self.sounding.as_ref()).is_none_or(|sounding| to < sounding.start || from > sounding.end)
     }
 }
 

@@ -52,28 +52,71 @@ fn tabled_sinc(t: f64) -> f32 {
     TABLE[index] + (at - index as f64) as f32 * (TABLE[index + 1] - TABLE[index])
 }
 
-/// The whole convolution: one sample shorter than the two together.
-pub(super) fn convolve(signal: &[f32], response: &[f32]) -> Vec<f32> {
-    const MIN_BLOCK: usize = 1 << 15;
-    let reversed: Vec<Complex32> = response.iter().rev().map(Complex32::from).collect();
-    let mut correlator = Correlator::new(&reversed);
-    let block = MIN_BLOCK.next_multiple_of(correlator.hop());
-    let memory = response.len() - 1;
-    let len = signal.len() + memory;
-    let sample = |n: usize| n.checked_sub(memory).and_then(|n| signal.get(n));
-    let (mut output, mut lags) = (Vec::with_capacity(len), Vec::new());
-    for first in (0..len).step_by(block) {
-        let padded: Vec<Complex32> = (first..len.min(first + block) + memory)
-            .map(|n| sample(n).map_or(Complex32::ZERO, Complex32::from))
-            .collect();
-        correlator.correlate(&padded, &mut lags);
-        output.extend(lags.iter().map(|lag| lag.re));
-    }
-    output
+/// One hydrophone's filters, which take a signal in blocks of any size.
+pub(super) struct Filters {
+    response: Option<Fir>,
+    absorption: Option<Fir>,
+    transducer: Option<Resonator>,
 }
 
-/// Applies Thorp's absorption over `length_m`, relative to that at the carrier, with no delay.
-pub(super) fn absorb(signal: &[f32], length_m: f64, carrier_hz: f64, rate_hz: f64) -> Vec<f32> {
+impl Filters {
+    pub(super) fn new(
+        response: Option<Vec<f32>>,
+        absorption: Option<Vec<f32>>,
+        transducer: Option<Resonator>,
+    ) -> Self {
+        Self {
+            response: response.as_deref().map(Fir::new),
+            absorption: absorption.as_deref().map(Fir::new),
+            transducer,
+        }
+    }
+
+    /// The samples by which the response outlasts its input.
+    pub(super) fn tail(&self) -> usize {
+        self.response.as_ref().map_or(0, |fir| fir.memory.len())
+    }
+
+    /// The samples by which the output is late, since the absorption's filter is symmetric.
+    pub(super) fn latency(&self) -> usize {
+        (self.absorption.as_ref()).map_or(0, |fir| fir.memory.len() / 2)
+    }
+
+    pub(super) fn process(&mut self, signal: &mut [f32]) {
+        (self.response.iter_mut().chain(&mut self.absorption)).for_each(|fir| fir.process(signal));
+        (self.transducer.iter_mut()).for_each(|resonator| resonator.process(signal));
+    }
+}
+
+struct Fir {
+    correlator: Correlator,
+    /// The latest inputs: one fewer than there are taps.
+    memory: Vec<Complex32>,
+}
+
+impl Fir {
+    fn new(response: &[f32]) -> Self {
+        let reversed: Vec<Complex32> = response.iter().rev().map(Complex32::from).collect();
+        Self {
+            correlator: Correlator::new(&reversed),
+            memory: vec![Complex32::ZERO; response.len() - 1],
+        }
+    }
+
+    fn process(&mut self, signal: &mut [f32]) {
+        const MIN_BLOCK: usize = 1 << 15;
+        let mut lags = Vec::new();
+        for block in signal.chunks_mut(MIN_BLOCK.next_multiple_of(self.correlator.hop())) {
+            self.memory.extend(block.iter().map(Complex32::from));
+            self.correlator.correlate(&self.memory, &mut lags);
+            self.memory.drain(..block.len());
+            (block.iter_mut().zip(&lags)).for_each(|(x, lag)| *x = lag.re);
+        }
+    }
+}
+
+/// A symmetric response with Thorp's absorption over `length_m`, relative to that at the carrier.
+pub(super) fn absorption(length_m: f64, carrier_hz: f64, rate_hz: f64) -> Vec<f32> {
     /// A longer filter follows the absorption more closely at low frequencies.
     const REACH_S: f64 = 0.002;
     /// Far below the carrier there is no signal, only rounding noise that should not be raised.
@@ -88,26 +131,42 @@ pub(super) fn absorb(signal: &[f32], length_m: f64, carrier_hz: f64, rate_hz: f6
     };
     let mut taps: Vec<Complex32> = (0..len).map(gain).collect();
     fft.inverse(&mut taps);
-    let response: Vec<f32> = (0..=2 * reach)
+    (0..=2 * reach)
         .map(|n| n.abs_diff(reach))
         .map(|lag| taps[lag].re * (PI / 2.0 * lag as f64 / reach as f64).cos().powi(2) as f32)
-        .collect();
-    let mut output = convolve(signal, &response);
-    output.drain(..reach);
-    output.truncate(signal.len());
-    output
+        .collect()
 }
 
-/// A second-order band-pass with a gain of 1 at `centre_hz`, and `centre_hz / q` wide at −3 dB.
-pub(super) fn resonate(signal: &mut [f32], centre_hz: f64, q: f64, rate_hz: f64) {
-    let omega = TAU * centre_hz / rate_hz;
-    let pole = 1.0 / (1.0 + (omega / q / 2.0).tan());
-    let feedback = [2.0 * pole * omega.cos(), 1.0 - 2.0 * pole];
-    let mut state = [0.0; 2];
-    for x in signal {
-        let inner = f64::from(*x) + feedback[0] * state[0] + feedback[1] * state[1];
-        *x = ((1.0 - pole) * (inner - state[1])) as f32;
-        // Subnormal numbers would slow the silence after a burst.
-        state = [if inner.abs() < 1e-25 { 0.0 } else { inner }, state[0]];
+/// A second-order band-pass.
+pub(super) struct Resonator {
+    pole: f64,
+    feedback: [f64; 2],
+    state: [f64; 2],
+}
+
+impl Resonator {
+    /// Its gain is 1 at `centre_hz`, and it is `centre_hz / q` wide at −3 dB.
+    pub(super) fn new(centre_hz: f64, q: f64, rate_hz: f64) -> Self {
+        let omega = TAU * centre_hz / rate_hz;
+        let pole = 1.0 / (1.0 + (omega / q / 2.0).tan());
+        Self {
+            pole,
+            feedback: [2.0 * pole * omega.cos(), 1.0 - 2.0 * pole],
+            state: [0.0; 2],
+        }
+    }
+
+    fn process(&mut self, signal: &mut [f32]) {
+        let Self {
+            pole,
+            feedback,
+            state,
+        } = self;
+        for x in signal {
+            let inner = f64::from(*x) + feedback[0] * state[0] + feedback[1] * state[1];
+            *x = ((1.0 - *pole) * (inner - state[1])) as f32;
+            // Subnormal numbers would slow the silence after a burst.
+            *state = [if inner.abs() < 1e-25 { 0.0 } else { inner }, state[0]];
+        }
     }
 }

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use undertone_phy::error::{SettingsError, require};
 
 /// The longest echo.
-pub(super) const MAX_DELAY_S: f64 = 10.0;
+pub(crate) const MAX_DELAY_S: f64 = 10.0;
 /// The most samples over all hydrophones, which are held in memory: 46 minutes of one at 48 kHz.
 pub const MAX_SAMPLES: usize = 1 << 27;
 
@@ -42,7 +42,7 @@ impl Drawn {
 }
 
 /// Fails unless the value of `key` lies in `range`.
-pub(super) fn check(
+pub(crate) fn check(
     key: &str,
     value: f64,
     range: RangeInclusive<f64>,

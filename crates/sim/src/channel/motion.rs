@@ -60,13 +60,20 @@ pub struct Course {
 impl Course {
     /// How much nearer the ends are than at time 0.
     pub(crate) fn closed_m(&self, time_s: f64) -> f64 {
-        let omega = TAU / self.sway_period_s;
+        self.travelled_m(time_s) + self.swayed_m(time_s)
+    }
+
+    pub(crate) fn travelled_m(&self, time_s: f64) -> f64 {
         (self.speed_mps + self.acceleration_mps2 * time_s / 2.0) * time_s
-            + self.sway_mps / omega * (omega * time_s).sin()
+    }
+
+    pub(crate) fn swayed_m(&self, time_s: f64) -> f64 {
+        let omega = TAU / self.sway_period_s;
+        self.sway_mps / omega * (omega * time_s).sin()
     }
 
     /// A bound on the speed up to `time_s`.
-    pub(super) fn top_speed_mps(&self, time_s: f64) -> f64 {
+    pub(crate) fn top_speed_mps(&self, time_s: f64) -> f64 {
         let last = self.speed_mps + self.acceleration_mps2 * time_s;
         self.speed_mps.abs().max(last.abs()) + self.sway_mps.abs()
     }

@@ -1,19 +1,20 @@
 //! A signal through a channel, without noise.
 
-use super::delay_line::DelayLine;
-use super::filters;
+use rand_chacha::ChaCha8Rng;
+
+use super::filters::{self, Filters, Resonator};
+use super::history::History;
 use super::level::amplitude;
 use super::limits::{MAX_DELAY_S, check, check_size};
+use super::paths::Paths;
 use super::random::RngStream;
-use super::realization::{Realization, Truth};
+use super::realization::{Realization, Shift, Truth};
 use super::settings::Channel;
-use super::tap::{STEP_S, Tap};
-use undertone_phy::dsp::Ramp;
 use undertone_phy::error::{SettingsError, require};
 use undertone_phy::waveform::Band;
 
 /// The greatest speed, over the speed of sound.
-const MAX_MACH: f64 = 0.1;
+pub(crate) const MAX_MACH: f64 = 0.1;
 
 /// What the hydrophones hear before noise is added.
 #[derive(Clone, Debug)]
@@ -51,7 +52,7 @@ impl Channel {
         let rate_hz = f64::from(sample_rate_hz);
         self.check_input(input, rate_hz)?;
         let duration_s = input.len() as f64 / rate_hz;
-        let mut realization = Realization::new(self, duration_s, seed);
+        let realization = Realization::new(self, duration_s, seed);
         let horizon_s = duration_s / (1.0 - 2.0 * MAX_MACH) + MAX_DELAY_S;
         let limit_mps = MAX_MACH * self.sound_speed_mps;
         require!(
@@ -59,14 +60,16 @@ impl Channel {
             "the motion would pass the limit of {limit_mps} m/s: lower the speed or the acceleration, or shorten the input"
         );
         let hydrophones = self.hydrophones();
-        let mut channels = follow_paths(&mut realization, input, rate_hz, hydrophones)?;
-        self.filter(&mut channels, &realization.truth, rate_hz, seed)?;
+        let mut paths = Paths::new(realization, rate_hz);
+        let mut channels = follow_paths(&mut paths, input, hydrophones)?;
+        let truth = paths.realization.truth;
+        self.filter(&mut channels, &truth, rate_hz, seed)?;
         let samples = interleave(channels);
         Ok(Heard {
             power: energy(&samples) / hydrophones as f64 / samples_on(input, rate_hz).max(1.0),
             samples,
             hydrophones,
-            truth: realization.truth,
+            truth,
         })
     }
 
@@ -109,23 +112,35 @@ impl Channel {
             replay.apply(channels, rate_hz)?;
         }
         for (hydrophone, signal) in channels.iter_mut().enumerate() {
-            let response = match self.enclosure {
-                Some(enclosure) => Some(enclosure.response(rate_hz, &mut rng)),
-                None if replay.is_some() => None,
-                None => self.measured_response(hydrophone, rate_hz)?,
-            };
-            if let Some(response) = response {
-                check_size(signal.len() + response.len(), hydrophones)?;
-                *signal = filters::convolve(signal, &response);
-            }
-            if let Some(length_m) = truth.direct_length_m {
-                *signal = filters::absorb(signal, length_m, self.carrier_hz, rate_hz);
-            }
-            if let Some(q) = self.transducer_q {
-                filters::resonate(signal, self.carrier_hz, q, rate_hz);
-            }
+            let mut filters = self.filters(hydrophone, truth, rate_hz, &mut rng)?;
+            let len = signal.len() + filters.tail();
+            check_size(len, hydrophones)?;
+            signal.resize(len + filters.latency(), 0.0);
+            filters.process(signal);
+            signal.drain(..filters.latency());
         }
         Ok(())
+    }
+
+    /// The parts of the channel that do not change, for one hydrophone.
+    pub(super) fn filters(
+        &self,
+        hydrophone: usize,
+        truth: &Truth,
+        rate_hz: f64,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Filters, SettingsError> {
+        let response = match self.enclosure {
+            Some(enclosure) => Some(enclosure.response(rate_hz, rng)),
+            None => self.measured_response(hydrophone, rate_hz)?,
+        };
+        let absorption = |length_m| filters::absorption(length_m, self.carrier_hz, rate_hz);
+        let transducer = (self.transducer_q).map(|q| Resonator::new(self.carrier_hz, q, rate_hz));
+        Ok(Filters::new(
+            response,
+            truth.direct_length_m.map(absorption),
+            transducer,
+        ))
     }
 
     fn measured_response(
@@ -133,7 +148,7 @@ impl Channel {
         hydrophone: usize,
         rate_hz: f64,
     ) -> Result<Option<Vec<f32>>, SettingsError> {
-        let Some(file) = &self.response else {
+        let Some(file) = self.response.as_ref().filter(|file| file.replay.is_none()) else {
             return Ok(None);
         };
         let (sound, name) = (file.loaded()?, file.path.display());
@@ -157,53 +172,23 @@ impl Channel {
 
 /// Sums the realization's paths for each hydrophone, until the last of them has passed the input's end.
 fn follow_paths(
-    realization: &mut Realization,
+    paths: &mut Paths,
     input: &[f32],
-    rate_hz: f64,
     hydrophones: usize,
 ) -> Result<Vec<Vec<f32>>, SettingsError> {
-    let mut line = DelayLine::new(input);
+    let (history, no_shift) = (History::of(input), |_| Shift::NONE);
     let mut channels = vec![Vec::with_capacity(input.len()); hydrophones];
-    let (mut from, mut to) = (Vec::new(), Vec::new());
-    realization.step(&mut to);
-    let step_len = STEP_S * rate_hz;
-    for step in 0u32.. {
-        std::mem::swap(&mut from, &mut to);
-        realization.step(&mut to);
-        let begins = f64::from(step) * step_len;
-        let outputs = channels[0].len()..(begins + step_len).ceil() as usize;
-        // The straight line from one step's value to the next, over the outputs between them.
-        let ramp = |from: f64, to: f64| {
-            let step = (to - from) / step_len;
-            let start = from + step * (outputs.start as f64 - begins);
-            Ramp { start, step }
-        };
-        let position = |from: &Tap, to: &Tap| {
-            ramp(
-                begins - from.delay_s * rate_hz,
-                begins + step_len - to.delay_s * rate_hz,
-            )
-        };
-        let (earliest, latest) = (from.iter().zip(&to))
-            .map(|(from, to)| position(from, to))
-            .flat_map(|ramp| [ramp.start, ramp.start + ramp.step * outputs.len() as f64])
-            .fold((f64::MAX, f64::MIN), |(low, high), at| {
-                (low.min(at), high.max(at))
-            });
-        if earliest >= input.len() as f64 {
-            break;
-        }
-        check_size(outputs.end, hydrophones)?;
-        line.prepare(earliest..latest);
-        for channel in &mut channels {
-            channel.resize(outputs.end, 0.0);
-        }
-        for (from, to) in from.iter().zip(&to) {
-            let output = &mut channels[from.hydrophone][outputs.clone()];
-            line.add(position(from, to), ramp(from.gain, to.gain), output);
+    paths.start_at(0, no_shift);
+    loop {
+        let len = channels[0].len();
+        check_size(len, hydrophones)?;
+        if paths.follow(&history, no_shift, &mut channels).start >= input.len() as f64 {
+            channels
+                .iter_mut()
+                .for_each(|channel| channel.truncate(len));
+            return Ok(channels);
         }
     }
-    Ok(channels)
 }
 
 fn interleave(mut channels: Vec<Vec<f32>>) -> Vec<f32> {

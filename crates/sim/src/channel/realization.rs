@@ -23,6 +23,23 @@ pub struct Truth {
     pub arrivals: Vec<Arrival>,
 }
 
+/// What has changed since a channel was drawn, besides what the channel itself says.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Shift {
+    pub closed_m: f64,
+    /// Of the source and the receiver.
+    pub rises_m: [f64; 2],
+    pub gain: f64,
+}
+
+impl Shift {
+    pub(super) const NONE: Self = Self {
+        closed_m: 0.0,
+        rises_m: [0.0; 2],
+        gain: 1.0,
+    };
+}
+
 pub(super) struct Realization {
     pub truth: Truth,
     medium: Medium,
@@ -83,13 +100,13 @@ impl Realization {
     }
 
     /// Replaces `taps` with those of the next step, always in the same order. The first is at time 0.
-    pub(super) fn step(&mut self, taps: &mut Vec<Tap>) {
+    pub(super) fn step(&mut self, shift: Shift, taps: &mut Vec<Tap>) {
         let time_s = self.steps as f64 * STEP_S;
         self.steps += 1;
-        let closed_m = self.truth.course.closed_m(time_s);
+        let closed_m = self.truth.course.closed_m(time_s) + shift.closed_m;
         taps.clear();
         match &mut self.medium {
-            Medium::Sea(sea) => sea.step(time_s, closed_m, taps),
+            Medium::Sea(sea) => sea.step(time_s, closed_m, shift.rises_m, taps),
             Medium::Paths(paths) => {
                 let faded = (time_s / self.duration_s).min(1.0);
                 taps.extend(paths.iter().map(|&(hydrophone, path)| Tap {
@@ -101,7 +118,7 @@ impl Realization {
         }
         for tap in taps {
             tap.delay_s -= time_s * self.truth.clock_error_ppm / 1e6;
-            tap.gain *= if self.truth.inverted { -1.0 } else { 1.0 };
+            tap.gain *= shift.gain * if self.truth.inverted { -1.0 } else { 1.0 };
         }
     }
 }

@@ -109,13 +109,20 @@ impl SeaState {
     }
 
     /// Appends every micro-path at `time_s`, which is one step after the last call's.
-    pub(super) fn step(&mut self, time_s: f64, closed_m: f64, taps: &mut Vec<Tap>) {
+    pub(super) fn step(
+        &mut self,
+        time_s: f64,
+        closed_m: f64,
+        rises_m: [f64; 2],
+        taps: &mut Vec<Tap>,
+    ) {
         let Waveguide {
             sea,
             carrier_hz,
             sound_speed_mps,
         } = self.waveguide;
         let [depth_m, range_m, source_m, receiver_m] = self.drift.at(time_s, &sea, &mut self.rng);
+        let (source_m, receiver_m) = (source_m + rises_m[0], receiver_m + rises_m[1]);
         let depth_m = (self.start.depth_m + depth_m).max(self.start.depth_m / 2.0);
         let memory = (-PI * sea.micro_bandwidth_hz * STEP_S).exp();
         for bundle in &mut self.bundles {

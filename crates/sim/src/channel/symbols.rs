@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use num_complex::Complex32;
 
-use super::realization::Realization;
+use super::realization::{Realization, Shift};
 use super::settings::Channel;
 use super::tap::{STEP_S, Tap};
 use undertone_phy::dsp::{phasor, vector};
@@ -41,7 +41,7 @@ impl Channel {
         let (mut taps, mut response) = (Vec::new(), Vec::new());
         let step_len = STEP_S * baud;
         for step in 0..(symbols.len() as f64 / step_len).ceil() as usize {
-            realization.step(&mut taps);
+            realization.step(Shift::NONE, &mut taps);
             let first_lag = sample_response(&taps, band, &pulses, &mut response);
             let [start, end] = [step, step + 1].map(|step| (step as f64 * step_len) as usize);
             let output = &mut output[start..end.min(symbols.len())];

@@ -107,7 +107,9 @@ fn request(sentence: &Sentence<'_>, own: u8) -> Result<(Request, String), Fault>
             ));
         }
         "CCMSC" if sentence.number(2, ADDRESSES)? != own || sentence.text(3)? != "0" => {
-            return Err(Fault::Refused("This station only restarts and does not sleep"));
+            return Err(Fault::Refused(
+                "This station only restarts and does not sleep",
+            ));
         }
         "CCMSC" => Request::Restart,
         "CCTFP" => return flexible_packet(sentence),

@@ -71,8 +71,7 @@ impl Config {
             ("recv.base64data", self.reports_base64.into()),
         ];
         let reports = REPORTS.map(|name| (name, u8::from(!self.silenced.contains(name))));
-        let live = (live.into_iter().chain(reports))
-            .map(|(name, value)| (name, value.to_string()));
+        let live = (live.into_iter().chain(reports)).map(|(name, value)| (name, value.to_string()));
         let idle = self
             .idle
             .iter()

@@ -73,7 +73,9 @@ impl Jobs {
             }
             Request::Restart => {
                 if let dropped @ 1.. = std::mem::take(self).waiting.len() {
-                    tracing::warn!("the host restarted the modem: {dropped} waiting packets are dropped");
+                    tracing::warn!(
+                        "the host restarted the modem: {dropped} waiting packets are dropped"
+                    );
                 }
                 host.say(echo);
                 host.restarted();

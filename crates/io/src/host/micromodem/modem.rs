@@ -183,7 +183,9 @@ impl Modem {
                 Some(Job::Packet { datagram, .. }) => {
                     self.host.say(format!("CATXP,{}", datagram.user_bytes()));
                 }
-                Some(&Job::Ping { destination, rate, .. }) => {
+                Some(&Job::Ping {
+                    destination, rate, ..
+                }) => {
                     let heading = Heading::of_ping(self.route_to(destination), rate);
                     (self.host).transmit_statistics(heading, false, 0, self.host.now_s);
                 }

@@ -26,7 +26,11 @@ pub(super) struct Heading {
 impl Heading {
     pub(super) fn of_ping(route: Route, rate: u8) -> Self {
         let frames = 0;
-        Self { route, rate, frames }
+        Self {
+            route,
+            rate,
+            frames,
+        }
     }
 }
 
@@ -111,7 +115,13 @@ impl Host {
             true => BASE64_STANDARD.encode(bytes),
             false => to_hex(bytes),
         });
-        let heading = |frames| Some(Heading { route, rate, frames });
+        let heading = |frames| {
+            Some(Heading {
+                route,
+                rate,
+                frames,
+            })
+        };
         let listed = |bytes: &[u8]| -> String {
             let frames = bytes.chunks(Rate::numbered(rate).frame_bytes);
             frames
@@ -221,7 +231,14 @@ impl Host {
 
     pub(super) fn transmitted(&mut self, route: Route, datagram: &Datagram, time_s: f64) {
         let (rate, frames) = (datagram.rate, data_frames(datagram));
-        let (heading, bytes) = (Heading { route, rate, frames }, datagram.user_bytes());
+        let (heading, bytes) = (
+            Heading {
+                route,
+                rate,
+                frames,
+            },
+            datagram.user_bytes(),
+        );
         self.say(format!("CATXF,{bytes}"));
         self.transmit_statistics(heading, datagram.acks != 0, bytes, time_s);
     }
@@ -229,7 +246,11 @@ impl Host {
     /// `$CAXST` in version 6.
     pub(super) fn transmit_statistics(
         &mut self,
-        Heading { route, rate, frames }: Heading,
+        Heading {
+            route,
+            rate,
+            frames,
+        }: Heading,
         wants_ack: bool,
         bytes: usize,
         time_s: f64,

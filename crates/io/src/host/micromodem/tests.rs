@@ -291,7 +291,11 @@ fn goby_messages(said: &[String]) -> Vec<String> {
 fn goby_s_start_up_is_answered() {
     let start = "$CCTDP,2,1,0,0,ab\n$CCCFG,REV,1\n$CCCFG,RXP,1\n$CCMSC,1,1,0\n$CCCFQ,TOP";
     let [said, heard] = Pair::new().ask(1, start, 8);
-    let restart = ["CAMSC,1,1,0", "CAREV,000000,INIT,", "CAREV,000000,AUV,3.0.0"];
+    let restart = [
+        "CAMSC,1,1,0",
+        "CAREV,000000,INIT,",
+        "CAREV,000000,AUV,3.0.0",
+    ];
     assert_has(&said, &restart);
     assert_has(&said, &["CACFG,SRC,1", "CACFG,XST,1", "CACFG,TOP,"]);
     assert!(heard.is_empty() && !said.concat().contains("CACFG,info"));

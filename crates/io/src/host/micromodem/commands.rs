@@ -51,7 +51,8 @@ pub(super) fn interpret(
 
 /// A time without an offset is in UTC. One with only a zone's name is refused.
 fn iso_time_in_utc(text: &str) -> Option<DateTime> {
-    match text.parse() {
+    // `acomms` ends its times with a doubled Z.
+    match text.replace("ZZ", "Z").parse() {
         Ok(timestamp) => Some(Offset::UTC.to_datetime(timestamp)),
         Err(_) => text.parse().ok().filter(|_| !text.contains('[')),
     }

@@ -146,7 +146,13 @@ fn settings_are_set_queried_and_listed() {
 
 #[test]
 fn a_time_is_set_in_utc_whatever_its_zone() {
-    for time in ["04:05:06Z", "04:05:06", "06:05:06+02:00", "00:35:06-0330"] {
+    for time in [
+        "04:05:06Z",
+        "04:05:06ZZ",
+        "04:05:06",
+        "06:05:06+02:00",
+        "00:35:06-0330",
+    ] {
         let [said, _] = Pair::new().ask(1, &format!("$CCTMS,2031-02-03T{time},0"), 0);
         assert_has(&said, &["CATMS,0,2031-02-03T04:05:06Z"]);
     }

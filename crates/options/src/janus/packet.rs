@@ -118,7 +118,7 @@ impl PacketOptions {
         };
         ensure!(
             self.fields == FieldOptions::default() && self.checksums.is_none(),
-            "--baseline cannot go with --checksums or a field such as --class: leave one out"
+            "--baseline cannot go with --checksums, or a field such as --class or --station: leave one out"
         );
         let baseline = parse_baseline(baseline)
             .context("--baseline takes 16 hexadecimal digits, such as 3210000000000055")?;

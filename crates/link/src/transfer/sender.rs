@@ -157,16 +157,19 @@ impl Transfer {
     /// Returns whether the status answers this transfer.
     pub(crate) fn hear(&mut self, status: &Status, arrival: &Arrival<'_>) -> bool {
         let fits = (status.gaps.last()).is_none_or(|gap| gap.end <= self.outgoing.message.len());
+        // A late copy may say that an equal, earlier message was delivered.
+        let is_stale = status.state == State::Delivered && self.session != Some(status.session);
         if Route::of(arrival.packet) != self.route.back()
             || status.key != key_of(self.digest)
             || !fits
+            || is_stale
         {
             return false;
         }
         let Some(answered) = self.questions.answer(status.sequence, arrival.time_s) else {
             return false;
         };
-        if status.state == State::Delivered && self.session == Some(status.session) {
+        if status.state == State::Delivered {
             self.outcome = Some(Ok(()));
         } else if !answered.is_latest {
             // The answer to the last question is on its way, and a turn now would drown it.

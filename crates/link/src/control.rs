@@ -9,6 +9,8 @@ use undertone_phy::waveform::{Kind, Packet};
 const CRC64: crc::Crc<u64> = crc::Crc::<u64>::new(&crc::CRC_64_XZ);
 /// The gaps that one status lists. More spare needless repeats, and lengthen a robust status.
 const MAX_GAPS: usize = 10;
+/// The flag that makes a poll a hello.
+const HELLO: u8 = 2;
 const UNKNOWN_TURNAROUND: u32 = u32::MAX;
 
 /// Names a message, and checks it whole.
@@ -37,6 +39,12 @@ pub enum Control {
         key: u32,
         session: u8,
         pauses: bool,
+    },
+    /// Asks for a session of the transport. A released station takes it for a poll, and its status
+    /// then shows that it needs transfers.
+    Hello {
+        sequence: u8,
+        nonce: [u8; 3],
     },
     Status(Status),
     Ping {
@@ -113,6 +121,10 @@ impl Control {
     /// The bit of a ping's sequence number that a Micro-Modem's host sets with `$CCCMD`.
     pub const MARKED: u8 = 0x80;
 
+    pub(crate) fn key_of_nonce([a, b, c]: [u8; 3]) -> u32 {
+        u32::from_be_bytes([0, a, b, c])
+    }
+
     pub(crate) fn packet(&self, route: Route) -> Packet {
         let mut out = Writer(Vec::new());
         // The MAC header's message id is free for the one field of 24 bits that a frame has.
@@ -136,6 +148,10 @@ impl Control {
             } => {
                 out.bytes(&[2, sequence, session, pauses.into()]);
                 key
+            }
+            Self::Hello { sequence, nonce } => {
+                out.bytes(&[2, sequence, 0, HELLO]);
+                Self::key_of_nonce(nonce)
             }
             Self::Status(ref status) => {
                 out.bytes(&[3, status.sequence, status.session, status.pauses.into()]);
@@ -184,15 +200,15 @@ impl Control {
                     + 1,
                 digest: u64::from_be_bytes(from.bytes()?),
             },
-            2 => {
-                let [session, flags] = from.bytes()?;
-                Self::Poll {
+            2 => match (from.bytes()?, key.to_be_bytes()) {
+                ([_, HELLO], [_, nonce @ ..]) => Self::Hello { sequence, nonce },
+                ([session, flags], _) => Self::Poll {
                     sequence,
                     key,
                     session,
                     pauses: flags & 1 == 1,
-                }
-            }
+                },
+            },
             3 => {
                 let [session, flags, state] = from.bytes()?;
                 Self::Status(Status {

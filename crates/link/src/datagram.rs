@@ -7,8 +7,9 @@ use undertone_phy::waveform::{Mode, Packet};
 
 use crate::air::{Played, Route, Transmission};
 use crate::echoes::Echoes;
-use crate::interface::{Event, Id, Reason};
+use crate::interface::{Event, Id, Priority, Reason};
 use crate::mac::Claim;
+use crate::transport::Slot;
 
 /// Waiting datagrams follow one another until a turn is this long. It doubles while no other
 /// station takes its turn, up to the most. Longer turns waste less, and keep others waiting.
@@ -91,8 +92,8 @@ impl Datagrams {
         Some(Claim {
             // A yield counts from the last turn's end, however late the request came.
             ready_s: if yields { 0.0 } else { ready_s },
-            failures: 0,
             yields,
+            ..Claim::default()
         })
     }
 
@@ -105,11 +106,9 @@ impl Datagrams {
         (self.turns_in_a_row, self.awaits_until_s) = (0, 0.0);
     }
 
-    /// The next burst of a turn that has lasted `turn_s` by `time_s`.
     pub(crate) fn next_burst(
         &mut self,
-        time_s: f64,
-        turn_s: f64,
+        slot: Slot,
         events: &mut VecDeque<Event>,
     ) -> Option<Transmission> {
         if let Some((_, last, taken)) = self.started.last_mut() {
@@ -118,8 +117,12 @@ impl Datagrams {
                 return Some(burst);
             }
             let longest_s = MAX_TURN_S.min(FIRST_TURN_S * 2_f64.powi(self.turns_in_a_row));
-            let is_ready = self.waiting.front().is_some_and(|next| next.2 <= time_s);
-            if !(is_ready && last.contends && last.answer_s == 0.0 && turn_s < longest_s) {
+            let is_ready = self
+                .waiting
+                .front()
+                .is_some_and(|next| next.2 <= slot.time_s)
+                && slot.rival != Some(Priority::Urgent);
+            if !(is_ready && last.contends && last.answer_s == 0.0 && slot.turn_s < longest_s) {
                 return None;
             }
         } else if self.claim().is_some_and(|claim| !claim.yields) {
@@ -128,7 +131,7 @@ impl Datagrams {
         let (id, datagram, _) = self.waiting.pop_front()?;
         events.push_back(Event::Started(id));
         self.started.push((id, datagram, 0));
-        self.next_burst(time_s, turn_s, events)
+        self.next_burst(slot, events)
     }
 
     pub(crate) fn end_turn(&mut self, now_s: f64, played: Played, events: &mut VecDeque<Event>) {

@@ -23,8 +23,10 @@ pub enum Origin {
     Other,
     /// This station, heard directly.
     Own,
-    /// A late copy of either.
+    /// A late copy of either, or a recording.
     Echo,
+    /// A station without the network's key.
+    Stranger,
 }
 
 #[derive(Default)]

@@ -1,11 +1,13 @@
 //! What a station's client gives it, and what it gets back.
 
-use undertone_phy::message::Message;
+use serde::{Deserialize, Serialize};
 use undertone_phy::waveform::Band;
 
+use crate::air::Route;
 use crate::datagram::Datagram;
 use crate::ranging::{PingOptions, Range};
-use crate::transfer::{Progress, TransferOptions};
+use crate::transfer::{Delivered, Progress, TransferOptions};
+use crate::transport::Place;
 
 /// What a station knows of itself.
 #[derive(Clone, Debug)]
@@ -14,6 +16,19 @@ pub struct Settings {
     pub baud: f64,
     /// Whether the client stores messages. If not, the station refuses them.
     pub takes_messages: bool,
+    /// Whether the client has no room for more just now. Senders then wait.
+    pub is_full: bool,
+    /// Whether the station carries other stations' messages.
+    pub relays: bool,
+    /// A muted station plays nothing, not even answers.
+    pub is_muted: bool,
+    /// If not, it transmits without waiting for a clear channel.
+    pub senses_carrier: bool,
+    /// How messages are sent.
+    pub transfer: TransferOptions,
+    /// The lasting clock's time when the input's clock was 0. That clock goes on through restarts,
+    /// and the times that are saved are on it.
+    pub epoch_s: f64,
     pub sound_speed_mps: f64,
     /// From handing a sample to the output to reading it on the input, were they joined. Ranging
     /// uses it only when the station does not hear itself.
@@ -32,6 +47,12 @@ impl Default for Settings {
             address: crate::EVERYONE,
             baud: Band::default().baud(),
             takes_messages: false,
+            is_full: false,
+            relays: false,
+            is_muted: false,
+            senses_carrier: true,
+            transfer: TransferOptions::default(),
+            epoch_s: 0.0,
             sound_speed_mps: 1500.0,
             loop_latency_s: None,
             output_delay_s: 0.0,
@@ -49,17 +70,56 @@ pub type Id = u64;
 pub enum Request {
     /// Send bursts once, with no acknowledgement.
     Datagram(Datagram),
-    /// Deliver a message to a station.
+    Message(Message),
+    /// Deliver one message by the protocol that every release speaks.
     Transfer(u8, Vec<u8>, TransferOptions),
     /// Measure the range to a station.
     Ping(u8, PingOptions),
+}
+
+/// Messages to one station at one priority arrive once and in order.
+#[derive(Clone, Debug)]
+pub struct Message {
+    /// One to everyone is never acknowledged.
+    pub to: u8,
+    pub bytes: Vec<u8>,
+    pub priority: Priority,
+    pub wants_ack: bool,
+    /// How long it is tried. With `None`, until nothing has reached its station for the time-out.
+    pub ttl_s: Option<f64>,
+}
+
+impl Message {
+    pub fn new(to: u8, bytes: Vec<u8>) -> Self {
+        Self {
+            to,
+            bytes,
+            priority: Priority::Normal,
+            wants_ack: true,
+            ttl_s: None,
+        }
+    }
+}
+
+/// The most urgent is the least.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Priority {
+    Urgent,
+    #[default]
+    Normal,
+    Bulk,
+}
+
+impl Priority {
+    pub const ALL: [Self; 3] = [Self::Urgent, Self::Normal, Self::Bulk];
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Event {
     /// A ping, or a datagram's first burst, is going out.
     Started(Id),
-    /// A datagram has been played whole, in a turn that began at this time.
+    /// What wants no acknowledgement has been played whole. A datagram's turn began at this time.
     Sent(Id, f64),
     /// A transfer has had an answer or a time-out.
     Progress(Id, Progress),
@@ -71,7 +131,10 @@ pub enum Event {
     /// and given the receipt to [`Station::confirm`](crate::Station::confirm).
     Message(Receipt, Vec<u8>),
     /// What arrived of a message that was never acknowledged.
-    Partial(Message),
+    Partial(undertone_phy::message::Message),
+    /// Keep this value under this key, or delete the key, for [`Station::restore`](crate::Station::restore).
+    /// All that are waiting must be written together, and before the next burst is played.
+    Save(u64, Option<Vec<u8>>),
     Warning(Warning),
 }
 
@@ -79,8 +142,25 @@ pub enum Event {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Receipt {
     pub source: u8,
-    pub(crate) session: u8,
-    pub(crate) digest: u64,
+    pub destination: u8,
+    pub(crate) token: Token,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Token {
+    Transfer(Delivered),
+    Stream(Place),
+    Unacked,
+}
+
+impl Receipt {
+    pub(crate) fn new(route: Route, token: Token) -> Self {
+        Self {
+            source: route.source,
+            destination: route.destination,
+            token,
+        }
+    }
 }
 
 /// Why a request failed.
@@ -92,7 +172,7 @@ pub enum Reason {
     ChannelBusy,
     /// The destination answers, but no data reaches it.
     NoProgress,
-    /// The destination has no room.
+    /// The destination or this station's queue has no room.
     Full,
     /// The destination takes no messages.
     Refused,
@@ -100,6 +180,9 @@ pub enum Reason {
     Unconfirmed,
     /// The output played only so many of a datagram's bursts.
     CutOff(u64),
+    /// Its time to live ran out.
+    Expired,
+    Cancelled,
     /// The station was closed.
     Closed,
 }
@@ -112,4 +195,13 @@ pub enum Warning {
     Deaf,
     /// A ping that had timed out was answered after this long.
     LateAnswer(f64),
+    /// This station's bursts cannot be taken, for its key or its lack of one.
+    Stranger(u8, Stranger),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stranger {
+    HasKey,
+    HasNoKey,
+    HasOtherKey,
 }

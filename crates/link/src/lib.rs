@@ -10,22 +10,29 @@ mod datagram;
 mod echoes;
 mod fields;
 mod interface;
+mod keys;
 mod mac;
 mod questions;
 mod ranging;
 mod rate;
 mod round_trip;
+mod saved;
 mod station;
 pub mod test_pattern;
 #[cfg(test)]
 mod tests;
 mod transfer;
+mod transport;
 
 pub use air::{EVERYONE, Played, Route, Transmission};
 pub use control::Control;
 pub use datagram::Datagram;
 pub use echoes::Origin;
-pub use interface::{Event, Id, Reason, Receipt, Request, Settings, Warning};
+pub use interface::{
+    Event, Id, Message, Priority, Reason, Receipt, Request, Settings, Stranger, Warning,
+};
+pub use keys::{Key, Sealer};
 pub use ranging::{NoRange, PingOptions, Range};
-pub use station::Station;
+pub use station::{Neighbour, Queue, Station, Summary};
 pub use transfer::{Progress, TransferOptions};
+pub use transport::{MAX_QUEUED, MAX_QUEUED_BYTES, Overheard};

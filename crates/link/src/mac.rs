@@ -13,7 +13,8 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::air::{Arrival, EVERYONE, scaled_s};
 use crate::control::{Control, State};
-use crate::interface::Settings;
+use crate::interface::{Priority, Settings};
+use crate::transport::{Frame, Next};
 use undertone_phy::waveform::Kind;
 
 /// The quiet that makes the channel clear. It must outlast the time in which the receiver has
@@ -30,6 +31,10 @@ const YIELD_SLOTS: f64 = (WINDOW_SLOTS + 1) as f64;
 /// How long the channel is left to the answer to a burst between other stations: 2 km and back,
 /// with both cards' latencies. The answer, once heard, ends the wait.
 const ANSWER_S: f64 = 4.0;
+/// The same, for a whole turn of a station that may be out of this one's hearing.
+const TURN_S: f64 = 7.0;
+/// After holding the channel for so long, a station yields to any that waits.
+pub(crate) const MAX_HOLD_S: f64 = 45.0;
 
 /// A wish to start a turn.
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,6 +44,7 @@ pub(crate) struct Claim {
     /// Tries in a row that may have collided.
     pub failures: u32,
     pub yields: bool,
+    pub priority: Priority,
 }
 
 pub(crate) struct Mac {
@@ -76,23 +82,33 @@ impl Mac {
     }
 
     /// Takes another station's burst, and leaves room for whatever it calls for.
-    pub(crate) fn overhear(&mut self, arrival: &Arrival<'_>) {
+    pub(crate) fn overhear(&mut self, arrival: &Arrival<'_>, settings: &Settings) {
         let packet = arrival.packet;
-        let goes_on = match Control::of(packet) {
-            Some(Control::Status(status)) => status.state == State::Receiving && !status.pauses,
-            Some(Control::Timing(_)) => false,
-            Some(_) => true,
-            None if packet.kind == Kind::DATA && packet.destination != EVERYONE => true,
-            None => return,
+        let is_mine = packet.destination == settings.address;
+        let wait_s = match (
+            Control::of(packet),
+            Frame::of(packet).map(|frame| frame.next),
+        ) {
+            (Some(Control::Status(status)), _)
+                if status.state != State::Receiving || status.pauses =>
+            {
+                0.0
+            }
+            (Some(Control::Timing(_)), _) | (_, Some(Next::Ends)) => 0.0,
+            (_, Some(Next::More)) => ANSWER_S,
+            // The answer is this station's own, or a flood's next hop may be.
+            (Some(Control::Hello { .. }), _) | (_, Some(_)) if is_mine => 0.0,
+            (_, Some(_)) if packet.destination == EVERYONE && settings.relays => 0.0,
+            (_, Some(Next::Invites)) => scaled_s(TURN_S, settings.baud),
+            (Some(_), _) | (_, Some(_)) => ANSWER_S,
+            _ if packet.kind == Kind::DATA && packet.destination != EVERYONE => ANSWER_S,
+            _ => return,
         };
-        self.reserved_until_s = arrival.end_s + if goes_on { ANSWER_S } else { 0.0 };
+        self.reserved_until_s = arrival.end_s + wait_s;
     }
 
     /// When the claim may start, if the channel stays as it is.
     pub(crate) fn start_s(&self, claim: Claim, settings: &Settings) -> f64 {
-        if self.is_busy {
-            return f64::INFINITY;
-        }
         let sensing_s = scaled_s(SENSING_DELAY_S, settings.baud) + settings.output_delay_s;
         let slots = match settings.persistence {
             // A trial in each slot gives a geometric wait.
@@ -100,7 +116,14 @@ impl Mac {
             None => self.draw * f64::from(WINDOW_SLOTS << claim.failures.min(MAX_DOUBLINGS)),
         };
         let slots = slots.floor() + if claim.yields { YIELD_SLOTS } else { 0.0 };
+        let back_off_s = slots * sensing_s.max(settings.slot_s);
         let clear_s = self.quiet_since_s.max(self.reserved_until_s) + GAP_SYMBOLS / settings.baud;
-        clear_s.max(claim.ready_s) + slots * sensing_s.max(settings.slot_s)
+        match (settings.senses_carrier, self.is_busy) {
+            (true, true) => f64::INFINITY,
+            (true, false) => clear_s.max(claim.ready_s) + back_off_s,
+            // Two stations that have collided must still not try again together.
+            (false, _) if claim.failures > 0 => claim.ready_s + back_off_s,
+            (false, _) => claim.ready_s,
+        }
     }
 }

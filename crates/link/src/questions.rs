@@ -47,6 +47,11 @@ impl Questions {
         self.open.last().map_or(0.0, |last| last.1 + wait_s)
     }
 
+    /// When its answer would have begun, were the station there. Others need wait no longer.
+    pub(crate) fn expected_s(&self) -> f64 {
+        (self.open.last()).map_or(0.0, |last| last.1 + self.round_trip.wait_s(0))
+    }
+
     /// Takes an answer that began at `time_s`. `None` if its question is not open.
     pub(crate) fn answer(&mut self, sequence: u8, time_s: f64) -> Option<Answered> {
         let index = self.open.iter().rposition(|asked| asked.0 == sequence)?;

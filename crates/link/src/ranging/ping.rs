@@ -191,6 +191,13 @@ impl Pinger {
         Some(Event::Ranged(ping.id, Box::new(range)))
     }
 
+    /// Returns whether there was such a ping.
+    pub(crate) fn remove(&mut self, id: Id) -> bool {
+        let index = self.waiting.iter().position(|waiting| waiting.0 == id);
+        index.and_then(|index| self.waiting.remove(index)).is_some()
+            || self.ping.take_if(|ping| ping.id == id).is_some()
+    }
+
     pub(crate) fn close(&mut self) -> impl Iterator<Item = Id> {
         let waiting = self.waiting.drain(..).map(|(id, ..)| id);
         self.ping

@@ -154,10 +154,12 @@ impl Sea {
             sound.hearer == index && sound.burst.time_s + sound.burst.duration_s <= now_s
         };
         for Sound {
-            burst, is_spoilt, ..
+            mut burst,
+            is_spoilt,
+            ..
         } in self.sounds.extract_if(.., has_ended)
         {
-            if !is_spoilt && node.station.handle_burst(now_s, &burst) == Origin::Other {
+            if !is_spoilt && node.station.handle_burst(now_s, &mut burst) == Origin::Other {
                 node.heard.extend(burst.packet);
             }
         }

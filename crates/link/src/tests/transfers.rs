@@ -104,7 +104,7 @@ proptest! {
             }
             for (node, route) in sea.nodes.iter_mut().zip([Route::new(2, 1), Route::new(1, 2)]) {
                 answer(&mut node.station, time_s);
-                node.station.handle_burst(time_s, &burst(Mode::Standard, route.address(packet.clone()), time_s, 10.0));
+                node.station.handle_burst(time_s, &mut burst(Mode::Standard, route.address(packet.clone()), time_s, 10.0));
                 prop_assert!(std::iter::from_fn(|| node.station.poll_event()).all(|event| !matches!(event, Event::Message(..))));
             }
         }
@@ -262,7 +262,7 @@ fn a_third_large_message_waits_until_another_is_abandoned() {
         };
         station.handle_burst(
             time_s,
-            &burst(
+            &mut burst(
                 Mode::Standard,
                 open.packet(Route::new(source, 1)),
                 time_s,

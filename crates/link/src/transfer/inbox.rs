@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
+use crate::air::Route;
 use crate::control::{State, Status, digest_of, key_of, listed};
-use crate::interface::{Event, Receipt};
+use crate::interface::{Event, Receipt, Token};
 use undertone_phy::message::Message;
 use undertone_phy::waveform::{MAX_MESSAGE_BYTES, Packet};
 
@@ -23,15 +24,23 @@ struct Session {
     heard_s: f64,
 }
 
+/// Names a session whose message is whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Delivered {
+    source: u8,
+    session: u8,
+    digest: u64,
+}
+
 #[derive(Default)]
 pub(crate) struct Inbox {
     /// The one last opened or polled is at the back.
     sessions: Vec<Session>,
     /// The latest sessions that were delivered. A sender asks again if its acknowledgement is lost.
-    delivered: VecDeque<Receipt>,
+    delivered: VecDeque<Delivered>,
     /// Those of them whose message the client has not yet stored.
-    pub unconfirmed: Vec<Receipt>,
-    last_number: u8,
+    pub unconfirmed: Vec<Delivered>,
+    pub last_number: u8,
     /// Messages that are whole, or were given up to make room.
     pub(super) events: Vec<Event>,
 }
@@ -85,18 +94,19 @@ impl Inbox {
 
     /// Fills in the answer to a poll, which has its key and session. Only a poll finishes a message,
     /// so that a late echo of its open and its data cannot deliver it again.
-    pub(super) fn poll(&mut self, source: u8, now_s: f64, answer: &mut Status) {
+    pub(super) fn poll(&mut self, route: Route, now_s: f64, answer: &mut Status) {
+        let source = route.source;
         let found =
-            (self.sessions.iter()).position(|session| session.receipt().is_for(source, answer));
+            (self.sessions.iter()).position(|session| session.delivered().is_for(source, answer));
         if let Some(session) = found.map(|index| self.sessions.remove(index)) {
             if session.message.gaps().len() > 0 {
                 return self.keep(session, now_s, answer);
             }
             if session.is_whole() {
-                self.deliver(&session);
+                self.deliver(&session, route);
             }
         }
-        let is_delivered = (self.delivered.iter()).any(|receipt| receipt.is_for(source, answer));
+        let is_delivered = (self.delivered.iter()).any(|done| done.is_for(source, answer));
         answer.state = if is_delivered {
             State::Delivered
         } else {
@@ -112,15 +122,17 @@ impl Inbox {
         std::mem::take(&mut self.events)
     }
 
-    fn deliver(&mut self, session: &Session) {
+    fn deliver(&mut self, session: &Session, route: Route) {
         if self.delivered.len() == MAX_DELIVERED {
             self.delivered.pop_front();
         }
-        let receipt = session.receipt();
-        self.delivered.push_back(receipt);
-        self.unconfirmed.push(receipt);
-        self.events
-            .push(Event::Message(receipt, session.message.bytes().into()));
+        let done = session.delivered();
+        self.delivered.push_back(done);
+        self.unconfirmed.push(done);
+        self.events.push(Event::Message(
+            Receipt::new(route, Token::Transfer(done)),
+            session.message.bytes().into(),
+        ));
     }
 
     fn keep(&mut self, mut session: Session, now_s: f64, answer: &mut Status) {
@@ -133,7 +145,7 @@ impl Inbox {
 
     fn next_number(&mut self) -> u8 {
         self.last_number = self.last_number.wrapping_add(1);
-        let is_taken = (self.delivered.iter()).any(|receipt| receipt.session == self.last_number);
+        let is_taken = (self.delivered.iter()).any(|done| done.session == self.last_number);
         if is_taken {
             self.next_number()
         } else {
@@ -165,7 +177,7 @@ impl Inbox {
 
     fn give_up(&mut self, session: Session) {
         let missing: usize = session.message.gaps().map(|gap| gap.len()).sum();
-        let is_repeat = (self.delivered.iter()).any(|receipt| receipt.digest == session.digest);
+        let is_repeat = (self.delivered.iter()).any(|done| done.digest == session.digest);
         let is_mixed = session.message.is_complete() && !session.is_whole();
         if missing < session.message.bytes().len() && !is_repeat && !is_mixed {
             self.events.push(Event::Partial(session.message));
@@ -173,7 +185,7 @@ impl Inbox {
     }
 }
 
-impl Receipt {
+impl Delivered {
     /// Whether this is the session that a status to `source` is about.
     pub(super) fn is_for(&self, source: u8, status: &Status) -> bool {
         (self.source, self.session, key_of(self.digest)) == (source, status.session, status.key)
@@ -181,8 +193,8 @@ impl Receipt {
 }
 
 impl Session {
-    fn receipt(&self) -> Receipt {
-        Receipt {
+    fn delivered(&self) -> Delivered {
+        Delivered {
             source: self.source,
             session: self.number,
             digest: self.digest,

@@ -10,6 +10,7 @@ mod outgoing;
 mod receiver;
 mod sender;
 
+pub(crate) use inbox::Delivered;
 pub use outgoing::Progress;
 pub(crate) use receiver::Receiver;
 pub(crate) use sender::Transfer;

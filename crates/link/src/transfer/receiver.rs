@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use undertone_phy::waveform::{Mode, Packet};
 
-use super::inbox::Inbox;
+use super::inbox::{Delivered, Inbox};
 use crate::air::{Arrival, Route};
 use crate::control::{Control, State, Status, key_of};
-use crate::interface::{Event, Receipt};
+use crate::interface::{Event, Settings};
 use crate::rate::usable_snr_db;
 
 /// A data burst that ended this soon before a poll still tells of the present channel.
@@ -33,7 +33,7 @@ impl Receiver {
         &mut self,
         question: &Control,
         arrival: &Arrival<'_>,
-        takes_messages: bool,
+        settings: &Settings,
         events: &mut VecDeque<Event>,
     ) {
         let (route, now_s) = (Route::of(arrival.packet), arrival.time_s);
@@ -63,7 +63,8 @@ impl Receiver {
             gaps: Vec::new(),
         };
         match *question {
-            _ if !takes_messages => {}
+            _ if !settings.takes_messages => {}
+            Control::Open { .. } if settings.is_full => status.state = State::Full,
             Control::Open {
                 message_id,
                 message_len,
@@ -73,7 +74,7 @@ impl Receiver {
                 let empty = (message_id, message_len);
                 (self.inbox).open(route.source, empty, digest, now_s, &mut status);
             }
-            _ => self.inbox.poll(route.source, now_s, &mut status),
+            _ => self.inbox.poll(route, now_s, &mut status),
         }
         events.extend(self.inbox.events.drain(..));
         self.answer = Some((route.back(), arrival.mode, status));
@@ -82,7 +83,7 @@ impl Receiver {
     /// "Delivered" is held back until the client has stored the message.
     pub(crate) fn has_answer(&self) -> bool {
         self.answer.as_ref().is_some_and(|(route, _, status)| {
-            let is_it = |receipt: &Receipt| receipt.is_for(route.destination, status);
+            let is_it = |done: &Delivered| done.is_for(route.destination, status);
             !self.inbox.unconfirmed.iter().any(is_it)
         })
     }

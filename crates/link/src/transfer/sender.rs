@@ -9,12 +9,10 @@ use super::outgoing::{MIN_TURN_S, Outgoing, Progress};
 use crate::air::{Arrival, Route, scaled_s};
 use crate::control::{Control, State, Status, digest_of, key_of};
 use crate::interface::Reason;
-use crate::mac::Claim;
+use crate::mac::{Claim, MAX_HOLD_S};
 use crate::questions::Questions;
 use crate::rate::{RateControl, Report, usable_snr_db};
 
-/// After holding the channel for so long, the sender yields to any station that waits.
-const MAX_HOLD_S: f64 = 45.0;
 /// What `standard` must have to spare both ways to carry the control frames. Less risks a time-out
 /// to save two robust bursts.
 const CONTROL_MARGIN_DB: f32 = 1.5;
@@ -50,7 +48,7 @@ pub(crate) struct Transfer {
     timeout_s: f64,
     /// When the receiver last said that it has no room, if that was its last word.
     full_s: Option<f64>,
-    pub outcome: Option<Result<(), Reason>>,
+    outcome: Option<Result<(), Reason>>,
 }
 
 impl Transfer {
@@ -88,6 +86,7 @@ impl Transfer {
             ready_s: self.full_s.map_or(0.0, |full_s| full_s + FULL_WAIT_S),
             failures,
             yields: self.session.is_some() && failures == 0,
+            ..Claim::default()
         }
     }
 
@@ -95,13 +94,15 @@ impl Transfer {
         self.answered_s + self.timeout_s
     }
 
-    pub(crate) fn time_out(&mut self) {
+    /// How it has ended, if it has.
+    pub(crate) fn outcome(&self, now_s: f64) -> Option<Result<(), Reason>> {
+        let reason = match self.questions.unanswered() {
+            0 if self.full_s.is_some() => Reason::Full,
+            0 => Reason::ChannelBusy,
+            _ => Reason::NoAnswer(self.timeout_s),
+        };
         self.outcome
-            .get_or_insert(Err(match self.questions.unanswered() {
-                0 if self.full_s.is_some() => Reason::Full,
-                0 => Reason::ChannelBusy,
-                _ => Reason::NoAnswer(self.timeout_s),
-            }));
+            .or((now_s >= self.deadline_s()).then_some(Err(reason)))
     }
 
     /// Notes a burst that was not for this transfer.

@@ -16,7 +16,7 @@ const CRC32: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
 
 /// What a packet is for. Values other than the named ones are reserved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Kind(u8);
+pub struct Kind(#[doc(hidden)] pub u8);
 
 impl Kind {
     /// A user's bytes.
@@ -29,6 +29,10 @@ impl Kind {
     pub const MICROMODEM: Self = Self(3);
     /// A shard of the erasure code over a message's data packets.
     pub const REPAIR: Self = Self(6);
+    /// A frame of the link's transport.
+    pub const FRAME: Self = Self(4);
+    /// Another packet, encrypted and authenticated.
+    pub const SEALED: Self = Self(5);
 }
 
 /// One burst's payload and its place in the message.

@@ -1,0 +1,178 @@
+//! Relaying. A relay repeats whole turns, and keeps nothing: acknowledgement is end to end.
+//!
+//! A station that gets no answer floods its question. Each station remembers the neighbour from
+//! which the first copy came, and the answer goes back that way (reverse-path routing, as in AODV,
+//! RFC 3561).
+
+use std::collections::{BTreeMap, VecDeque};
+
+use undertone_phy::waveform::{Mode, Packet};
+
+use super::frame::{Decibels, Frame, Next, Relay};
+use crate::air::{Arrival, EVERYONE, Route};
+use crate::interface::{Priority, Settings};
+use crate::mac::Claim;
+use crate::rate::usable_snr_db;
+
+/// The most relays that a frame passes, which bounds any loop.
+const MAX_HOPS: u8 = 3;
+/// How long a flood is remembered, and a frame waits to be passed on.
+const MEMORY_S: f64 = 30.0;
+/// The most bursts of one turn that a relay takes.
+const MAX_TURN_BURSTS: usize = 32;
+/// A route this old gives way when its station is heard directly. Sooner would lose more tries to a
+/// station that can be heard and cannot hear.
+const SETTLED_S: f64 = 120.0;
+
+/// How a frame came to its target.
+#[derive(Clone, Copy)]
+pub(super) struct Delivery {
+    pub origin: u8,
+    pub relays: u8,
+    pub is_flood: bool,
+    /// Of the weakest hop.
+    pub usable_db: f32,
+}
+
+/// A turn to pass on.
+#[derive(Default)]
+struct Forward {
+    bursts: VecDeque<(Mode, Packet)>,
+    heard_s: f64,
+    is_whole: bool,
+    is_flood: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Router {
+    /// For each station that is not a neighbour, the relay towards it, and since when.
+    routes: BTreeMap<u8, (u8, f64)>,
+    /// The origin, target and sequence number of each recent flood, and when it came.
+    floods: BTreeMap<[u8; 3], f64>,
+    /// By origin and target.
+    forwards: BTreeMap<(u8, u8), Forward>,
+    pub relayed_bursts: u64,
+}
+
+impl Router {
+    pub(super) fn via(&self, target: u8) -> Option<u8> {
+        self.routes.get(&target).map(|route| route.0)
+    }
+
+    /// The packet that takes one of this station's frames on its first hop.
+    pub(super) fn send(&mut self, route: Route, mut frame: Frame, floods: bool) -> Packet {
+        let floods = floods && route.source != EVERYONE && route.destination != EVERYONE;
+        if floods {
+            self.routes.remove(&route.destination);
+        }
+        let hop = floods.then_some(EVERYONE).or(self.via(route.destination));
+        frame.relay = hop.map(|_| Relay {
+            origin: route.source,
+            target: route.destination,
+            hops: 0,
+            usable: Decibels::MAX,
+        });
+        frame.packet(Route::new(route.source, hop.unwrap_or(route.destination)))
+    }
+
+    /// Takes any frame. Returns how it came, if it is for this station and is no repeat of a flood.
+    pub(super) fn hear(
+        &mut self,
+        frame: &Frame,
+        arrival: &Arrival<'_>,
+        settings: &Settings,
+    ) -> Option<Delivery> {
+        let (hop, own, now_s) = (Route::of(arrival.packet), settings.address, arrival.end_s);
+        let relay = frame.relay.unwrap_or(Relay {
+            origin: hop.source,
+            target: hop.destination,
+            hops: 0,
+            usable: Decibels::MAX,
+        });
+        let Relay {
+            origin,
+            target,
+            hops,
+            ..
+        } = relay;
+        self.floods.retain(|_, heard_s| now_s < *heard_s + MEMORY_S);
+        // A flood has done its work once its target is heard to answer.
+        self.forwards.retain(|&ends, forward| {
+            now_s < forward.heard_s + MEMORY_S && !(forward.is_flood && ends == (target, origin))
+        });
+        let is_flood = frame.relay.is_some() && hop.destination == EVERYONE;
+        if hop.destination != own && !is_flood {
+            self.routes
+                .retain(|&to, route| to != hop.source || now_s < route.1 + SETTLED_S);
+            return None;
+        }
+        let is_repeat = is_flood
+            && self
+                .floods
+                .insert([origin, target, frame.sequence], now_s)
+                .is_some();
+        if is_repeat || (origin == own && own != EVERYONE) {
+            return None;
+        }
+        if origin == hop.source {
+            self.routes.remove(&origin);
+        } else if self.via(origin) != Some(hop.source) {
+            self.routes.insert(origin, (hop.source, now_s));
+        }
+        let usable = relay
+            .usable
+            .min(Decibels::new(usable_snr_db(arrival.mode, arrival.quality)));
+        if target != own && settings.relays && hops < MAX_HOPS {
+            let next_hop = match self.via(target).filter(|&via| via != hop.source) {
+                _ if is_flood => EVERYONE,
+                via => via.unwrap_or(target),
+            };
+            let mut passed = frame.clone();
+            passed.relay = Some(Relay {
+                hops: hops + 1,
+                usable,
+                ..relay
+            });
+            let forward = self.forwards.entry((origin, target)).or_default();
+            if forward.is_whole || is_flood || forward.bursts.len() == MAX_TURN_BURSTS {
+                forward.bursts.clear();
+            }
+            (forward.bursts).push_back((arrival.mode, passed.packet(Route::new(own, next_hop))));
+            (forward.heard_s, forward.is_whole, forward.is_flood) =
+                (now_s, frame.next != Next::More, is_flood);
+        }
+        (target == own).then_some(Delivery {
+            origin,
+            relays: hops,
+            is_flood,
+            usable_db: usable.db(),
+        })
+    }
+
+    /// The turns to pass on. Only a flood waits for the channel, since other relays have it too.
+    pub(crate) fn claims(&self) -> impl Iterator<Item = ((u8, u8), Option<Claim>)> {
+        let whole = self.forwards.iter().filter(|(_, forward)| forward.is_whole);
+        whole.map(|(&ends, forward)| {
+            let claim = Claim {
+                failures: 1,
+                priority: Priority::Urgent,
+                ..Claim::default()
+            };
+            (ends, forward.is_flood.then_some(claim))
+        })
+    }
+
+    pub(crate) fn next_burst(&mut self, ends: (u8, u8)) -> Option<(Mode, Packet)> {
+        let forward = self.forwards.get_mut(&ends)?;
+        let burst = forward.bursts.pop_front();
+        if forward.bursts.is_empty() {
+            self.forwards.remove(&ends);
+        }
+        self.relayed_bursts += 1;
+        burst
+    }
+
+    pub(super) fn drop_forwards(&mut self) {
+        self.forwards.clear();
+    }
+}

@@ -16,6 +16,8 @@ pub struct Settings {
     pub baud: f64,
     /// Whether the client stores messages. If not, the station refuses them.
     pub takes_messages: bool,
+    /// If so, the one station whose messages it takes.
+    pub only_from: Option<u8>,
     /// Whether the client has no room for more just now. Senders then wait.
     pub is_full: bool,
     /// Whether the station carries other stations' messages.
@@ -47,6 +49,7 @@ impl Default for Settings {
             address: crate::EVERYONE,
             baud: Band::default().baud(),
             takes_messages: false,
+            only_from: None,
             is_full: false,
             relays: false,
             is_muted: false,
@@ -59,6 +62,12 @@ impl Default for Settings {
             persistence: None,
             slot_s: 0.0,
         }
+    }
+}
+
+impl Settings {
+    pub(crate) fn takes_from(&self, source: u8) -> bool {
+        self.takes_messages && self.only_from.is_none_or(|only| only == source)
     }
 }
 

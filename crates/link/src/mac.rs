@@ -22,6 +22,10 @@ use undertone_phy::waveform::Kind;
 const GAP_SYMBOLS: f64 = 2200.0;
 /// The sensing delay at 4000 Bd: detecting a preamble, the input's buffer and 300 m of water.
 const SENSING_DELAY_S: f64 = 0.6;
+/// Half the round trip over those 300 m, with the stations' delays, and the most that a longer one
+/// adds to a slot.
+const NEAR_S: f64 = 0.45;
+const MAX_FURTHER_S: f64 = 1.5;
 /// The slots among which a station first picks. More collide less, and wait longer.
 const WINDOW_SLOTS: u32 = 4;
 /// The most times that the window doubles. More separates more stations, and ends an outage later.
@@ -33,6 +37,8 @@ const YIELD_SLOTS: f64 = (WINDOW_SLOTS + 1) as f64;
 const ANSWER_S: f64 = 4.0;
 /// The same, for a whole turn of a station that may be out of this one's hearing.
 const TURN_S: f64 = 7.0;
+/// The same, before a relay passes on a fresh flood: its target may be near.
+const FLOOD_S: f64 = 0.8;
 /// After holding the channel for so long, a station yields to any that waits.
 pub(crate) const MAX_HOLD_S: f64 = 45.0;
 
@@ -45,6 +51,10 @@ pub(crate) struct Claim {
     pub failures: u32,
     pub yields: bool,
     pub priority: Priority,
+    /// In place of a random one.
+    pub back_off_s: Option<f64>,
+    /// The round trip to the station that it is for. A long one lengthens the slots.
+    pub round_trip_s: f64,
 }
 
 pub(crate) struct Mac {
@@ -85,10 +95,10 @@ impl Mac {
     pub(crate) fn overhear(&mut self, arrival: &Arrival<'_>, settings: &Settings) {
         let packet = arrival.packet;
         let is_mine = packet.destination == settings.address;
-        let wait_s = match (
-            Control::of(packet),
-            Frame::of(packet).map(|frame| frame.next),
-        ) {
+        let frame = Frame::of(packet);
+        let hops = frame.as_ref().and_then(|frame| Some(frame.relay?.hops));
+        let is_to_pass_on = settings.relays && packet.destination == EVERYONE && hops == Some(0);
+        let wait_s = match (Control::of(packet), frame.map(|frame| frame.next)) {
             (Some(Control::Status(status)), _)
                 if status.state != State::Receiving || status.pauses =>
             {
@@ -96,9 +106,9 @@ impl Mac {
             }
             (Some(Control::Timing(_)), _) | (_, Some(Next::Ends)) => 0.0,
             (_, Some(Next::More)) => ANSWER_S,
-            // The answer is this station's own, or a flood's next hop may be.
+            // The answer is this station's own.
             (Some(Control::Hello { .. }), _) | (_, Some(_)) if is_mine => 0.0,
-            (_, Some(_)) if packet.destination == EVERYONE && settings.relays => 0.0,
+            (_, Some(_)) if is_to_pass_on => FLOOD_S,
             (_, Some(Next::Invites)) => scaled_s(TURN_S, settings.baud),
             (Some(_), _) | (_, Some(_)) => ANSWER_S,
             _ if packet.kind == Kind::DATA && packet.destination != EVERYONE => ANSWER_S,
@@ -116,7 +126,9 @@ impl Mac {
             None => self.draw * f64::from(WINDOW_SLOTS << claim.failures.min(MAX_DOUBLINGS)),
         };
         let slots = slots.floor() + if claim.yields { YIELD_SLOTS } else { 0.0 };
-        let back_off_s = slots * sensing_s.max(settings.slot_s);
+        let further_s = (claim.round_trip_s / 2.0 - NEAR_S).clamp(0.0, MAX_FURTHER_S);
+        let back_off_s =
+            (claim.back_off_s).unwrap_or(slots * (sensing_s + further_s).max(settings.slot_s));
         let clear_s = self.quiet_since_s.max(self.reserved_until_s) + GAP_SYMBOLS / settings.baud;
         match (settings.senses_carrier, self.is_busy) {
             (true, true) => f64::INFINITY,

@@ -4,7 +4,7 @@ use undertone_phy::receive::Burst;
 use undertone_phy::waveform::{Kind, Packet};
 
 use super::Station;
-use crate::air::{Arrival, EVERYONE, Route};
+use crate::air::{Arrival, EVERYONE};
 use crate::control::{Control, Status};
 use crate::echoes::Origin;
 use crate::interface::{Event, Stranger, Warning};
@@ -78,7 +78,7 @@ impl Station {
         let is_mine = packet.destination == settings.address;
         let is_asked = is_mine && settings.address != EVERYONE;
         (self.neighbours).insert(packet.source, (arrival.end_s, arrival.quality.snr_in_db));
-        self.transport.overhear(Route::of(packet), settings.address);
+        self.transport.overhear(arrival, settings.address);
         match Control::of(packet) {
             Some(Control::Status(status)) if is_mine => return self.hear_status(&status, arrival),
             Some(answer @ (Control::Pong { .. } | Control::Timing(_))) if is_mine => {

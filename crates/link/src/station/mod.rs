@@ -101,7 +101,7 @@ impl Station {
     /// Takes up the values of an earlier run's [`Event::Save`]s, in the order of their keys, and
     /// returns the messages that are queued again. `None` if a value is damaged.
     pub fn restore(&mut self, values: impl IntoIterator<Item = Vec<u8>>) -> Option<Vec<Id>> {
-        (self.is_kept, self.transport.born_s) = (true, self.settings.epoch_s);
+        (self.is_kept, self.transport.born_s) = (true, self.settings.epoch_s + self.now_s);
         let (transport, replays, mut context) = self.lend();
         for value in values {
             match postcard::from_bytes(&value).ok()? {

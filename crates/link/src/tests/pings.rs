@@ -94,7 +94,7 @@ fn a_fast_clock_at_the_other_end_does_not_shorten_the_range() {
     let Some(Control::Ping { sequence }) = Control::of(&packet) else {
         panic!()
     };
-    station.handle_burst(10.4, &burst(mode, packet, 10.0, 40.0));
+    station.handle_burst(10.4, &mut burst(mode, packet, 10.0, 40.0));
     station.handle_played(10.4, Played::default());
     let timing = Timing {
         sequence,
@@ -114,7 +114,7 @@ fn a_fast_clock_at_the_other_end_does_not_shorten_the_range() {
             15.0,
         );
         burst.quality.doppler_mps = (1500.0 * (closing + error)) as f32;
-        station.handle_burst(time_s + 0.4, &burst);
+        station.handle_burst(time_s + 0.4, &mut burst);
     }
     let range = last_range(&Vec::from_iter(std::iter::from_fn(|| station.poll_event())));
     assert!(

@@ -1,12 +1,16 @@
 //! A half-duplex channel that loses, repeats and delays whole bursts.
 
+use std::collections::BTreeMap;
+
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use undertone_phy::receive::Burst;
 use undertone_phy::waveform::{Mode, Packet};
 
 use crate::air::air_time_s;
-use crate::{Event, Id, Origin, Played, Reason, Request, Settings, Station, Transmission};
+use crate::{
+    Event, Id, Key, Origin, Played, Reason, Request, Sealer, Settings, Station, Transmission,
+};
 
 const BAUD: f64 = 4000.0;
 /// A burst is sensed only once so much of it has arrived, and only above this SNR.
@@ -32,6 +36,11 @@ pub(super) struct Node {
     pub stored: Vec<(u8, Vec<u8>)>,
     /// The packets of other stations that it took for news.
     pub heard: Vec<Packet>,
+    /// What it has played.
+    pub tape: Vec<(Mode, Packet)>,
+    /// What outlives a restart, if anything does.
+    pub disk: Option<BTreeMap<u64, Vec<u8>>>,
+    pub key: Option<Key>,
 }
 
 /// Bursts that overlap at a station are lost there. Station `n` has the address `n + 1`.
@@ -83,6 +92,9 @@ impl Sea {
                 events: Vec::new(),
                 stored: Vec::new(),
                 heard: Vec::new(),
+                tape: Vec::new(),
+                disk: None,
+                key: None,
             }
         };
         Self {
@@ -99,18 +111,39 @@ impl Sea {
     }
 
     pub(super) fn request(&mut self, node: usize, request: Request) -> Id {
-        self.nodes[node]
-            .station
-            .handle_request(self.now_s, request)
-            .unwrap()
+        let id = self.nodes[node].station.handle_request(self.now_s, request);
+        self.nodes[node].take_events();
+        id.unwrap()
     }
 
-    /// The station forgets everything. What its client has stored remains.
+    /// The station forgets all that is not on its disk. What its client has stored remains.
     pub(super) fn restart(&mut self, node: usize) {
         let node = &mut self.nodes[node];
         (node.station, node.turn) = (Station::new(node.station.settings.clone()), None);
         node.station.seed(self.rng.random());
+        if let Some(key) = node.key.clone() {
+            node.station.secure(Sealer::new(key, self.rng.random()));
+        }
+        // This sea's clock does not start again, so the lasting clock is the same one.
+        node.station.handle_timeout(self.now_s);
+        match &node.disk {
+            Some(disk) => _ = node.station.restore(disk.values().cloned()).unwrap(),
+            None => _ = node.station.restore([]),
+        }
         node.events.clear();
+        node.take_events();
+    }
+
+    /// Plays a station's bursts again, to one hearer.
+    pub(super) fn replay(&mut self, tape: &[(Mode, Packet)], hearer: usize) {
+        for (mode, packet) in tape {
+            self.sounds.push(Sound {
+                hearer,
+                burst: burst(*mode, packet.clone(), self.now_s + 1.0, 15.0),
+                is_spoilt: false,
+            });
+            self.run(self.now_s + 12.0, |_| false);
+        }
     }
 
     /// Runs until `until_s`, or until `is_done`.
@@ -188,6 +221,7 @@ impl Sea {
             (played.bursts, played.audible_until_s) =
                 (played.bursts + 1, *until_s + 2.0 * node.latency_s);
             (0..self.nodes.len()).for_each(|hearer| self.carry(talker, hearer, mode, &packet));
+            self.nodes[talker].tape.push((mode, packet));
         } else if let Some((played, _)) = node.turn.take() {
             node.station.handle_played(now_s, played);
         }
@@ -236,13 +270,18 @@ impl Sea {
 }
 
 impl Node {
-    fn take_events(&mut self) {
+    pub(super) fn take_events(&mut self) {
         while let Some(event) = self.station.poll_event() {
             if let (Event::Message(receipt, bytes), true) = (&event, self.confirms) {
                 self.stored.push((receipt.source, bytes.clone()));
                 self.station.confirm(*receipt);
             }
-            self.events.push(event);
+            match (event, &mut self.disk) {
+                (Event::Save(key, Some(value)), Some(disk)) => _ = disk.insert(key, value),
+                (Event::Save(key, None), Some(disk)) => _ = disk.remove(&key),
+                (Event::Save(..), None) => {}
+                (event, _) => self.events.push(event),
+            }
         }
     }
 

@@ -63,7 +63,7 @@ impl Receiver {
             gaps: Vec::new(),
         };
         match *question {
-            _ if !settings.takes_messages => {}
+            _ if !settings.takes_from(route.source) => {}
             Control::Open { .. } if settings.is_full => status.state = State::Full,
             Control::Open {
                 message_id,

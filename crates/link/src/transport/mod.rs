@@ -24,6 +24,7 @@ use crate::air::{Arrival, EVERYONE, Route};
 use crate::control::{Control, Status};
 use crate::interface::{Event, Id, Reason, Receipt, Settings, Token};
 use crate::mac::Claim;
+use crate::rate::usable_snr_db;
 use crate::saved::Saved;
 use crate::transfer::Progress;
 use frame::Reply;
@@ -189,10 +190,15 @@ impl Transport {
     }
 
     /// Notes any burst of another station.
-    pub(crate) fn overhear(&mut self, route: Route, own: u8) {
+    pub(crate) fn overhear(&mut self, arrival: &Arrival<'_>, own: u8) {
+        let route = Route::of(arrival.packet);
         for (&address, peer) in &mut self.peers {
             if address == route.source {
                 peer.hurry();
+                peer.near_s = arrival.end_s;
+                peer.modes
+                    .usable_db
+                    .get_or_insert(usable_snr_db(arrival.mode, arrival.quality));
             }
             if address != route.source || route.destination != own {
                 peer.hear_other();
@@ -222,7 +228,7 @@ impl Transport {
             context.events.push_back(peer.outbox.saved(from).event());
             context.events.extend(progress(peer));
         }
-        peer.hear(&frame, arrival, delivery);
+        peer.hear(&frame, arrival, delivery, context.settings.address);
         let route = Route::new(from, context.settings.address);
         match frame.body {
             Body::Data(ticket, runs) => {
@@ -233,7 +239,7 @@ impl Transport {
                     context.events.push_back(peer.inbox.saved(from).event());
                 }
                 let takes = peer.inbox.ticket == Some(ticket)
-                    && context.settings.takes_messages
+                    && context.settings.takes_from(from)
                     && !is_full;
                 for run in runs.into_iter().filter(|_| takes) {
                     for (place, bytes) in peer.inbox.take(ticket, run) {
@@ -254,7 +260,7 @@ impl Transport {
 
     /// Takes a part of a message that wants no acknowledgement.
     pub(crate) fn hear_piece(&mut self, packet: &Packet, context: &mut Context<'_>) {
-        if context.settings.takes_messages && !context.settings.is_full {
+        if context.settings.takes_from(packet.source) && !context.settings.is_full {
             let receipt = Receipt::new(Route::of(packet), Token::Unacked);
             let whole = self
                 .reassembler
@@ -298,7 +304,10 @@ impl Transport {
         self.peers.get(&to)?.modes.progress.mode
     }
 
-    pub(crate) fn restore(&mut self, saved: Saved, context: &mut Context<'_>) {
+    pub(crate) fn restore(&mut self, mut saved: Saved, context: &mut Context<'_>) {
+        if let Saved::Message(message) = &mut saved {
+            message.queued_s = context.now_s;
+        }
         match saved {
             Saved::Born(born_s) => self.born_s = born_s,
             Saved::Outbox { to, ticket, ends } => {
@@ -341,7 +350,7 @@ impl Transport {
         let is_full = self.is_full(context);
         let peer = self.peers.get_mut(&to)?;
         Some(match peer.owed.as_ref()?.asked {
-            _ if !context.settings.takes_messages || context.settings.address == EVERYONE => {
+            _ if !context.settings.takes_from(to) || context.settings.address == EVERYONE => {
                 Reply::Refused
             }
             Asked::Hello(nonce) => Reply::Welcome {

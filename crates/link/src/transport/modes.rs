@@ -39,7 +39,7 @@ pub(super) struct Modes {
     /// The data bursts of the last turn.
     in_flight: Vec<InFlight>,
     /// The usable SNR of the weaker direction.
-    usable_db: Option<f32>,
+    pub usable_db: Option<f32>,
     pub progress: Progress,
 }
 
@@ -57,8 +57,10 @@ impl Modes {
     /// The mode of a question that has failed so often, or of the answer to one in the mode `asked`.
     pub(super) fn sturdy(&self, failures: u32, asked: Option<Mode>) -> Mode {
         let carries = |mode: Mode| (self.usable_db).map(|db| db > mode.needed_snr_db() + MARGIN_DB);
-        let own = match (failures, carries(Mode::Standard)) {
-            (0 | 2, None | Some(true)) | (1, Some(true)) => Mode::Standard,
+        // Where the signal has been strong, a collision is likelier than a fade.
+        let own = match (failures % 4, carries(Mode::Standard)) {
+            (0 | 2, None) if failures < 4 => Mode::Standard,
+            (0..=2, Some(true)) => Mode::Standard,
             _ => Mode::Robust,
         };
         let modes = [own].into_iter().chain(asked).chain(self.fixed);

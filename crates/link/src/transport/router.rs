@@ -16,13 +16,22 @@ use crate::rate::usable_snr_db;
 
 /// The most relays that a frame passes, which bounds any loop.
 const MAX_HOPS: u8 = 3;
-/// How long a flood is remembered, and a frame waits to be passed on.
-const MEMORY_S: f64 = 30.0;
+/// How long a frame waits to be passed on, and a flood is remembered: for as long as it can travel.
+const MAX_WAIT_S: f64 = 30.0;
+const MEMORY_S: f64 = MAX_WAIT_S * (MAX_HOPS + 1) as f64;
 /// The most bursts of one turn that a relay takes.
 const MAX_TURN_BURSTS: usize = 32;
 /// A route this old gives way when its station is heard directly. Sooner would lose more tries to a
 /// station that can be heard and cannot hear.
 const SETTLED_S: f64 = 120.0;
+
+/// The slots in which relays pass on a flood.
+pub(super) const FLOOD_SLOTS: u16 = 5;
+
+/// A slot holds a whole burst and a kilometre of water, since relays may not hear one another.
+pub(super) fn flood_slot_s(burst_s: f64) -> f64 {
+    burst_s + 0.8
+}
 
 /// How a frame came to its target.
 #[derive(Clone, Copy)]
@@ -40,7 +49,8 @@ struct Forward {
     bursts: VecDeque<(Mode, Packet)>,
     heard_s: f64,
     is_whole: bool,
-    is_flood: bool,
+    /// A flood waits for this long, since other relays have it too.
+    back_off_s: Option<f64>,
 }
 
 #[derive(Default)]
@@ -98,7 +108,8 @@ impl Router {
         self.floods.retain(|_, heard_s| now_s < *heard_s + MEMORY_S);
         // A flood has done its work once its target is heard to answer.
         self.forwards.retain(|&ends, forward| {
-            now_s < forward.heard_s + MEMORY_S && !(forward.is_flood && ends == (target, origin))
+            now_s < forward.heard_s + MAX_WAIT_S
+                && !(forward.back_off_s.is_some() && ends == (target, origin))
         });
         let is_flood = frame.relay.is_some() && hop.destination == EVERYONE;
         if hop.destination != own && !is_flood {
@@ -138,8 +149,12 @@ impl Router {
                 forward.bursts.clear();
             }
             (forward.bursts).push_back((arrival.mode, passed.packet(Route::new(own, next_hop))));
-            (forward.heard_s, forward.is_whole, forward.is_flood) =
-                (now_s, frame.next != Next::More, is_flood);
+            (forward.heard_s, forward.is_whole) = (now_s, frame.next != Next::More);
+            // Relays with close addresses never share a slot, and others not twice in a row.
+            let slots = FLOOD_SLOTS - u16::from(frame.sequence % 2);
+            let slot = (u16::from(own) + u16::from(frame.sequence / 2)) % slots;
+            forward.back_off_s =
+                is_flood.then(|| f64::from(slot) * flood_slot_s(arrival.end_s - arrival.time_s));
         }
         (target == own).then_some(Delivery {
             origin,
@@ -149,16 +164,16 @@ impl Router {
         })
     }
 
-    /// The turns to pass on. Only a flood waits for the channel, since other relays have it too.
+    /// The turns to pass on. Only a flood waits for the channel.
     pub(crate) fn claims(&self) -> impl Iterator<Item = ((u8, u8), Option<Claim>)> {
         let whole = self.forwards.iter().filter(|(_, forward)| forward.is_whole);
         whole.map(|(&ends, forward)| {
             let claim = Claim {
-                failures: 1,
+                back_off_s: forward.back_off_s,
                 priority: Priority::Urgent,
                 ..Claim::default()
             };
-            (ends, forward.is_flood.then_some(claim))
+            (ends, forward.back_off_s.map(|_| claim))
         })
     }
 

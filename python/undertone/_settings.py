@@ -27,6 +27,7 @@ class Dfe(TypedDict, total=False):
 
 
 class Transmit(Link, total=False):
+    key_file: Path | None
     mode: str | None
     level: float | None
     lead_in: float | None
@@ -49,6 +50,7 @@ class Simulate(TypedDict, total=False):
 
 
 class Receive(Link, Speeds, Dfe, total=False):
+    key_file: Path | None
     equalizer: str | None
     rule: str | None
     passes: int | None

@@ -15,7 +15,7 @@ use undertone_io::recording::{cannot_write, ensure_writable, output_name};
 use undertone_io::text::Shown;
 use undertone_lab::output::escaped;
 use undertone_phy::message::{Message, Reassembler};
-use undertone_phy::receive::Burst;
+use undertone_phy::waveform::Packet;
 
 /// The gaps that one warning lists.
 const GAPS_PER_LINE: usize = 8;
@@ -60,11 +60,7 @@ impl MessageOutput {
         })
     }
 
-    /// Takes every burst, delivered or not.
-    pub(in crate::cli) fn push(&mut self, burst: &Burst) -> anyhow::Result<()> {
-        let Ok(packet) = &burst.packet else {
-            return Ok(());
-        };
+    pub(in crate::cli) fn push(&mut self, packet: &Packet) -> anyhow::Result<()> {
         let messages = self.reassembler.push(packet);
         messages.iter().try_for_each(|message| self.keep(message))
     }

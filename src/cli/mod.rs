@@ -5,6 +5,7 @@ mod completions;
 mod demo;
 mod janus;
 mod janus_options;
+mod keygen;
 mod lines;
 mod live;
 mod logging;
@@ -52,6 +53,8 @@ enum Command {
     Rx(rx::Args),
     #[command(flatten)]
     Live(live::Command),
+    /// Make a key for a network of stations
+    Keygen(keygen::Args),
     /// List the modes, with their rates and the SNR that each needs
     Modes(modes::Args),
     /// Put a recording through a simulated channel
@@ -75,6 +78,7 @@ impl Command {
             Self::Tx(args) => tx::run(&args),
             Self::Rx(args) => rx::run(&args),
             Self::Live(command) => command.run(),
+            Self::Keygen(args) => keygen::run(&args),
             Self::Modes(args) => modes::run(&args),
             Self::Simulate(args) => simulate::run(&args),
             Self::Analyze(args) => analyze::run(&args),

@@ -9,6 +9,7 @@ use undertone_lab::output::{json_line, rounded};
 use undertone_phy::waveform::{Layout, Mode};
 
 #[derive(clap::Args)]
+#[command(mut_arg("key_file", |flag| flag.hide(true)))]
 pub(super) struct Args {
     /// Print one JSON object for each mode
     #[arg(long)]

@@ -16,17 +16,16 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
-    let inputs = [&args.message.input, &args.transmission.link.profile];
+    let link = &args.transmission.link;
+    let inputs = [&args.message.input, &link.profile, &link.key_file];
     ensure_not_input(&args.wav.output, inputs.into_iter().flatten())?;
-    let sequencer = args.transmission.sequencer(args.wav.rate)?;
     let message = args.message.read()?;
-    let blocks = sequencer.message(&message)?;
-    let (count, frames) = sequencer.message_size(sequencer.plan(&message)?);
-    let duration_s = args.wav.write(frames, blocks.map(|block| block.samples))?;
+    let signal = args.transmission.signal(&message, args.wav.rate)?;
+    let (count, duration_s) = (signal.bursts, args.wav.write(signal.frames, signal.blocks)?);
     tracing::info!(
         "{} B in {count} {} burst{}: {duration_s:.2} s, {:.0} bit/s",
         message.len(),
-        sequencer.mode(),
+        signal.mode,
         if count == 1 { "" } else { "s" },
         8.0 * message.len() as f64 / duration_s
     );

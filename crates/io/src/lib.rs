@@ -7,6 +7,7 @@ pub mod audio;
 pub mod channel_files;
 pub mod diagnosis;
 pub mod host;
+pub mod key_file;
 pub mod live;
 pub mod outlet;
 pub mod recording;

@@ -93,6 +93,12 @@ fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> anyhow::Result<String
         .context("it is not a text file: save it as UTF-8 text")
 }
 
+/// A figure to so many decimals, and never −0.
+pub fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
+    let scale = 10_f64.powi(decimals);
+    (value.into() * scale).round() / scale + 0.0
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

@@ -28,6 +28,7 @@ const MAX_COUNTER: u32 = (1 << COUNTER_BITS) - 1;
 /// The form is the inner packet's kind, and this bit if the plain text starts with its message id,
 /// offset and message length. Those of a whole message are implied.
 const HAS_PLACE: u32 = 8;
+const PLACE_BYTES: usize = 9;
 
 /// A network's key.
 #[derive(Clone)]
@@ -48,6 +49,11 @@ impl Key {
         Self(bytes)
     }
 
+    /// The length of this packet's payload once it is sealed.
+    pub fn sealed_len(packet: &Packet) -> usize {
+        packet.payload.len() + Self::OVERHEAD - if has_place(packet) { 0 } else { PLACE_BYTES }
+    }
+
     /// The packet within a sealed one, if this key sealed it.
     pub fn open(&self, sealed: &Packet) -> Option<Packet> {
         self.open_stamped(sealed).map(|(packet, _)| packet)
@@ -63,7 +69,11 @@ impl Key {
             .ok()?;
         let word = u64::from_be_bytes(*head);
         let (form, counter) = (word as u32 >> COUNTER_BITS & 0xF, word as u32 & MAX_COUNTER);
-        let (place, payload) = plain.split_at_checked(if form & HAS_PLACE == 0 { 0 } else { 9 })?;
+        let (place, payload) = plain.split_at_checked(if form & HAS_PLACE == 0 {
+            0
+        } else {
+            PLACE_BYTES
+        })?;
         let mut packet = Packet::whole(
             Kind((form & !HAS_PLACE) as u8),
             Packet::id_of(payload),
@@ -90,6 +100,11 @@ impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Key(..)")
     }
+}
+
+fn has_place(packet: &Packet) -> bool {
+    packet.message_len != packet.payload.len()
+        || packet.message_id != Packet::id_of(&packet.payload)
 }
 
 fn nonce(head: [u8; 8], route: Route) -> [u8; 10] {
@@ -125,9 +140,7 @@ impl Sealer {
         }
         self.counter += 1;
         let (mut form, mut plain) = (u32::from(packet.kind.0) % HAS_PLACE, Vec::new());
-        if packet.message_len != packet.payload.len()
-            || packet.message_id != Packet::id_of(&packet.payload)
-        {
+        if has_place(packet) {
             form |= HAS_PLACE;
             for field in [
                 packet.message_id,

@@ -38,7 +38,7 @@ pub enum ModulationChoice {
     Qpsk,
 }
 
-#[derive(clap::Args, Deserialize)]
+#[derive(clap::Args, Default, Deserialize)]
 #[command(next_help_heading = HEADING)]
 pub struct OverrideOptions {
     /// Use the rule's plain form, not the normalized one
@@ -62,6 +62,18 @@ pub struct OverrideOptions {
 }
 
 impl OverrideOptions {
+    /// These flags, with the profile's keys for the rest.
+    pub(crate) fn or(&self, keys: &Self) -> Self {
+        Self {
+            plain: self.plain || keys.plain,
+            a: self.a.or(keys.a),
+            ff_step: self.ff_step.or(keys.ff_step),
+            fb_step: self.fb_step.or(keys.fb_step),
+            ff_taps: self.ff_taps.or(keys.ff_taps),
+            fb_taps: self.fb_taps.or(keys.fb_taps),
+        }
+    }
+
     pub fn with_rule(&self, rule: Option<Rule>) -> EqualizerOverrides {
         undertone_phy::update!(EqualizerOverrides {
             rule,

@@ -14,6 +14,7 @@ pub mod janus;
 mod link;
 mod profile;
 mod receiver;
+mod service;
 pub mod table;
 mod transmitter;
 
@@ -23,8 +24,9 @@ pub use equalizer::{EqualizerChoice, ModulationChoice, OverrideOptions};
 pub use link::{Link, LinkOptions};
 pub use profile::Profile;
 pub use receiver::ReceiverOptions;
+pub use service::ServiceOptions;
 pub use transmitter::{
-    DriveOptions, MessageOptions, ModeFlag, TransmissionOptions, TransmitterOptions,
+    DriveOptions, MessageOptions, ModeFlag, Signal, TransmissionOptions, TransmitterOptions,
 };
 
 /// A flag's help, with the library's default.

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 use crate::{Profile, help};
+use undertone_io::key_file;
+use undertone_link::Key;
 use undertone_phy::waveform::Band;
 
 #[derive(clap::Args, Deserialize)]
@@ -15,6 +17,9 @@ pub struct LinkOptions {
     pub profile: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) band: CarrierOptions,
+    /// Encrypt and authenticate every burst with this key, from `undertone keygen`, and take no other
+    #[arg(long, value_name = "FILE")]
+    pub key_file: Option<PathBuf>,
 }
 
 #[derive(clap::Args, Default, Deserialize)]
@@ -25,10 +30,11 @@ pub(crate) struct CarrierOptions {
     pub baud: Option<f64>,
 }
 
-/// The band, and the profile that other options fall back on.
+/// The band, the key, and the profile that other options fall back on.
 #[derive(Default)]
 pub struct Link {
     pub band: Band,
+    pub key: Option<Key>,
     pub profile: Profile,
 }
 
@@ -41,7 +47,9 @@ impl LinkOptions {
             (flags.carrier.or(keys.carrier)).unwrap_or(default.carrier_hz()),
             flags.baud.or(keys.baud).unwrap_or(default.baud()),
         )?;
-        Ok(Link { band, profile })
+        let key_file = self.key_file.as_deref().or(profile.key_file.as_deref());
+        let key = key_file.map(key_file::read).transpose()?;
+        Ok(Link { band, key, profile })
     }
 }
 
@@ -53,6 +61,7 @@ mod tests {
     fn a_flag_overrides_the_profile_and_leaves_the_rest_of_it() {
         let options = LinkOptions {
             profile: Some("air".into()),
+            key_file: None,
             band: CarrierOptions {
                 carrier: Some(7000.0),
                 baud: None,

@@ -1,14 +1,15 @@
 //! A rig's settings in a TOML file.
 
 use std::collections::BTreeMap;
-use std::num::NonZeroU16;
-use std::path::Path;
+use std::num::{NonZeroU8, NonZeroU16};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, ensure};
 use toml::Spanned;
 
 use crate::link::CarrierOptions;
-use crate::receiver::SpeedOptions;
+use crate::receiver::{SpeedOptions, TuningOptions};
+use crate::service::ServiceOptions;
 use crate::table::{self, Table, Value};
 use crate::transmitter::DriveOptions;
 use undertone_io::text;
@@ -37,6 +38,15 @@ pub struct Profile {
     pub output_channels: Vec<NonZeroU16>,
     pub rate: Option<u32>,
     pub buffer: Option<f64>,
+    pub tcp_channels: Option<NonZeroU16>,
+    pub ptt: Option<String>,
+    pub burst_bytes: Option<usize>,
+    pub(crate) tuning: TuningOptions,
+    pub address: Option<NonZeroU8>,
+    pub latency: Option<f64>,
+    pub(crate) key_file: Option<PathBuf>,
+    pub log_json: bool,
+    pub service: ServiceOptions,
 }
 
 impl Profile {
@@ -55,7 +65,20 @@ impl Profile {
             SHIPPED.map(|(name, _)| name).join(", ")
         );
         let toml = text::read(name, text::MAX_TOML_BYTES)?;
-        Self::parse(&toml).with_context(|| name.shown())
+        let mut profile = Self::parse(&toml).with_context(|| name.shown())?;
+        // A service runs in a folder of the system's choosing.
+        let (folder, service) = (name.parent().unwrap_or(name), &mut profile.service);
+        for path in [
+            &mut profile.key_file,
+            &mut service.state,
+            &mut service.record,
+        ]
+        .into_iter()
+        .flatten()
+        {
+            *path = folder.join(&*path);
+        }
+        Ok(profile)
     }
 
     fn parse(toml: &str) -> anyhow::Result<Self> {

@@ -14,6 +14,13 @@ use undertone_phy::receive::ReceiverSettings;
 pub struct ReceiverOptions {
     #[command(flatten)]
     search: SearchOptions,
+    #[command(flatten)]
+    tuning: TuningOptions,
+}
+
+/// How a burst is equalized.
+#[derive(clap::Args, Default, Deserialize)]
+pub(crate) struct TuningOptions {
     #[arg(long, value_name = "N")]
     #[arg(help = help("Most times that one burst is equalized; 1 turns iteration off", ReceiverSettings::default().max_passes))]
     passes: Option<u32>,
@@ -52,9 +59,16 @@ impl ReceiverOptions {
     pub fn settings(&self, link: &Link) -> anyhow::Result<ReceiverSettings> {
         let mut settings = self.search.settings(&link.profile);
         settings.band = link.band;
-        settings.max_passes = self.passes.unwrap_or(settings.max_passes);
-        settings.equalizer = self.overrides.with_rule(self.rule);
-        settings.equalizer_kind = self.equalizer.and_then(EqualizerChoice::kind);
+        let (flags, keys) = (&self.tuning, &link.profile.tuning);
+        settings.max_passes = flags.passes.or(keys.passes).unwrap_or(settings.max_passes);
+        settings.equalizer = flags
+            .overrides
+            .or(&keys.overrides)
+            .with_rule(flags.rule.or(keys.rule));
+        settings.equalizer_kind = flags
+            .equalizer
+            .or(keys.equalizer)
+            .and_then(EqualizerChoice::kind);
         settings.check()?;
         Ok(settings)
     }

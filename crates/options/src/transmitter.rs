@@ -9,7 +9,9 @@ use clap::ValueEnum;
 use serde::Deserialize;
 
 use crate::{Link, LinkOptions, help};
+use undertone_io::key_file;
 use undertone_io::text::Shown;
+use undertone_link::Key;
 use undertone_phy::transmit::{Sequencer, TransmitterSettings};
 use undertone_phy::waveform::{MAX_MESSAGE_BYTES, Mode};
 
@@ -68,8 +70,16 @@ pub struct TransmissionOptions {
     pub link: LinkOptions,
 }
 
+/// A message's samples, made as they are asked for.
+pub struct Signal<'a> {
+    pub mode: Mode,
+    pub bursts: usize,
+    pub frames: u64,
+    pub blocks: Box<dyn Iterator<Item = Vec<f32>> + 'a>,
+}
+
 impl TransmissionOptions {
-    pub fn sequencer(&self, rate_hz: u32) -> anyhow::Result<Sequencer> {
+    pub fn signal<'a>(&self, message: &'a [u8], rate_hz: u32) -> anyhow::Result<Signal<'a>> {
         let link = self.link.resolve()?;
         let settings = self.transmitter.settings(&link);
         let lead_in_s = self.transmitter.drive.lead_in_s(&link);
@@ -80,7 +90,28 @@ impl TransmissionOptions {
         );
         let mut sequencer = Sequencer::new(&settings, rate_hz, lead_in_s, gap_s)?;
         sequencer.repair_percent = self.repair.unwrap_or(0.0);
-        Ok(sequencer)
+        let plan = sequencer.plan(message)?;
+        let (bursts, frames) = match link.key {
+            Some(_) => sequencer.size(
+                plan.packets(message)?
+                    .map(|packet| (1, Key::sealed_len(&packet))),
+            ),
+            None => sequencer.size(plan.runs()),
+        };
+        let mut sealer = link.key.as_ref().map(key_file::sealer).transpose()?;
+        let seal = move |packet| {
+            sealer
+                .as_mut()
+                .map(|sealer| sealer.seal(&packet))
+                .unwrap_or(packet)
+        };
+        let blocks = sequencer.transmission(plan.packets(message)?.map(seal));
+        Ok(Signal {
+            mode: settings.mode,
+            bursts,
+            frames,
+            blocks: Box::new(blocks.map(|block| block.samples)),
+        })
     }
 }
 
@@ -99,7 +130,7 @@ pub struct TransmitterOptions<M: ModeFlag = Mode> {
     pub drive: DriveOptions,
     /// Most payload bytes in one burst [default: the mode's]
     #[arg(long, value_name = "N")]
-    pub burst_bytes: Option<usize>,
+    burst_bytes: Option<usize>,
 }
 
 impl<M: ModeFlag> TransmitterOptions<M> {
@@ -108,11 +139,19 @@ impl<M: ModeFlag> TransmitterOptions<M> {
         self.mode.map_or(link.profile.mode, Into::into)
     }
 
+    pub fn fixed_burst_bytes(&self, link: &Link) -> Option<usize> {
+        self.burst_bytes.or(link.profile.burst_bytes)
+    }
+
     pub fn settings(&self, link: &Link) -> TransmitterSettings {
         let mode = self.fixed_mode(link).unwrap_or_default();
+        let mut burst_bytes = self.fixed_burst_bytes(link).unwrap_or(mode.burst_bytes());
+        if link.key.is_some() && burst_bytes <= mode.max_burst_bytes() {
+            burst_bytes = burst_bytes.min(mode.max_burst_bytes() - Key::OVERHEAD);
+        }
         undertone_phy::update!(TransmitterSettings {
             mode,
-            burst_bytes: self.burst_bytes.unwrap_or(mode.burst_bytes()),
+            burst_bytes,
             ..self.drive.settings(link)
         })
     }

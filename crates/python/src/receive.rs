@@ -9,6 +9,7 @@ use super::decoder::{Decoder, Record};
 use super::keywords::{Keywords, parse, path};
 use undertone_io::response_file;
 use undertone_lab::output::{BurstLine, LineFormat};
+use undertone_link::{Overheard, Stranger};
 use undertone_options::{LinkOptions, ReceiverOptions};
 use undertone_phy::band_search::BandSearch;
 use undertone_phy::message::{Message, Reassembler};
@@ -32,19 +33,26 @@ pub(super) fn receiver(
 ) -> PyResult<Decoder> {
     let mut options: Options = parse(&keywords)?;
     options.link.profile = path(&keywords, "profile")?;
-    let (settings, mut receiver) = detached(py, || {
-        let mut settings = options.receiver.settings(&options.link.resolve()?)?;
+    options.link.key_file = path(&keywords, "key_file")?;
+    let (settings, mut receiver, overheard) = detached(py, || {
+        let link = options.link.resolve()?;
+        let mut settings = options.receiver.settings(&link)?;
         settings.detail = detail;
         let receiver = Receiver::new(&settings, rate, channels)?;
-        Ok((settings, Some(receiver)))
+        Ok((settings, Some(receiver), Overheard::new(link.key)))
     })?;
     Ok(Decoder::new(Box::new(move |samples| {
         let bursts = match samples {
             Some(samples) => receiver.as_mut().map(|receiver| receiver.push(samples)),
             None => receiver.take().map(Receiver::finish),
         };
+        let mut bursts = bursts.unwrap_or_default();
+        bursts.retain_mut(|burst| {
+            let opened = burst.packet.as_mut().map(|packet| overheard.open(packet));
+            !matches!(opened, Ok(Err(Stranger::HasNoKey | Stranger::HasOtherKey)))
+        });
         let record = |burst| record(burst, &settings, options.best_guess);
-        bursts.iter().flatten().map(record).collect()
+        bursts.iter().map(record).collect()
     })))
 }
 

@@ -22,10 +22,10 @@ pub(super) fn transmit<'py>(
 ) -> PyResult<Array<'py, f32>> {
     let mut options: TransmissionOptions = parse(&keywords)?;
     options.link.profile = path(&keywords, "profile")?;
+    options.link.key_file = path(&keywords, "key_file")?;
     let samples = detached(py, || {
-        let sequencer = options.sequencer(rate)?;
-        let blocks = sequencer.message(data)?.map(|block| block.samples);
-        collect(sequencer.message_size(sequencer.plan(data)?).1, blocks)
+        let signal = options.signal(data, rate)?;
+        collect(signal.frames, signal.blocks)
     })?;
     vector(py, samples)
 }

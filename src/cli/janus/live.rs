@@ -64,6 +64,7 @@ pub(super) fn send(args: &SendArgs) -> anyhow::Result<Outcome> {
         settings: DriveOptions::default().settings(&link),
         lead_in_s: 0.0,
         gap_s: args.gap,
+        ptt: args.output.ptt(&link),
     };
     let player = Player::open(&args.output.request(&args.device, &link)?, sending)?;
     let transmitter = Transmitter::new(&settings, player.rate_hz)?;

@@ -46,6 +46,9 @@ pub(in crate::cli) struct OutputOptions {
     /// Output channels to play on, counted from 1, as in 1,3 [default: all]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     output_channels: Vec<NonZeroU16>,
+    /// Key an amplifier while playing, by rts:/dev/ttyUSB0 or gpio:/dev/gpiochip0:17; rts-: and gpio-: are active low
+    #[arg(long, value_name = "LINE")]
+    ptt: Option<String>,
 }
 
 impl DeviceOptions {
@@ -89,7 +92,8 @@ impl InputOptions {
             chosen => chosen.to_vec(),
         };
         Ok(Request {
-            tcp_channels: self.tcp_channels.map(|count| count.get().into()),
+            tcp_channels: (self.tcp_channels.or(link.profile.tcp_channels))
+                .map(|count| count.get().into()),
             ..shared.request(
                 link,
                 &self.input_device,
@@ -101,6 +105,10 @@ impl InputOptions {
 }
 
 impl OutputOptions {
+    pub(in crate::cli) fn ptt(&self, link: &Link) -> Option<String> {
+        self.ptt.clone().or_else(|| link.profile.ptt.clone())
+    }
+
     pub(in crate::cli) fn request(
         &self,
         shared: &DeviceOptions,

@@ -21,6 +21,7 @@ use crate::options::{DriveOptions, LinkOptions, ReceiverOptions};
 use undertone_io::live::{Driver, Event, Listener, ListenerOptions, Recorder, Sending, Speaker};
 use undertone_io::outlet::stdout;
 use undertone_io::recording::ensure_not_input;
+use undertone_link::EVERYONE;
 use undertone_phy::janus::Lookout;
 
 #[derive(clap::Args)]
@@ -82,9 +83,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let request = args
         .input
         .request(&args.device, &link, &settings.channels)?;
-    let (input, output) = match args.address.address {
-        None => (open_receiving(&request, &mut settings)?, None),
-        Some(_) => {
+    let (input, output) = match args.address.own(&link) {
+        EVERYONE => (open_receiving(&request, &mut settings)?, None),
+        _ => {
             let answers = args.answers.request(&args.device, &link)?;
             let (input, output) = open_duplex(&request, &answers, &mut settings)?;
             (input, Some(output))
@@ -115,11 +116,12 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         settings: args.drive.settings(&link),
         lead_in_s: args.drive.lead_in_s(&link),
         gap_s: 0.0,
+        ptt: args.answers.ptt(&link),
     };
     let speaker = output
         .map(|output| Speaker::new(output, sending))
         .transpose()?;
-    let mut station = args.address.settings(&settings);
+    let mut station = args.address.settings(&link, &settings);
     station.takes_messages = speaker.is_some();
     if station.takes_messages && args.output.is_none() {
         tracing::warn!(
@@ -133,6 +135,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         wanted_messages: args.messages,
         asked_s: None,
     };
+    listening.driver.secure(link.key.as_ref())?;
     let shown = match monitor {
         Some(monitor) => monitor::run(monitor, &mut listening),
         None => print_events(&mut listening, args),

@@ -56,7 +56,8 @@ impl Listening {
     /// A message is acknowledged only once it is stored.
     fn store(&mut self, event: &link::Event) -> anyhow::Result<()> {
         match event {
-            link::Event::Message(receipt, bytes) => {
+            // What is for everyone has been taken burst by burst.
+            link::Event::Message(receipt, bytes) if receipt.destination != EVERYONE => {
                 self.sink.store(bytes)?;
                 self.driver.station.confirm(*receipt);
             }
@@ -74,8 +75,8 @@ impl Listening {
         let (1.., Ok(packet)) = (address, &burst.packet) else {
             return self.sink.take(burst).map(|()| true);
         };
-        let is_shown =
-            packet.kind != Kind::LINK && [EVERYONE, address].contains(&packet.destination);
+        let is_shown = ![Kind::LINK, Kind::FRAME].contains(&packet.kind)
+            && [EVERYONE, address].contains(&packet.destination);
         match packet.destination {
             EVERYONE if is_shown => self.sink.take(burst)?,
             _ if is_shown => self.sink.counts.add(burst),

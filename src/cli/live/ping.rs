@@ -40,12 +40,12 @@ pub(in crate::cli) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
+    let link = args.station.link.resolve()?;
     ensure!(
-        args.address.own() != args.to,
+        args.address.own(&link) != args.to,
         "station {} is this one: ping another, or change --address",
         args.to
     );
-    let link = args.station.link.resolve()?;
     let (mut driver, receiving) = args.station.open(&link, &args.address, 0.0)?;
     let options = PingOptions {
         mode: args.station.transmitter.fixed_mode(&link),
@@ -95,19 +95,6 @@ fn print(args: &Args, number: u32, fix: &Range, sound_speed_mps: f64) -> io::Res
     if let Err(cause) = range_m {
         tracing::warn!("ping {number}: {}", words::no_range(cause).1);
     }
-    let object = serde_json::json!({
-        "number": number,
-        "to": args.to,
-        "time_s": rounded(fix.time_s, 3),
-        "range_m": range_m.ok().map(|range_m| rounded(range_m, 3)),
-        "one_way_s": fix.one_way_s.ok().map(|one_way_s| rounded(one_way_s, 6)),
-        "failure": range_m.err().map(|cause| words::no_range(cause).0),
-        "speed_mps": fix.speed_mps.map(|speed_mps| rounded(speed_mps, 3)),
-        "snr_in_db": here.map(|here| rounded(here.snr_in_db, 2)),
-        "snr_out_db": here.map(|here| rounded(here.snr_out_db, 2)),
-        "remote_snr_in_db": there.map(|there| rounded(there.snr_in_db, 2)),
-        "remote_snr_out_db": there.map(|there| rounded(there.snr_out_db, 2)),
-        "loop_latency_ms": fix.loop_latency_s.map(|latency_s| rounded(1e3 * latency_s, 3)),
-    });
+    let object = words::range_fields(number, fix, sound_speed_mps);
     writeln!(stdout(), "{object}")
 }

@@ -44,6 +44,7 @@ pub(super) fn is_news(heard: &Heard) -> bool {
     match heard.origin {
         Origin::Other => {}
         Origin::Own => tracing::debug!("own: {}", line(heard).render(LineFormat::Text)),
+        Origin::Stranger => tracing::debug!("stranger: {}", line(heard).render(LineFormat::Text)),
         Origin::Echo => tracing::info!("late copy: {}", line(heard).render(LineFormat::Text)),
     }
     heard.origin == Origin::Other

@@ -51,6 +51,15 @@ pub(in crate::cli) struct Args {
     station: StationOptions<ModeOrAuto>,
 }
 
+impl Args {
+    fn address(&self) -> AddressOptions {
+        AddressOptions {
+            address: self.address,
+            latency: None,
+        }
+    }
+}
+
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let link = args.station.link.resolve()?;
     if let Some(to) = args.to {
@@ -68,21 +77,17 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
 }
 
 fn deliver(args: &Args, link: &Link, to: u8) -> anyhow::Result<Outcome> {
+    let address = args.address();
     ensure!(
-        args.address != Some(to),
+        address.own(link) != to,
         "station {to} is this one: change --to or --address"
     );
     let options = TransferOptions {
-        mode: args.station.transmitter.fixed_mode(link),
-        burst_bytes: args.station.transmitter.burst_bytes,
         timeout_s: args.timeout,
+        ..args.station.transfer(link)
     };
     let message = args.message.read()?;
     Packet::check_message(&message)?;
-    let address = AddressOptions {
-        address: args.address,
-        latency: None,
-    };
     let (mut driver, _) = args.station.open(link, &address, 0.0)?;
     tracing::info!("sending {} B to station {to}", message.len());
     let transfer = Transfer::run(&mut driver, to, message, options, |line| {
@@ -99,10 +104,12 @@ fn deliver(args: &Args, link: &Link, to: u8) -> anyhow::Result<Outcome> {
 
 fn open(args: &Args, link: &Link, usual_gap_s: f64) -> anyhow::Result<Player> {
     let request = args.station.output.request(&args.station.device, link)?;
-    Player::open(
+    let mut player = Player::open(
         &request,
         args.station.sending(link, args.gap.unwrap_or(usual_gap_s)),
-    )
+    )?;
+    player.driver.secure(link.key.as_ref())?;
+    Ok(player)
 }
 
 fn send_message(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
@@ -113,7 +120,7 @@ fn send_message(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
     let plan = Plan::new(&message, settings.burst_bytes, args.repair.unwrap_or(0.0))?;
     let packets = Vec::from_iter(plan.packets(&message)?);
     let player = open(args, link, 0.0)?;
-    let (count, samples) = player.sequencer.message_size(plan);
+    let (count, samples) = player.sequencer.size(plan.runs());
     tracing::info!(
         "sending {} B in {count} {} burst{}: {:.1} s",
         message.len(),
@@ -121,7 +128,7 @@ fn send_message(args: &Args, link: &Link) -> anyhow::Result<Outcome> {
         if count == 1 { "" } else { "s" },
         samples as f64 / f64::from(player.rate_hz)
     );
-    let route = Route::new(args.address.unwrap_or(EVERYONE), EVERYONE);
+    let route = Route::new(args.address().own(link), EVERYONE);
     player.play_all(
         Datagram::of(settings.mode, route, packets),
         count as u64,

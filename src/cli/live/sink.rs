@@ -33,9 +33,8 @@ impl Sink {
     /// Counts a burst and keeps its part of a message.
     pub(super) fn take(&mut self, burst: &Burst) -> anyhow::Result<()> {
         self.counts.add(burst);
-        self.messages
-            .iter_mut()
-            .try_for_each(|messages| messages.push(burst))
+        (self.messages.iter_mut().zip(&burst.packet))
+            .try_for_each(|(messages, packet)| messages.push(packet))
     }
 
     /// Stores a message that was sent to this station.

@@ -4,8 +4,9 @@ use super::device_options::{DeviceOptions, InputOptions, OutputOptions, open_dup
 use super::signals::stop_on_signal;
 use super::values::{address, milliseconds};
 use crate::options::{Link, LinkOptions, ModeFlag, ReceiverOptions, TransmitterOptions};
-use undertone_io::live::{Driver, Listener, ListenerOptions, Sending, Speaker};
-use undertone_link::{EVERYONE, Settings};
+use undertone_io::audio::Format;
+use undertone_io::live::{Driver, Listener, ListenerOptions, Recorder, Sending, Speaker};
+use undertone_link::{EVERYONE, Settings, TransferOptions};
 use undertone_phy::receive::ReceiverSettings;
 use undertone_phy::waveform::Mode;
 
@@ -31,6 +32,15 @@ impl<M: ModeFlag> StationOptions<M> {
             settings: self.transmitter.settings(link),
             lead_in_s: self.transmitter.drive.lead_in_s(link),
             gap_s,
+            ptt: self.output.ptt(link),
+        }
+    }
+
+    pub(super) fn transfer(&self, link: &Link) -> TransferOptions {
+        TransferOptions {
+            mode: self.transmitter.fixed_mode(link),
+            burst_bytes: self.transmitter.fixed_burst_bytes(link),
+            timeout_s: None,
         }
     }
 
@@ -41,15 +51,36 @@ impl<M: ModeFlag> StationOptions<M> {
         address: &AddressOptions,
         gap_s: f64,
     ) -> anyhow::Result<(Driver, ReceiverSettings)> {
+        self.open_recording(link, address, gap_s, |_| Ok(None))
+    }
+
+    /// The same, with the recorder that `record` makes for the input's format.
+    pub(super) fn open_recording(
+        &self,
+        link: &Link,
+        address: &AddressOptions,
+        gap_s: f64,
+        record: impl FnOnce(Format) -> anyhow::Result<Option<Recorder>>,
+    ) -> anyhow::Result<(Driver, ReceiverSettings)> {
         let (stop, mut receiving) = (stop_on_signal()?, self.receiver.settings(link)?);
         let input = self
             .input
             .request(&self.device, link, &receiving.channels)?;
         let output = self.output.request(&self.device, link)?;
         let (input, output) = open_duplex(&input, &output, &mut receiving)?;
-        let listener = Listener::start(input, Some(&receiving), ListenerOptions::default())?;
         let speaker = Speaker::new(output, self.sending(link, gap_s))?;
-        let driver = Driver::new(address.settings(&receiving), listener, Some(speaker), stop);
+        let options = ListenerOptions {
+            recorder: record(input.format())?,
+            ..ListenerOptions::default()
+        };
+        let listener = Listener::start(input, Some(&receiving), options)?;
+        let mut driver = Driver::new(
+            address.settings(link, &receiving),
+            listener,
+            Some(speaker),
+            stop,
+        );
+        driver.secure(link.key.as_ref())?;
         Ok((driver, receiving))
     }
 }
@@ -66,16 +97,18 @@ pub(super) struct AddressOptions {
 }
 
 impl AddressOptions {
-    pub(super) fn own(&self) -> u8 {
-        self.address.unwrap_or(EVERYONE)
+    pub(super) fn own(&self, link: &Link) -> u8 {
+        self.address
+            .or(link.profile.address.map(u8::from))
+            .unwrap_or(EVERYONE)
     }
 
-    pub(super) fn settings(&self, receiving: &ReceiverSettings) -> Settings {
+    pub(super) fn settings(&self, link: &Link, receiving: &ReceiverSettings) -> Settings {
         Settings {
-            address: self.own(),
+            address: self.own(link),
             baud: receiving.band.baud(),
             sound_speed_mps: receiving.sound_speed_mps,
-            loop_latency_s: self.latency.map(|ms| ms / 1e3),
+            loop_latency_s: self.latency.or(link.profile.latency).map(|ms| ms / 1e3),
             ..Settings::default()
         }
     }

@@ -32,7 +32,10 @@ impl Transfer {
         let mut transfer = Self {
             to,
             bytes: message.len(),
-            progress: Progress::default(),
+            progress: Progress {
+                gaps: std::iter::once(0..message.len()).collect(),
+                ..Progress::default()
+            },
             time_s: 0.0,
             failure: None,
         };

@@ -75,7 +75,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         !range_s.is_empty(),
         "the time range is empty: put --end after --start"
     );
-    let mut settings = args.receiver.settings(&args.link.resolve()?)?;
+    let link = args.link.resolve()?;
+    let mut settings = args.receiver.settings(&link)?;
     settings.detail = args.report.is_some() || args.export.is_some();
     let janus = args.janus.format()?;
     ensure!(
@@ -87,7 +88,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     if files.len() > 1 {
         check_settings(&settings)?;
     }
-    let mut results = Results::new(args, &files, settings.band)?;
+    let mut results = Results::new(args, &files, link)?;
 
     let bytes = files.iter().map(inputs::size_of).sum();
     // A pipe has no length to count towards.

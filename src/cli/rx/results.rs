@@ -1,5 +1,6 @@
 //! Where the jobs' events go: lines, messages, the report, and the closing summary.
 
+use std::collections::BTreeSet;
 use std::path::{self, PathBuf};
 
 use anyhow::{bail, ensure};
@@ -8,6 +9,8 @@ use super::Args;
 use crate::cli::lines::Lines;
 use crate::cli::message_output::MessageOutput;
 use crate::cli::outcome::Outcome;
+use crate::options::Link;
+use undertone_io::live::words;
 use undertone_io::outlet::stdout;
 use undertone_io::recording::ensure_not_input;
 use undertone_lab::batch::{Event, Exports, Found, Place, inputs, table};
@@ -15,6 +18,7 @@ use undertone_lab::output::janus::PacketLine;
 use undertone_lab::output::{BurstLine, LineFormat};
 use undertone_lab::report::{Overview, Report};
 use undertone_link::test_pattern::TestTally;
+use undertone_link::{Overheard, Stranger};
 use undertone_phy::janus::Heard;
 use undertone_phy::receive::{Burst, Failure};
 use undertone_phy::waveform::Band;
@@ -31,6 +35,9 @@ pub(super) struct Results<'a> {
     exports: Option<Exports>,
     /// The warnings on the recording under way, for the report.
     notes: Vec<String>,
+    overheard: Overheard,
+    /// Those that have been warned of.
+    strangers: BTreeSet<(u8, Stranger)>,
     totals: Totals,
     /// Whether Ctrl-C left any file unread.
     pub is_interrupted: bool,
@@ -48,10 +55,17 @@ struct Totals {
 
 impl<'a> Results<'a> {
     /// Checks every output before any work is done, and changes none.
-    pub(super) fn new(args: &'a Args, files: &[PathBuf], band: Band) -> anyhow::Result<Self> {
+    pub(super) fn new(args: &'a Args, files: &[PathBuf], link: Link) -> anyhow::Result<Self> {
+        let band = link.band;
         let (output, report) = (args.output.as_deref(), args.report.as_deref());
         for path in output.iter().chain(&report) {
-            ensure_not_input(path, files.iter().chain(&args.link.profile))?;
+            ensure_not_input(
+                path,
+                files
+                    .iter()
+                    .chain(&args.link.profile)
+                    .chain(&args.link.key_file),
+            )?;
         }
         if let (Some(output), Some(report)) = (output, report) {
             let same_name = path::absolute(output)? == path::absolute(report)?;
@@ -73,6 +87,8 @@ impl<'a> Results<'a> {
             report: report.map(create_report).transpose()?,
             exports: args.export.as_deref().map(Exports::new).transpose()?,
             notes: Vec::new(),
+            overheard: Overheard::new(link.key),
+            strangers: BTreeSet::new(),
             totals: Totals::default(),
             is_interrupted: false,
         };
@@ -131,16 +147,31 @@ impl<'a> Results<'a> {
             clock: place.clock,
             band: self.args.band.is_some().then_some(band),
             best_guess: self.args.best_guess,
+            contents: &[],
         }
     }
 
     fn take_burst(&mut self, mut found: Found) -> anyhow::Result<()> {
+        if let Ok(packet) = &mut found.burst.packet
+            && let Err(stranger) = self.overheard.open(packet)
+        {
+            if self.strangers.insert((packet.source, stranger)) {
+                self.warn(words::stranger(packet.source, stranger));
+            }
+            // Under a key, only what it vouches for is reported.
+            if stranger != Stranger::HasKey {
+                return Ok(());
+            }
+        }
         self.totals.count(found.burst.packet.is_ok());
         self.totals.tests.add(&found.burst);
-        let line = self.line(&found.burst, &found.place, found.band);
+        let packet = found.burst.packet.as_ref().ok();
+        let contents = packet.map_or(Vec::new(), |packet| self.overheard.push(packet));
+        let mut line = self.line(&found.burst, &found.place, found.band);
+        line.contents = &contents;
         self.lines.print(&line.render(self.lines.format));
         if let Some(messages) = &mut self.messages {
-            messages.push(&found.burst)?;
+            (packet.into_iter().chain(&contents)).try_for_each(|packet| messages.push(packet))?;
         }
         if let (Some(exports), Some(draft)) = (&mut self.exports, found.export.take()) {
             exports.add(draft)?;

@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Display;
-use std::io::{BufReader, Read, Write};
+use std::io::{ErrorKind, Read, Write};
 use std::mem::{Discriminant, discriminant};
 use std::net::SocketAddr;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -37,6 +38,36 @@ pub(super) trait Framing: Default + 'static {
     /// Takes a byte, and returns the frame that it ends.
     fn push(&mut self, byte: u8) -> Option<Result<Vec<u8>, Self::Fault>>;
     fn is_mid_frame(&self) -> bool;
+
+    /// The frame that a pause in the bytes ends, if pauses do.
+    fn pause(&mut self) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// Whether the client speaks another protocol, and is to be closed.
+    fn is_foreign(&self) -> bool {
+        false
+    }
+}
+
+/// Bytes on their way to one client or several.
+pub(super) struct Parcel {
+    pub bytes: Vec<u8>,
+    is_written: AtomicBool,
+}
+
+impl Parcel {
+    pub(super) fn new(bytes: impl Into<Vec<u8>>) -> Arc<Self> {
+        Arc::new(Self {
+            bytes: bytes.into(),
+            is_written: false.into(),
+        })
+    }
+
+    /// Whether any client's stream has taken all of it.
+    pub(super) fn is_written(&self) -> bool {
+        self.is_written.load(SeqCst)
+    }
 }
 
 #[derive(Default)]
@@ -65,12 +96,14 @@ impl Backlog {
 
 struct Client {
     name: String,
-    outbox: Sender<Arc<[u8]>>,
+    outbox: Sender<Arc<Parcel>>,
     has_missed: bool,
+    /// It has stopped writing, and may have closed: a write would succeed even so.
+    is_leaving: bool,
 }
 
 impl Client {
-    fn tell(&mut self, bytes: Arc<[u8]>) {
+    fn tell(&mut self, bytes: Arc<Parcel>) {
         let is_full = self
             .outbox
             .try_send(bytes)
@@ -123,15 +156,54 @@ impl Clients {
 
     /// Hands these bytes to every client, without waiting for any.
     pub(super) fn broadcast(&self, bytes: &[u8]) {
-        let bytes: Arc<[u8]> = bytes.into();
+        let bytes = Parcel::new(bytes);
         (self.lock().clients.values_mut()).for_each(|client| client.tell(Arc::clone(&bytes)));
     }
 
     /// Hands these bytes to one client, if it is still there.
     pub(super) fn tell(&self, id: ClientId, bytes: &[u8]) {
         if let Some(client) = self.lock().clients.get_mut(&id) {
-            client.tell(bytes.into());
+            client.tell(Parcel::new(bytes));
         }
+    }
+
+    /// Hands a parcel to its owner, and returns whether there was room. `None` if nobody is there to
+    /// take it. One that `must_arrive` goes only to clients that are staying, and to all of those
+    /// if its owner is not.
+    pub(super) fn offer(
+        &self,
+        parcel: &Arc<Parcel>,
+        owner: Option<ClientId>,
+        must_arrive: bool,
+    ) -> Option<bool> {
+        let clients = &mut self.lock().clients;
+        let can_take = |client: &Client| !(must_arrive && client.is_leaving);
+        if let Some(client) = owner
+            .and_then(|id| clients.get(&id))
+            .filter(|client| can_take(client))
+        {
+            return Some(client.outbox.try_send(Arc::clone(parcel)).is_ok());
+        }
+        // What a leaving client sent has lost its name, so the answer goes to all that are leaving.
+        let is_owed = |client: &Client| {
+            if must_arrive {
+                !client.is_leaving
+            } else {
+                client.is_leaving && owner == Some(LEFT_BEHIND)
+            }
+        };
+        let mut takers = Vec::from_iter(clients.values_mut().filter(|client| is_owed(client)));
+        let has_room = takers.iter().map(|client| !client.outbox.is_full()).max()?;
+        (takers.iter_mut().filter(|_| has_room)).for_each(|client| client.tell(Arc::clone(parcel)));
+        Some(has_room)
+    }
+
+    /// Whether any client is connected and staying.
+    pub(super) fn has_reader(&self) -> bool {
+        self.lock()
+            .clients
+            .values()
+            .any(|client| !client.is_leaving)
     }
 
     /// Takes a client in, unless there are too many. The seat's `serve` reads from it.
@@ -140,16 +212,20 @@ impl Clients {
         if state.clients.len() >= MAX_CLIENTS {
             return None;
         }
-        let (outbox, waiting) = bounded::<Arc<[u8]>>(MAX_WAITING_FRAMES);
+        let (outbox, waiting) = bounded::<Arc<Parcel>>(MAX_WAITING_FRAMES);
         let client = Client {
             name: name.into(),
             outbox: outbox.clone(),
             has_missed: false,
+            is_leaving: false,
         };
         state.last_id += 1;
         let id = state.last_id;
         state.clients.insert(id, client);
-        let write_all = move || _ = waiting.iter().try_for_each(|bytes| sink.write_all(&bytes));
+        let write = move |parcel: Arc<Parcel>| {
+            (sink.write_all(&parcel.bytes)).map(|()| parcel.is_written.store(true, SeqCst))
+        };
+        let write_all = move || _ = waiting.iter().try_for_each(write);
         Some(Seat {
             clients: self.clone(),
             id,
@@ -183,7 +259,7 @@ pub(super) struct Seat {
     clients: Clients,
     id: u64,
     name: String,
-    outbox: Sender<Arc<[u8]>>,
+    outbox: Sender<Arc<Parcel>>,
     /// Ends early only if the client has gone.
     writer: JoinHandle<()>,
 }
@@ -192,6 +268,7 @@ impl Seat {
     /// Takes the client's frames until it leaves.
     pub(super) fn serve<F: Framing>(self, source: impl Read) {
         let is_read_whole = self.read_frames::<F>(source);
+        (self.clients.lock().clients.entry(self.id)).and_modify(|client| client.is_leaving = true);
         if !(self.leave_backlog() && is_read_whole) {
             tracing::warn!(
                 "{} closed with more than {} KiB waiting, and the rest is dropped: stay connected \
@@ -218,22 +295,24 @@ impl Seat {
             let known = senders.iter().position(|known| known.0 == sender);
             let known = known.and_then(|index| senders.remove(index));
             let mut framing = known.map(|known| known.1).unwrap_or_default();
-            for &byte in &buffer[..count] {
-                self.take_byte(&mut framing, byte, &mut logged);
-            }
+            self.take_bytes(&mut framing, &buffer[..count], &mut logged);
             senders.push_front((sender, framing));
             senders.truncate(MAX_CLIENTS);
         }
     }
 
     /// Returns false if the client closed while it was held back.
-    fn read_frames<F: Framing>(&self, source: impl Read) -> bool {
-        let (mut framing, mut logged) = (F::default(), Vec::new());
-        let bytes = BufReader::with_capacity(READ_BYTES, source).bytes();
-        if !(bytes.map_while(Result::ok))
-            .all(|byte| self.take_byte(&mut framing, byte, &mut logged))
-        {
-            return false;
+    fn read_frames<F: Framing>(&self, mut source: impl Read) -> bool {
+        let (mut framing, mut logged, mut buffer) = (F::default(), Vec::new(), vec![0; READ_BYTES]);
+        loop {
+            let count = match source.read(&mut buffer) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                Ok(0) | Err(_) => break,
+                Ok(count) => count,
+            };
+            if !self.take_bytes(&mut framing, &buffer[..count], &mut logged) {
+                return framing.is_foreign();
+            }
         }
         if framing.is_mid_frame() {
             tracing::warn!(
@@ -244,23 +323,27 @@ impl Seat {
         true
     }
 
-    /// Queues the frame that this byte ends, and returns false if the client closes first. Each kind
-    /// of fault is logged once.
-    fn take_byte<F: Framing>(
+    /// Queues the frames that these bytes end. Returns false if the client closes first, or is to be
+    /// closed. Each kind of fault is logged once.
+    fn take_bytes<F: Framing>(
         &self,
         framing: &mut F,
-        byte: u8,
+        bytes: &[u8],
         logged: &mut Vec<Discriminant<F::Fault>>,
     ) -> bool {
-        match framing.push(byte) {
-            Some(Ok(frame)) => return self.queue(frame, F::FILLER),
+        let take = |&byte: &u8| match framing.push(byte) {
+            Some(Ok(frame)) => self.queue(frame, F::FILLER),
             Some(Err(fault)) if !logged.contains(&discriminant(&fault)) => {
                 logged.push(discriminant(&fault));
                 tracing::warn!("dropped a frame from {}: {fault}", self.name);
+                !framing.is_foreign()
             }
-            _ => {}
-        }
-        true
+            _ => true,
+        };
+        bytes.iter().all(take)
+            && framing
+                .pause()
+                .is_none_or(|frame| self.queue(frame, F::FILLER))
     }
 
     /// Waits for room in the backlog. Returns false if the client closes first.
@@ -279,7 +362,7 @@ impl Seat {
                 Err(refused) => frame = refused,
             }
             if look == LOOKS_PER_PROBE && self.outbox.is_empty() {
-                _ = self.outbox.try_send(filler.into());
+                _ = self.outbox.try_send(Parcel::new(filler));
             }
             thread::sleep(HOLD_INTERVAL);
         }

@@ -1,8 +1,12 @@
-//! Where other programs reach the modem: a TCP port, a UDP port or a pseudo-terminal.
+//! Where other programs reach the modem: a port, a Unix socket, a pseudo-terminal, or its own stdin
+//! and stdout.
 
 use std::fmt;
-use std::io::{self, Write};
-use std::net::{Shutdown, SocketAddr, TcpListener, UdpSocket};
+use std::io::{self, Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream, UdpSocket};
+#[cfg(unix)]
+use std::os::unix::{fs::FileTypeExt, net::UnixListener, net::UnixStream};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
@@ -10,6 +14,7 @@ use std::time::Duration;
 use super::clients::{Clients, Framing, MAX_CLIENTS};
 #[cfg(unix)]
 use super::pty::{Link, Pty};
+use super::stdio;
 
 /// The pause after a failed accept, such as for lack of file descriptors.
 const ACCEPT_REST: Duration = Duration::from_millis(100);
@@ -21,17 +26,28 @@ pub enum Endpoint {
     Udp(UdpSocket),
     #[cfg(unix)]
     Pty(Pty),
+    #[cfg(unix)]
+    Unix(UnixListener, Option<Link>),
+    Stdio,
 }
 
-/// The clients of an endpoint. Dropping it removes a pseudo-terminal's link.
+/// The clients of an endpoint. Dropping it removes a socket's file or a pseudo-terminal's link.
 pub(super) struct Served {
     pub clients: Clients,
     #[cfg(unix)]
     _link: Option<Link>,
+    has_closed: Arc<AtomicBool>,
+}
+
+impl Served {
+    /// Whether stdout was the only client, and has closed.
+    pub(super) fn has_closed(&self) -> bool {
+        self.has_closed.load(Relaxed)
+    }
 }
 
 impl Endpoint {
-    /// Takes `[tcp:|udp:][HOST:]PORT`, on 127.0.0.1 without a host, or `pty[:LINK]`.
+    /// Takes `[tcp:|udp:][HOST:]PORT`, on 127.0.0.1 without a host, `unix:PATH` or `pty[:LINK]`.
     pub fn open(name: &str) -> io::Result<Self> {
         let with_host = |address: &str| match address.parse::<u16>() {
             Ok(port) => format!("127.0.0.1:{port}"),
@@ -42,8 +58,10 @@ impl Endpoint {
             ("tcp", address) => TcpListener::bind(with_host(address)).map(Self::Tcp),
             #[cfg(unix)]
             ("pty", link) => Pty::open(link).map(Self::Pty),
+            #[cfg(unix)]
+            ("unix", path) => Ok(Self::Unix(bind_unix(path)?, Some(Link(path.into())))),
             #[cfg(not(unix))]
-            ("pty", _) => Err(io::Error::other("this system has no pseudo-terminals")),
+            ("pty" | "unix", _) => Err(io::Error::other("this system has only ports")),
             _ => TcpListener::bind(with_host(name)).map(Self::Tcp),
         }
     }
@@ -58,8 +76,7 @@ impl Endpoint {
         match self {
             Self::Tcp(socket) => socket.local_addr().ok(),
             Self::Udp(socket) => socket.local_addr().ok(),
-            #[cfg(unix)]
-            Self::Pty(_) => None,
+            _ => None,
         }
     }
 
@@ -70,17 +87,27 @@ impl Endpoint {
             #[cfg(unix)]
             _link: match &mut self {
                 Self::Pty(pty) => pty.link.take(),
+                Self::Unix(_, link) => link.take(),
                 _ => None,
             },
+            has_closed: Arc::default(),
         };
-        let clients = served.clients.clone();
+        let (clients, has_closed) = (served.clients.clone(), Arc::clone(&served.has_closed));
         thread::spawn(move || match &mut self {
-            Self::Tcp(socket) => loop {
-                if let Err(error) = accept::<F>(socket, &clients) {
-                    tracing::warn!("turned a client away: {error}");
-                    thread::sleep(ACCEPT_REST);
-                }
-            },
+            Self::Tcp(socket) => accept_all::<F, _>(&clients, TcpStream::shutdown, || {
+                let (stream, address) = socket.accept()?;
+                stream.set_nodelay(true)?;
+                Ok((stream.try_clone()?, stream, address.to_string()))
+            }),
+            #[cfg(unix)]
+            Self::Unix(socket, _) => accept_all::<F, _>(&clients, UnixStream::shutdown, || {
+                let (stream, _) = socket.accept()?;
+                Ok((stream.try_clone()?, stream, "a local client".into()))
+            }),
+            Self::Stdio => {
+                let seat = clients.admit("stdin", stdio::Output(has_closed));
+                seat.map(|seat| seat.serve::<F>(stdio::input()))
+            }
             Self::Udp(socket) => {
                 let datagrams = socket.try_clone().map(Datagrams::new).ok()?;
                 let seat = clients.admit("the UDP client", datagrams.clone());
@@ -106,25 +133,53 @@ impl fmt::Display for Endpoint {
             Self::Udp(_) => f.write_str("udp:")?,
             #[cfg(unix)]
             Self::Pty(pty) => pty.fmt(f)?,
+            #[cfg(unix)]
+            Self::Unix(_, link) => link
+                .iter()
+                .try_for_each(|link| write!(f, "unix:{}", link.0.display()))?,
+            Self::Stdio => f.write_str("stdin and stdout")?,
         }
         self.address().map_or(Ok(()), |address| address.fmt(f))
     }
 }
 
-fn accept<F: Framing>(socket: &TcpListener, clients: &Clients) -> io::Result<()> {
-    let (stream, address) = socket.accept()?;
-    stream.set_nodelay(true)?;
-    let seat = clients.admit(&address.to_string(), stream.try_clone()?);
-    let seat =
-        seat.ok_or_else(|| io::Error::other(format!("{MAX_CLIENTS} are connected already")))?;
-    tracing::info!("{address} connected");
-    thread::spawn(move || {
-        seat.serve::<F>(&stream);
-        // This frees the writer, should it be stuck on a client that never read.
-        _ = stream.shutdown(Shutdown::Both);
-        tracing::info!("{address} left");
-    });
-    Ok(())
+/// Serves each stream that `accept` gives, as its two halves and its name.
+fn accept_all<F: Framing, S: Read + Write + Send + 'static>(
+    clients: &Clients,
+    shutdown: fn(&S, Shutdown) -> io::Result<()>,
+    accept: impl Fn() -> io::Result<(S, S, String)>,
+) -> ! {
+    let admit = || {
+        let (sink, mut stream, name) = accept()?;
+        let is_crowded = || io::Error::other(format!("{MAX_CLIENTS} are connected already"));
+        let seat = clients.admit(&name, sink).ok_or_else(is_crowded)?;
+        tracing::info!("{name} connected");
+        thread::Builder::new().spawn(move || {
+            seat.serve::<F>(&mut stream);
+            // This frees the writer, should it be stuck on a client that never read.
+            _ = shutdown(&stream, Shutdown::Both);
+            tracing::info!("{name} left");
+        })
+    };
+    loop {
+        if let Err(error) = admit() {
+            tracing::warn!("turned a client away: {error}");
+            thread::sleep(ACCEPT_REST);
+        }
+    }
+}
+
+/// Replaces only a socket that a killed server has left.
+#[cfg(unix)]
+fn bind_unix(path: &str) -> io::Result<UnixListener> {
+    let is_socket = std::fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket());
+    if is_socket
+        && UnixStream::connect(path)
+            .is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
+    {
+        std::fs::remove_file(path)?;
+    }
+    UnixListener::bind(path)
 }
 
 /// A UDP socket, which answers whoever last wrote to it.
@@ -172,9 +227,6 @@ impl Write for Datagrams {
 
 #[cfg(test)]
 mod tests {
-    use std::io::Read;
-    use std::net::TcpStream;
-
     use super::super::kiss::{self, Decoder};
     use super::*;
 

@@ -1,15 +1,22 @@
-//! The link as other programs see it: KISS or Micro-Modem sentences, on a socket or a pseudo-terminal.
+//! The link as other programs see it: JSON lines, KISS, Micro-Modem sentences or a serial line, on
+//! a socket or a pseudo-terminal.
 
+mod api;
 mod clients;
 mod endpoint;
+mod handover;
 mod kiss;
 mod micromodem;
 #[cfg(unix)]
 mod pty;
+mod serial;
+mod stdio;
 mod tnc;
 
+pub use api::Api;
 pub use endpoint::Endpoint;
 pub use micromodem::Micromodem;
+pub use serial::Serial;
 pub use tnc::Tnc;
 
 use crate::live::{Driver, Event};
@@ -18,6 +25,6 @@ use crate::live::{Driver, Event};
 pub trait Protocol {
     /// Takes each of the driver's events.
     fn step(&mut self, event: &Event, driver: &mut Driver) -> anyhow::Result<()>;
-    /// How much of what the clients gave has not gone out, and would be lost if the process ended.
-    fn unsent(&self) -> usize;
+    /// Takes the end of the events. Returns how much of what the clients gave is lost with it.
+    fn close(&mut self, driver: &mut Driver) -> usize;
 }

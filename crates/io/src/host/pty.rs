@@ -60,8 +60,8 @@ impl fmt::Display for Pty {
     }
 }
 
-/// A symbolic link, which is removed with this value.
-pub(super) struct Link(PathBuf);
+/// A symbolic link or a socket's file, which is removed with this value.
+pub struct Link(pub(super) PathBuf);
 
 impl Link {
     /// Replaces only a link that a killed server has left: one to nothing, or to `device` itself.

@@ -111,7 +111,7 @@ impl Protocol for Tnc {
         Ok(())
     }
 
-    fn unsent(&self) -> usize {
+    fn close(&mut self, _: &mut Driver) -> usize {
         self.unsent.len() + self.served.clients.waiting()
     }
 }

@@ -16,11 +16,14 @@ mod listener;
 #[cfg(test)]
 mod listener_tests;
 mod meter;
+mod ptt;
 mod recorder;
 mod reporter;
 mod speaker;
 mod status;
 mod stop;
+mod store;
+mod systemd;
 pub mod words;
 mod worker;
 
@@ -32,4 +35,7 @@ pub use meter::{Level, Meter};
 pub use recorder::Recorder;
 pub use speaker::{Sending, Speaker};
 pub use stop::Stop;
+pub(crate) use store::Shelf;
+pub use store::Store;
+pub use systemd::Watchdog;
 pub use worker::ListenerOptions;

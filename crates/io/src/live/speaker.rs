@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::Instant;
 
 use super::event::Tick;
+use super::ptt::Ptt;
 use crate::audio::Output;
 use undertone_link::{Played, Station, Transmission};
 use undertone_phy::error::SettingsError;
@@ -28,12 +29,15 @@ pub struct Sending {
     pub lead_in_s: f64,
     /// The silence between the bursts of a turn.
     pub gap_s: f64,
+    /// The line that keys the amplifier, as `--ptt` names it.
+    pub ptt: Option<String>,
 }
 
 pub struct Speaker {
     pub output: Output,
     sending: Sending,
     sequencer: Sequencer,
+    ptt: Option<Ptt>,
     turn: Option<Turn>,
 }
 
@@ -49,9 +53,10 @@ struct Turn {
 }
 
 impl Speaker {
-    pub fn new(output: Output, sending: Sending) -> Result<Self, SettingsError> {
+    pub fn new(output: Output, sending: Sending) -> anyhow::Result<Self> {
         Ok(Self {
             sequencer: sending.sequencer(&output)?,
+            ptt: sending.ptt.as_deref().map(Ptt::open).transpose()?,
             output,
             sending,
             turn: None,
@@ -85,14 +90,16 @@ impl Speaker {
 
     /// Keeps the queue filled from the station, and tells it when a turn is over.
     pub(super) fn step(&mut self, station: &mut Station, tick: Tick, is_stopping: bool) {
-        if is_stopping {
-            self.stop();
+        if is_stopping || station.settings.is_muted {
+            self.stop(if is_stopping { FINISH_WITHIN_S } else { FADE_S });
         }
         if let Some(played) = self.take_played(tick, is_stopping) {
             station.handle_played(tick.now_s, played);
         } else if !is_stopping && !self.output.queue.lock().is_away {
             self.fill(station, tick.now_s);
         }
+        let is_stalled = self.output.queue.lock().is_stalled;
+        (self.ptt.iter_mut()).for_each(|ptt| ptt.set(self.turn.is_some() && !is_stalled));
     }
 
     fn fill(&mut self, station: &mut Station, now_s: f64) -> Option<()> {
@@ -133,13 +140,14 @@ impl Speaker {
         Some(())
     }
 
-    /// Shortens the turn to the end of the present burst, or fades that out if it is long.
-    fn stop(&mut self) {
+    /// Shortens the turn to the end of the present burst, or fades that out if it has more left than
+    /// `within_s`.
+    fn stop(&mut self, within_s: f64) {
         let Some(turn) = &mut self.turn else { return };
         let (samples, format) = (&mut self.output.queue.lock().samples, self.output.format);
         let taken = turn.queued - samples.len() as u64;
         let left = turn.ends.iter().find_map(|end| end.checked_sub(taken));
-        let whole = left.filter(|&left| left <= format.frames_in(FINISH_WITHIN_S));
+        let whole = left.filter(|&left| left <= format.frames_in(within_s));
         samples.truncate(whole.unwrap_or(format.frames_in(FADE_S)) as usize);
         let len = samples.len();
         for (n, sample) in samples.iter_mut().enumerate().filter(|_| whole.is_none()) {

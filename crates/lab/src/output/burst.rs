@@ -28,6 +28,8 @@ pub struct BurstLine<'a> {
     pub band: Option<Band>,
     /// Whether to show the decoder's last guess at a failed burst's bytes.
     pub best_guess: bool,
+    /// The messages that a frame completes, and the pieces that it holds.
+    pub contents: &'a [Packet],
 }
 
 impl<'a> BurstLine<'a> {
@@ -38,6 +40,7 @@ impl<'a> BurstLine<'a> {
             clock: None,
             band: None,
             best_guess: false,
+            contents: &[],
         }
     }
 
@@ -106,6 +109,10 @@ impl<'a> BurstLine<'a> {
                 baud: rounded(band.baud(), 3),
             });
         }
+        if format == LineFormat::Json && !self.contents.is_empty() {
+            let contents = Vec::from_iter(self.contents.iter().map(|packet| hex(&packet.payload)));
+            fields.append(fields! { messages_hex: contents });
+        }
         fields
     }
 
@@ -129,6 +136,7 @@ impl<'a> BurstLine<'a> {
             parts.push(mode.to_string());
         }
         parts.push(content(burst));
+        parts.extend(self.contents.iter().map(packet_content));
         if is_ok {
             let (limit, fastest) = (limit_name(quality.limited_by), quality.fastest_mode);
             let fastest = fastest.map_or(String::new(), |mode| format!("; would carry {mode}"));
@@ -148,6 +156,10 @@ pub fn content(burst: &Burst) -> String {
         let words = |setback: Setback| format!("{}: {}", setback.cause(), setback.advice());
         return Setback::of(burst).map(words).unwrap_or_default();
     };
+    packet_content(packet)
+}
+
+fn packet_content(packet: &Packet) -> String {
     let len = packet.payload.len();
     if let Some(shard) = Shard::of(packet) {
         return format!("repair {} for {} B", shard.index + 1, shard.message_len);
@@ -174,6 +186,8 @@ fn kind_name(packet: &Packet) -> &'static str {
         Kind::TEST => "test",
         Kind::LINK => "link",
         Kind::MICROMODEM => "micromodem",
+        Kind::FRAME => "frame",
+        Kind::SEALED => "sealed",
         Kind::REPAIR => "repair",
         _ => "reserved",
     }

@@ -25,9 +25,3 @@ pub fn clock_text(clock: DateTime) -> String {
     let clock = clock.round(jiff::Unit::Millisecond).unwrap_or(clock);
     format!("{clock:.3}")
 }
-
-/// A figure to so many decimals, and never −0.
-pub fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
-    let scale = 10_f64.powi(decimals);
-    (value.into() * scale).round() / scale + 0.0
-}

@@ -10,4 +10,5 @@ pub mod janus;
 pub use burst::{BurstLine, content};
 pub use escape::{escaped, hex, printable};
 pub use fields::{Fields, json_line};
-pub use format::{LineFormat, clock_text, rounded};
+pub use format::{LineFormat, clock_text};
+pub use undertone_io::text::rounded;

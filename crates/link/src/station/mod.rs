@@ -99,8 +99,8 @@ impl Station {
     }
 
     /// Takes up the values of an earlier run's [`Event::Save`]s, in the order of their keys, and
-    /// returns the messages that are queued again. `None` if a value is damaged.
-    pub fn restore(&mut self, values: impl IntoIterator<Item = Vec<u8>>) -> Option<Vec<Id>> {
+    /// returns how many messages are queued again. `None` if a value is damaged.
+    pub fn restore(&mut self, values: impl IntoIterator<Item = Vec<u8>>) -> Option<usize> {
         (self.is_kept, self.transport.born_s) = (true, self.settings.epoch_s + self.now_s);
         let (transport, replays, mut context) = self.lend();
         for value in values {
@@ -115,7 +115,7 @@ impl Station {
             .push_back(Saved::Born(transport.born_s).event());
         let ids = Vec::from_iter(transport.messages().map(|message| message.id));
         self.last_id = ids.iter().copied().max().unwrap_or(0);
-        Some(ids)
+        Some(ids.len())
     }
 
     pub fn handle_request(&mut self, now_s: f64, request: Request) -> Result<Id, SettingsError> {
@@ -151,9 +151,14 @@ impl Station {
         Ok(id)
     }
 
+    /// Whether this message still waits.
+    pub fn is_queued(&self, id: Id) -> bool {
+        self.transport.messages().any(|message| message.id == id)
+    }
+
     /// Fails a message or a ping, unless it has ended. What has gone out already may still arrive.
     pub fn cancel(&mut self, id: Id) {
-        if self.pinger.remove(id) || self.transport.messages().any(|message| message.id == id) {
+        if self.pinger.remove(id) || self.is_queued(id) {
             self.end((id, Err(Reason::Cancelled)));
         }
     }

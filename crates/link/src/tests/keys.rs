@@ -111,6 +111,7 @@ proptest! {
         let sealed = Sealer::new(key.clone(), entropy).seal(&packet);
         let overhead = if burst_bytes >= message.len() { 12 } else { Key::OVERHEAD };
         prop_assert_eq!(sealed.payload.len(), packet.payload.len() + overhead);
+        prop_assert_eq!(sealed.payload.len(), Key::sealed_len(&packet));
         prop_assert_eq!(key.open(&sealed), Some(packet));
         let mut changed = [sealed.clone(), sealed.clone(), sealed.clone()];
         let bit = bit.index(8 * sealed.payload.len());

@@ -1,4 +1,4 @@
-//! The messages in a recording of other stations' frames.
+//! Reading a recording of other stations: opening sealed packets, and finding the messages in frames.
 
 use std::collections::BTreeMap;
 
@@ -8,15 +8,37 @@ use super::MAX_HELD_BYTES;
 use super::frame::{Body, Frame, Reply, Run, Ticket};
 use super::inbox::Inbox;
 use crate::air::Route;
+use crate::interface::Stranger;
+use crate::keys::Key;
 
-/// Turns the transport's frames into ordinary data packets.
 #[derive(Default)]
 pub struct Overheard {
+    key: Option<Key>,
     /// By origin, target and ticket.
     sessions: BTreeMap<(u8, u8, Ticket), Inbox>,
 }
 
 impl Overheard {
+    pub fn new(key: Option<Key>) -> Self {
+        Self {
+            key,
+            ..Self::default()
+        }
+    }
+
+    /// Replaces a sealed packet by the one within it, or says why the packet cannot be trusted or read.
+    pub fn open(&self, packet: &mut Packet) -> Result<(), Stranger> {
+        match (&self.key, packet.kind == Kind::SEALED) {
+            (None, false) => Ok(()),
+            (None, true) => Err(Stranger::HasKey),
+            (Some(_), false) => Err(Stranger::HasNoKey),
+            (Some(key), true) => key
+                .open(packet)
+                .map(|inner| *packet = inner)
+                .ok_or(Stranger::HasOtherKey),
+        }
+    }
+
     /// The pieces and the whole messages that this packet gives. A stream is read from its start, or
     /// from wherever its receiver's acknowledgement says that a message begins.
     pub fn push(&mut self, packet: &Packet) -> Vec<Packet> {

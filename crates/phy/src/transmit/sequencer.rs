@@ -36,7 +36,7 @@ pub struct Sequencer {
     transmitter: Arc<Transmitter>,
     lead_in: Arc<[f32]>,
     gap_samples: u64,
-    /// The repair packets of a [`message`](Self::message), for each hundred data packets.
+    /// The repair packets of a [`plan`](Self::plan), for each hundred data packets.
     pub repair_percent: f64,
 }
 
@@ -57,7 +57,7 @@ impl Sequencer {
         })
     }
 
-    /// The mode of the settings, in which [`message`](Self::message) sends.
+    /// The mode of the settings, in which [`transmission`](Self::transmission) sends.
     pub fn mode(&self) -> Mode {
         self.transmitter.mode
     }
@@ -89,25 +89,26 @@ impl Sequencer {
         Plan::new(message, self.transmitter.burst_bytes, self.repair_percent)
     }
 
-    /// The transmission of a whole message.
-    pub fn message<'a>(
+    /// The transmission of these packets.
+    pub fn transmission<P: Iterator<Item = Packet>>(
         &self,
-        message: &'a [u8],
-    ) -> Result<impl Iterator<Item = Block> + use<'a>, SettingsError> {
-        let packets = self.plan(message)?.packets(message)?;
+        packets: P,
+    ) -> impl Iterator<Item = Block> + use<P> {
         let this = self.clone();
         let blocks = move |(index, packet)| this.blocks(index, this.transmitter.modulate(&packet));
-        Ok(packets.enumerate().flat_map(blocks))
+        packets.enumerate().flat_map(blocks)
     }
 
-    /// The bursts and the samples in the transmission of a message.
-    pub fn message_size(&self, plan: Plan) -> (usize, u64) {
-        let bursts = plan.runs().map(|(count, _)| count).sum();
-        let run_samples = |(count, len)| count as u64 * self.transmitter.burst_samples(len) as u64;
+    /// The bursts and the samples in a transmission, from runs of so many payloads of one length.
+    pub fn size(&self, runs: impl Iterator<Item = (usize, usize)>) -> (usize, u64) {
+        let (bursts, in_bursts) = runs.fold((0, 0), |(bursts, samples), (count, len)| {
+            (
+                bursts + count,
+                samples + count as u64 * self.transmitter.burst_samples(len) as u64,
+            )
+        });
         let gaps = (bursts as u64).saturating_sub(1) * u64::from(self.gap_samples > 0);
-        let samples = plan.runs().map(run_samples).sum::<u64>()
-            + gaps * self.gap_samples
-            + (1 + gaps) * self.lead_in.len() as u64;
+        let samples = in_bursts + gaps * self.gap_samples + (1 + gaps) * self.lead_in.len() as u64;
         (bursts, samples)
     }
 }
@@ -130,13 +131,11 @@ mod tests {
             (0.1, 0.1, &[LeadIn, Burst, Gap, Gap, LeadIn, Burst]),
         ] {
             let sequencer = Sequencer::new(&settings, 48_000, lead_in_s, gap_s).unwrap();
-            let blocks = Vec::from_iter(sequencer.message(&[7; 15]).unwrap());
+            let plan = sequencer.plan(&[7; 15]).unwrap();
+            let blocks = Vec::from_iter(sequencer.transmission(plan.packets(&[7; 15]).unwrap()));
             assert_eq!(Vec::from_iter(blocks.iter().map(|block| block.part)), parts);
             let samples = blocks.iter().map(|block| block.samples.len() as u64).sum();
-            assert_eq!(
-                sequencer.message_size(sequencer.plan(&[7; 15]).unwrap()),
-                (2, samples)
-            );
+            assert_eq!(sequencer.size(plan.runs()), (2, samples));
         }
     }
 

@@ -27,12 +27,12 @@ impl Kind {
     pub const LINK: Self = Self(2);
     /// A packet between two stations that serve Micro-Modem hosts.
     pub const MICROMODEM: Self = Self(3);
-    /// A shard of the erasure code over a message's data packets.
-    pub const REPAIR: Self = Self(6);
     /// A frame of the link's transport.
     pub const FRAME: Self = Self(4);
     /// Another packet, encrypted and authenticated.
     pub const SEALED: Self = Self(5);
+    /// A shard of the erasure code over a message's data packets.
+    pub const REPAIR: Self = Self(6);
 }
 
 /// One burst's payload and its place in the message.

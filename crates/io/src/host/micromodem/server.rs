@@ -45,7 +45,7 @@ impl Protocol for Micromodem {
         Ok(())
     }
 
-    fn unsent(&self) -> usize {
+    fn close(&mut self, _: &mut Driver) -> usize {
         self.modem.unsent()
     }
 }

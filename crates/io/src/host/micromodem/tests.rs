@@ -73,7 +73,7 @@ impl Pair {
                     Some(*mode),
                     now_s + if hearer == talker { 0.0 } else { TRAVEL_S },
                 );
-                if station.handle_burst(now_s, &burst) == Origin::Other {
+                if station.handle_burst(now_s, &mut burst.clone()) == Origin::Other {
                     modem.hear(&burst);
                 }
             }

@@ -3,6 +3,7 @@
 //! The cable is built from PulseAudio and ALSA, so these tests exist on Linux only.
 #![cfg(all(target_os = "linux", feature = "audio"))]
 
+mod api;
 mod cable;
 mod card;
 mod commands;

@@ -9,7 +9,7 @@ use crate::process::Process;
 
 pub struct Water {
     pub process: Process,
-    device: String,
+    pub device: String,
     folder: TempDir,
 }
 

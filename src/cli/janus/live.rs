@@ -131,6 +131,6 @@ fn link(band: Band) -> anyhow::Result<Link> {
     let baud = (high_hz - low_hz) / (1.0 + crate::Band::ROLL_OFF);
     Ok(Link {
         band: crate::Band::new((low_hz + high_hz) / 2.0, baud)?,
-        profile: Default::default(),
+        ..Link::default()
     })
 }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::fields::{Fields, fields};
-use super::format::rounded;
+use super::rounded;
 use crate::analyze::{BestMatch, Equalized, Settings, Transmission};
 use crate::report::{Entry, Plots};
 use undertone_io::diagnosis::limit_name;

@@ -6,7 +6,8 @@ use jiff::civil::DateTime;
 
 use super::escape::{escaped, hex, printable};
 use super::fields::{Fields, fields, json_line};
-use super::format::{LineFormat, clock_text, rounded};
+use super::format::{LineFormat, clock_text};
+use super::rounded;
 use undertone_io::diagnosis::{Setback, limit_name};
 use undertone_io::outlet::stdout;
 use undertone_link::test_pattern::{TestTally, test_number};

@@ -4,7 +4,8 @@ use jiff::civil::DateTime;
 
 use super::escape::{escaped, hex, printable};
 use super::fields::{Fields, fields, json_line};
-use super::format::{LineFormat, clock_text, rounded};
+use super::format::{LineFormat, clock_text};
+use super::rounded;
 use undertone_phy::janus::{Application, Baseline, Cargo, Heard, Schedule};
 
 /// Below this confidence, a cargo without a checksum is marked as doubtful.

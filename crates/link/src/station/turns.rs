@@ -213,10 +213,10 @@ impl Station {
             Talker::Status => last(self.receiver.take_answer()?),
             Talker::Transponder => last(self.answer_ping()?),
             Talker::Ping => {
-let id = self.pinger.waiting.front()?.0;
-self.events.push_back(Event::Started(id));
-last(self.pinger.start(self.sequence, &self.settings)?)
-}
+                let id = self.pinger.waiting.front()?.0;
+                self.events.push_back(Event::Started(id));
+                last(self.pinger.start(self.sequence, &self.settings)?)
+            }
             Talker::Transfer(id) => self.continue_transfer(id, slot)?,
             Talker::Relay(ends) => (self.transport.router.next_burst(ends))
                 .map(|(mode, packet)| (mode, packet, true))?,

@@ -202,11 +202,11 @@ fn a_key_admits_only_its_holders_and_opens_their_recording() {
 
     run(
         &water,
-        "tx --text secret --burst-bytes 4 --repair 50 --key-file ours.key --output sent.wav",
+        "tx --text secret,secret --burst-bytes 12 --repair 50 --key-file ours.key --output sent.wav",
     )
     .expect_exit(0);
     let plain = run(&water, "rx sent.wav --json").expect_log("give --key-file");
-    assert!(plain.json().len() == 3 && !plain.stdout.contains(&hex(b"secr")));
+    assert!(plain.json().len() == 5 && !plain.stdout.contains(&hex(b"secr")));
     run(&water, "rx sent.wav --key-file theirs.key")
         .expect_exit(1)
         .expect_log("wrong key");
@@ -214,7 +214,7 @@ fn a_key_admits_only_its_holders_and_opens_their_recording() {
         run(&water, "rx sent.wav --key-file ours.key --output -")
             .expect_exit(0)
             .stdout,
-        "secret"
+        "secret,secret"
     );
 }
 

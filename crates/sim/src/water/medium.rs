@@ -1,7 +1,7 @@
 //! The water itself: each station hears the others through a channel, itself directly, and noise
 //! of its own. While it plays, it does not hear the others.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -49,6 +49,8 @@ pub struct Medium {
     pub block_frames: usize,
     live: LiveSettings,
     layout: Layout,
+    /// The pairs of sites that cannot hear each other.
+    shadows: BTreeSet<[usize; 2]>,
     course: Course,
     self_hearing: bool,
     noise_gain: f32,
@@ -148,6 +150,7 @@ impl Medium {
                 max_gain: MAX_RMS / heard.power.sqrt(),
             },
             layout,
+            shadows: Site::shadows(&settings.sites)?,
             course,
             self_hearing: settings.self_hearing,
             noise_gain: (far_rms * noise_over_signal) as f32,
@@ -195,8 +198,11 @@ impl Medium {
         let first = self.frame - station.latencies[1] as i64;
         let (frames, mut sum) = (first..first + len as i64, vec![0.0; len]);
         (station.channels).retain(|id, _| self.talkers.contains_key(id));
-        for (&id, (site, played)) in self.talkers.iter().filter(|&(&id, _)| id != station.id) {
+        for (&id, (site, played)) in &self.talkers {
             let sites = [*site, station.site];
+            if id == station.id || self.shadows.contains(&sites) {
+                continue;
+            }
             let ends =
                 |time_s| (self.layout).ends(sites, time_s, &self.course, channel.sound_speed_mps);
             let new = || LiveChannel::new(Layout::seed(sites, self.seed));

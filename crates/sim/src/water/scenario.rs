@@ -1,12 +1,13 @@
 //! A scenario, as its TOML file gives it: the water, and each station's place or track.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use serde::Deserialize;
 
 use super::track::{Place, Track};
 use crate::channel::{Channel, check};
-use crate::text::excerpt;
+use crate::text::{excerpt, nearest};
 use undertone_phy::error::{SettingsError, require};
 
 /// The work grows as the square of the stations.
@@ -42,6 +43,9 @@ pub struct Site {
     track: Option<Vec<Vec<f64>>>,
     speed_mps: Option<f64>,
     repeat: Option<bool>,
+    /// The names of the stations to which no sound goes from here, or comes back.
+    #[serde(default)]
+    hidden_from: Vec<String>,
 }
 
 impl Site {
@@ -61,6 +65,32 @@ impl Site {
             site.track(channel).map_err(named)
         };
         sites.iter().map(track).collect()
+    }
+
+    /// The pairs of sites that cannot hear each other, both ways round.
+    pub(super) fn shadows(sites: &[Self]) -> Result<BTreeSet<[usize; 2]>, SettingsError> {
+        let (names, mut pairs) = (
+            Vec::from_iter(sites.iter().map(|site| &*site.name)),
+            BTreeSet::new(),
+        );
+        for (index, site) in sites.iter().enumerate() {
+            require!(
+                !site.name.trim().is_empty() && !names[..index].contains(&&*site.name),
+                "station {} needs a name of its own",
+                index + 1
+            );
+            for name in &site.hidden_from {
+                let other = names.iter().position(|other| other == name).ok_or_else(|| {
+                    let likely = excerpt(nearest(name, names.iter().copied()).unwrap_or_default());
+                    let (label, name) = (site.label(), excerpt(name));
+                    SettingsError(format!(
+                        "station `{label}` is hidden from `{name}`, which is no station: did you mean `{likely}`?"
+                    ))
+                })?;
+                pairs.extend([[index, other], [other, index]]);
+            }
+        }
+        Ok(pairs)
     }
 
     fn track(&self, channel: &Channel) -> Result<Track, SettingsError> {

@@ -113,6 +113,17 @@ fn a_station_is_deaf_while_it_plays() {
 }
 
 #[test]
+fn a_hidden_station_is_not_heard_and_does_not_hear() {
+    let station = |name, more| format!("[[station]]\nname = '{name}'\nplace = [0, 0, 5]\n{more}\n");
+    let stations = station("a", "hidden_from = ['b']") + &station("b", "") + &station("c", "");
+    for (talker, hidden) in [(0, 1), (1, 0)] {
+        let water = medium(preset("ideal"), 3.0, &stations).unwrap();
+        let [_, hidden, other] = heard(water, [(talker, &[1.0]), (hidden, &[]), (2, &[])], 0.3);
+        assert!(power(&hidden) == 0.0 && power(&other) > 0.0);
+    }
+}
+
+#[test]
 fn a_vehicle_s_level_delay_and_doppler_follow_its_track() {
     let stations = "[[station]]\nname = 'auv'\ntrack = [[100, 0, 5], [900, 0, 5]]\nspeed_mps = 4\n\
         [[station]]\nname = 'ship'\nplace = [0, 0, 5]";
@@ -166,6 +177,10 @@ fn a_wrong_station_is_named_with_the_fix() {
         ("place = [0, 0, -5]", "between 0 and 12 m"),
         ("place = [0, 0, 5, 5]", "three numbers, not 4"),
         ("place = [nan, 0, 5]", "east = NaN"),
+        (
+            "place = [0, 0, 5]\nhidden_from = ['AUV']",
+            "did you mean `auv`",
+        ),
         ("track = []\nspeed_mps = 1", "1 to 1000 places"),
         ("track = [[0, 0, 5]]\nspeed_mps = 0", "speed_mps = 0"),
     ] {

@@ -148,6 +148,12 @@ impl Datagrams {
         }
     }
 
+    /// Returns whether it was waiting.
+    pub(crate) fn remove(&mut self, id: Id) -> bool {
+        let place = self.waiting.iter().position(|next| next.0 == id);
+        place.and_then(|place| self.waiting.remove(place)).is_some()
+    }
+
     pub(crate) fn close(&mut self) -> impl Iterator<Item = Id> {
         self.waiting.drain(..).map(|(id, ..)| id)
     }

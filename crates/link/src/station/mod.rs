@@ -156,9 +156,9 @@ impl Station {
         self.transport.messages().any(|message| message.id == id)
     }
 
-    /// Fails a message or a ping, unless it has ended. What has gone out already may still arrive.
+    /// Fails a message, a ping or a waiting datagram, unless it has ended. What has gone out already may still arrive.
     pub fn cancel(&mut self, id: Id) {
-        if self.pinger.remove(id) || self.is_queued(id) {
+        if self.pinger.remove(id) || self.datagrams.remove(id) || self.is_queued(id) {
             self.end((id, Err(Reason::Cancelled)));
         }
     }

@@ -19,6 +19,9 @@ pub(super) struct Config {
     silenced: BTreeSet<String>,
     /// Whether received flexible packets are reported in base64.
     pub reports_base64: bool,
+    /// Whether the station is muted, and whether the host has just set that.
+    pub inhibits: bool,
+    pub has_set_inhibit: bool,
     /// How long the host has to answer a data request.
     pub data_timeout_s: u8,
     pub band: Band,
@@ -31,6 +34,8 @@ impl Config {
             address,
             silenced: BTreeSet::new(),
             reports_base64: false,
+            inhibits: false,
+            has_set_inhibit: false,
             data_timeout_s: 2,
             band,
             idle: BTreeMap::new(),
@@ -53,7 +58,16 @@ impl Config {
             },
             "recv.base64data" => self.reports_base64 = sentence.flag(2)?,
             "DTO" => self.data_timeout_s = sentence.number(2, 1..=255)?,
-            "ALL" => *self = Self::new(self.address, self.band),
+            "txinhibit" | "xmit.txinhibit" => {
+                (self.inhibits, self.has_set_inhibit) = (sentence.flag(2)?, true);
+            }
+            "ALL" => {
+                *self = Self {
+                    inhibits: self.inhibits,
+                    has_set_inhibit: self.has_set_inhibit,
+                    ..Self::new(self.address, self.band)
+                }
+            }
             _ => match self.fixed().into_iter().find(|&(fixed, _)| fixed == name) {
                 Some((_, fixed)) if fixed == value => {}
                 Some(_) => return Err(Fault::Refused("This setting is fixed when serve starts")),
@@ -68,6 +82,8 @@ impl Config {
         let live = [
             ("SRC", self.address),
             ("DTO", self.data_timeout_s),
+            ("txinhibit", self.inhibits.into()),
+            ("xmit.txinhibit", self.inhibits.into()),
             ("recv.base64data", self.reports_base64.into()),
         ];
         let reports = REPORTS.map(|name| (name, u8::from(!self.silenced.contains(name))));

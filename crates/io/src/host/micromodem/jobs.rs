@@ -80,6 +80,7 @@ impl Jobs {
                 host.say(echo);
                 host.restarted();
             }
+            _ if host.config.inhibits => return Err(Fault::Refused("Transmission is inhibited")),
             _ if self.waiting.len() >= MAX_WAITING => {
                 return Err(Fault::Refused("The transmit queue is full"));
             }

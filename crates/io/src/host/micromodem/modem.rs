@@ -86,7 +86,8 @@ impl Modem {
     fn receive(&mut self, route: Route, datagram: Datagram, burst: &Burst) {
         self.host
             .received(route, &datagram, burst.time_s, &burst.quality);
-        if route.destination != self.host.config.address || route.destination == EVERYONE {
+        let config = &self.host.config;
+        if route.destination != config.address || route.destination == EVERYONE || config.inhibits {
             return;
         }
         let datagram = match (datagram.form, Cycle::of(&datagram)) {
@@ -118,14 +119,23 @@ impl Modem {
         self.host.now_s = now_s;
         self.jobs.tick(&mut self.host);
         station.settings.address = self.host.config.address;
+        if self.follow_mute(station) {
+            return;
+        }
         let contends = self.answer.is_none();
+        // A host that keeps time slots must not miss its next one for an answer that was lost.
+        let answer_s = if station.settings.senses_carrier {
+            ANSWER_S
+        } else {
+            0.0
+        };
         let next = || {
             self.started
                 .is_empty()
                 .then(|| self.jobs.waiting.pop_front())?
         };
         if let Some(job) = self.answer.take().or_else(next) {
-            match station.handle_request(now_s, self.request(&job, contends)) {
+            match station.handle_request(now_s, self.request(&job, contends, answer_s)) {
                 Ok(id) => _ = self.started.insert(id, job),
                 Err(_) => self
                     .host
@@ -134,7 +144,26 @@ impl Modem {
         }
     }
 
-    fn request(&self, job: &Job, contends: bool) -> Request {
+    /// Keeps `txinhibit` and the station's mute alike, and returns them. What was to be sent is
+    /// dropped, since its time slot will have passed.
+    fn follow_mute(&mut self, station: &mut Station) -> bool {
+        let config = &mut self.host.config;
+        if std::mem::take(&mut config.has_set_inhibit) {
+            station.settings.is_muted = config.inhibits;
+        }
+        config.inhibits = station.settings.is_muted;
+        if config.inhibits {
+            self.answer = None;
+            let started = std::mem::take(&mut self.started);
+            started.keys().for_each(|&id| station.cancel(id));
+            if let dropped @ 1.. = started.len() + std::mem::take(&mut self.jobs.waiting).len() {
+                tracing::warn!("transmission is inhibited: {dropped} waiting packets are dropped");
+            }
+        }
+        config.inhibits
+    }
+
+    fn request(&self, job: &Job, contends: bool, answer_s: f64) -> Request {
         let mode_at = |rate| self.mode.unwrap_or(Rate::numbered(rate).mode);
         match *job {
             Job::Packet {
@@ -158,7 +187,7 @@ impl Modem {
                     (form, _) => form == Form::Mini || (form != Form::Ack && datagram.acks != 0),
                 };
                 (bursts.contends, bursts.answer_s) =
-                    (contends, if is_question { ANSWER_S } else { 0.0 });
+                    (contends, if is_question { answer_s } else { 0.0 });
                 Request::Datagram(bursts)
             }
             Job::Ping {

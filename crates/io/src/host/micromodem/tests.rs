@@ -341,6 +341,35 @@ fn settings_choose_the_sentences_and_their_encoding() {
 }
 
 #[test]
+fn an_inhibited_modem_hears_and_sends_nothing_then_or_later() {
+    let mut pair = Pair::new();
+    pair.stations[0].handle_carrier(0.0, true);
+    pair.ask(1, "$CCTDP,2,1,0,0,01\n$CCTDP,2,1,0,0,02", 2);
+    let [said, _] = pair.ask(1, "$CCCFG,xmit.txinhibit,1\n$CCCFG,ALL,0\n$CCMPC,1,2", 2);
+    assert!(said[2].ends_with("Transmission is inhibited"), "{said:?}");
+    pair.stations[0].handle_carrier(pair.now_s, false);
+    let [heard, said] = pair.ask(2, "$CCTDP,1,1,1,0,03\n$CCMPC,2,1", 60);
+    assert_eq!(
+        goby_messages(&heard),
+        ["CARDP,2,1,1,1,0,1;1;03;,", "CAMPA,2,1"]
+    );
+    assert_eq!(goby_messages(&said), [""; 0]);
+    let [_, heard] = pair.ask(1, "$CCCFG,txinhibit,0\n$CCTDP,2,1,0,0,04", 20);
+    assert_eq!(goby_messages(&heard), ["CARDP,1,2,1,0,0,1;1;04;,"]);
+}
+
+#[test]
+fn without_carrier_sense_each_packet_goes_at_once() {
+    let mut pair = Pair::new();
+    pair.stations[0].settings.senses_carrier = false;
+    pair.stations[0].handle_carrier(0.0, true);
+    for data in ["01", "02"] {
+        let [said, _] = pair.ask(1, &format!("$CCTDP,3,1,1,0,{data}"), 2);
+        assert_has(&said, &["CATXF"]);
+    }
+}
+
+#[test]
 fn a_flood_of_packets_is_refused_past_the_queue() {
     let [said, _] = Pair::new().ask(1, &"$CCTDP,2,1,0,0,ab\n".repeat(20), 0);
     assert_eq!(

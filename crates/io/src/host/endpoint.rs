@@ -105,8 +105,8 @@ impl Endpoint {
                 Ok((stream.try_clone()?, stream, "a local client".into()))
             }),
             Self::Stdio => {
-                let seat = clients.admit("stdin", stdio::Output(has_closed));
-                seat.map(|seat| seat.serve::<F>(stdio::input()))
+                let seat = clients.admit("stdin", stdio::Output(Arc::clone(&has_closed)));
+                seat.map(|seat| seat.serve::<F>(stdio::input(has_closed)))
             }
             Self::Udp(socket) => {
                 let datagrams = socket.try_clone().map(Datagrams::new).ok()?;

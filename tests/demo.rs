@@ -47,3 +47,12 @@ fn a_transfer_is_acknowledged_with_no_set_up() {
         ran.stdout.contains("acknowledged 5000 of 5000 B") && ran.stdout.contains("every byte")
     );
 }
+
+#[test]
+fn on_the_mission_the_abort_overtakes_the_image_through_the_relay() {
+    let ran = Scratch::new().run("demo --mission");
+    assert_eq!(ran.code, 0, "{}", ran.stdout);
+    let place = |words| ran.stdout.find(words).expect(&ran.stdout);
+    let abort = place("has \"ABORT\" from the topside, through the relay");
+    assert!(place("sends an image") < abort && abort < place("has an image"));
+}

@@ -47,6 +47,9 @@ pub(super) struct Args {
     /// Run an acknowledged transfer between two live stations: of the text, repeated to so many bytes
     #[arg(long, value_name = "BYTES", num_args = 0..=1, default_missing_value = "40000", conflicts_with = "output", value_parser = clap::value_parser!(u32).range(1..=1 << 24))]
     transfer: Option<u32>,
+    /// Run a mission: a moving vehicle sends an image through a relay, and an urgent order overtakes it
+    #[arg(long, conflicts_with_all = ["text", "channel", "snr", "output", "json", "transfer"])]
+    mission: bool,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
@@ -54,6 +57,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         args.text.len() <= MAX_TEXT_BYTES,
         "the demo sends up to {MAX_TEXT_BYTES} bytes: for more, use tx, simulate and rx"
     );
+    if args.mission {
+        return super::live::mission::run(args.seed);
+    }
     if let Some(bytes) = args.transfer {
         let message: Vec<u8> = args.text.bytes().cycle().take(bytes as usize).collect();
         let channel = Channel::preset(&args.channel)?.with_snr_db(args.snr);

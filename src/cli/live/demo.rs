@@ -80,7 +80,7 @@ pub(in crate::cli) fn run(
     Ok(outcome)
 }
 
-fn join(device: &str, address: u8) -> anyhow::Result<Driver> {
+pub(super) fn join(device: &str, address: u8) -> anyhow::Result<Driver> {
     let request = Request {
         device: Some(device.into()),
         ..Request::default()

@@ -7,6 +7,7 @@ mod devices;
 mod listen;
 mod listening;
 mod loopback;
+pub(super) mod mission;
 mod monitor;
 mod ping;
 pub(super) mod player;

@@ -19,6 +19,8 @@ from ._burst import Burst, Tracks
 from ._equalize import Equalized, equalize
 from ._message import Message, reassemble
 from ._native import VERSION as _VERSION
+from ._node import Node
+from ._outcomes import Delivery, Range, Received, Status, Undelivered
 from ._receive import Receiver, receive
 from ._simulate import simulate
 from ._transmit import transmit
@@ -26,12 +28,18 @@ from ._transmit import transmit
 __version__ = _VERSION
 __all__ = [
     "Burst",
+    "Delivery",
     "Equalized",
     "Message",
+    "Node",
+    "Range",
+    "Received",
     "Receiver",
     "RuleResult",
+    "Status",
     "Tracks",
     "Transmission",
+    "Undelivered",
     "analyze",
     "equalize",
     "janus",

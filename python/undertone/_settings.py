@@ -57,6 +57,30 @@ class Receive(Link, Speeds, Dfe, total=False):
     best_guess: bool | None
 
 
+class Station(Link, Speeds, total=False):
+    device: str | None
+    input_device: str | None
+    output_device: str | None
+    rate: int | None
+    buffer: float | None
+    channels: Sequence[int] | None
+    output_channels: Sequence[int] | None
+    ptt: str | None
+    latency: float | None
+    mode: str | None
+    level: float | None
+    lead_in: float | None
+    burst_bytes: int | None
+    key_file: Path | None
+    state: Path | None
+    relay: bool | None
+    mute: bool | None
+    no_carrier_sense: bool | None
+    timeout: float | None
+    record: Path | None
+    split: int | None
+
+
 class Equalize(Dfe, total=False):
     rule: str | None
     forgetting: float | None

@@ -26,9 +26,9 @@ const VEHICLE: u8 = 3;
 const NAMES: [&str; 3] = ["topside", "relay", "vehicle"];
 const REPORT: &[u8] = b"on line 1 at 70 m, battery 87 %";
 const ABORT: &[u8] = b"ABORT";
-const IMAGE_BYTES: usize = 8000;
+const IMAGE_BYTES: usize = 16_000;
 /// The abort is given this long after the report has arrived, when the image is under way.
-const ABORT_AFTER_S: f64 = 15.0;
+const ABORT_AFTER_S: f64 = 8.0;
 const MAX_DURATION_S: f64 = 600.0;
 
 /// A line of the story, and whether it tells of a message that arrived as it was sent.

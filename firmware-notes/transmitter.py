@@ -24,7 +24,12 @@ class Mode(NamedTuple):
     q: int
     bits_a_symbol: int
     spreading: int
-    bits_a_pilot: int
+    bits_a_run: int
+    pilots_a_run: int = 1
+    header: int = 160
+    max_bytes: int = 8192
+    max_columns: int = 4200  # more than any frame has
+    leading_chirps: int = 0
 
 
 class Edge(NamedTuple):
@@ -35,7 +40,7 @@ class Edge(NamedTuple):
 
 MODES = {
     "standard": Mode(0, 9, 7, 1, 1, 24),
-    "robust": Mode(1, 2, 1, 1, 4, 1),
+    "robust": Mode(1, 2, 1, 1, 4, 1, header=1536, max_bytes=1024),
     "fast": Mode(2, 3, 5, 2, 1, 48),
     "qpsk-44": Mode(3, 9, 7, 2, 1, 64),
     "qpsk-75": Mode(4, 1, 3, 2, 1, 64),
@@ -49,8 +54,18 @@ MODES = {
     "qam256-71": Mode(12, 2, 5, 8, 1, 256),
     "qam256-80": Mode(13, 1, 4, 8, 1, 256),
     "qam256-90": Mode(14, 1, 9, 8, 1, 256),
+    "short": Mode(15, 1, 1, 2, 1, 8, header=64, max_bytes=256),
+    "choppy": Mode(16, 4, 5, 2, 1, 8, header=384, max_columns=352),
+    "rough": Mode(17, 7, 5, 2, 1, 4, header=384, max_columns=264),
+    "storm": Mode(18, 4, 1, 2, 1, 4, header=384, max_bytes=4096, max_columns=132),
+    "faint": Mode(19, 9, 2, 1, 1, 7, header=384, max_bytes=2048, max_columns=264),
+    "distant": Mode(20, 3, 1, 1, 9, 1, pilots_a_run=5, header=1536, max_bytes=128, max_columns=32, leading_chirps=5),
+    "whisper": Mode(21, 3, 1, 1, 17, 1, pilots_a_run=5, header=5632, max_bytes=128, max_columns=32, leading_chirps=15),
 }
-SIZES = [2 * (m + 1) if e == 0 else (m + 33) << e for e in range(8) for m in range(32)]
+SIZES = {
+    version: [2 * (m + 1) if e == 0 else (m + count + 1) << e for e in range(8) for m in range(count)]
+    for version, count in ((2, 32), (3, 64))
+}
 
 
 class Stream:
@@ -74,24 +89,30 @@ class Stream:
         return order
 
 
-def preamble() -> list[complex]:
+def preamble(mode: Mode) -> list[complex]:
     c = CARRIER / BAUD
     low, pole = c - 0.45, 384 * (c + 0.45) / 0.9
     chirp = [cmath.exp(2j * math.pi * (-low * pole * math.log(1 - k / pole) - c * k)) for k in range(384)]
-    training = Stream(2)
-    return chirp + [training.sign() for _ in range(512)]
+    training, length = (Stream(8), 160) if mode == MODES["short"] else (Stream(2), 512)
+    return chirp + [training.sign() for _ in range(length)]
+
+
+def size_code(version: int, length: int) -> int:
+    return next(code for code, size in enumerate(SIZES[version]) if size >= length)
 
 
 def header_word(mode: Mode, length: int) -> int:
     if mode.number <= 2 and length <= 1024:
         return 1 << 13 | mode.number << 10 | length - 1
-    return 2 << 13 | mode.number << 8 | next(code for code, size in enumerate(SIZES) if size >= length)
+    if mode.number <= 14:
+        return 2 << 13 | mode.number << 8 | size_code(2, length)
+    return 3 << 13 | mode.number - 15 << 9 | size_code(3, 3 + length + 4)
 
 
 def header_symbols(word: int, mode: Mode) -> list[complex]:
     stream = Stream(3)
     symbols: list[complex] = []
-    for k in range(1536 if mode == MODES["robust"] else 160):
+    for k in range(mode.header):
         mask, sign = stream.below(65536), stream.sign()
         if k >= 160 and k % 2 == 0:
             mask = 0
@@ -99,13 +120,20 @@ def header_symbols(word: int, mode: Mode) -> list[complex]:
     return symbols
 
 
+def with_crc(word: int, checked: bytes) -> bytes:
+    return checked + zlib.crc32(word.to_bytes(2, "big") + checked).to_bytes(4, "big")
+
+
 def frame(word: int, message: bytes) -> bytes:
+    if word >> 13 == 3:
+        padding = SIZES[3][word & 511] - (3 + len(message) + 4)
+        whole = with_crc(word, bytes([0x80 if padding else 0, 0, 0]) + message)
+        return whole + (bytes(padding - 1) + bytes([padding]) if padding else b"")
     fields = (zlib.crc32(message) % 2**24, 0, len(message) - 1)
-    checked = bytes(3) + b"".join(field.to_bytes(3, "big") for field in fields) + message
-    whole = checked + zlib.crc32(word.to_bytes(2, "big") + checked).to_bytes(4, "big")
+    whole = with_crc(word, bytes(3) + b"".join(field.to_bytes(3, "big") for field in fields) + message)
     if word >> 13 == 1:
         return whole
-    padding = SIZES[word & 255] - len(message)
+    padding = SIZES[2][word & 255] - len(message)
     return bytes([padding]) + whole + bytes(padding)
 
 
@@ -135,9 +163,14 @@ def graph(columns: int, rows: int) -> list[Edge]:
     return edges
 
 
-def encode(bits: list[int], mode: Mode, version: int) -> list[int]:
-    columns = math.ceil(len(bits) / 16)
-    rows = max(math.ceil(columns * mode.p / mode.q), 8 if version == 2 else 0)
+def code_words(bits: list[int], mode: Mode, version: int) -> list[list[int]]:
+    count = math.ceil(len(bits) / 16 / mode.max_columns)
+    columns = math.ceil(len(bits) / 16 / count)
+    return [encode(bits[16 * columns * n : 16 * columns * (n + 1)], columns, mode, version) for n in range(count)]
+
+
+def encode(bits: list[int], columns: int, mode: Mode, version: int) -> list[int]:
+    rows = max(math.ceil(columns * mode.p / mode.q), 0 if version == 1 else 8)
     while 16 * (columns + rows) % mode.bits_a_symbol:
         rows += 1
     edges = graph(columns, rows)
@@ -162,14 +195,15 @@ def point(signs: list[int]) -> complex:
     return complex(amplitude(real), amplitude(imaginary)) / math.sqrt(power)
 
 
-def body(word: list[int], mode: Mode) -> list[complex]:
-    signs = [1 - 2 * word[i] for i in Stream(5).permutation(len(word))]
+def body(words: list[list[int]], mode: Mode) -> list[complex]:
     symbols: list[complex] = []
-    for start in range(0, len(signs), mode.bits_a_pilot):
-        run = signs[start : start + mode.bits_a_pilot]
-        symbols.append(1)
-        for i in range(0, len(run), mode.bits_a_symbol):
-            symbols += [point(run[i : i + mode.bits_a_symbol])] * mode.spreading
+    for word in words:
+        signs = [1 - 2 * word[i] for i in Stream(5).permutation(len(word))]
+        for start in range(0, len(signs), mode.bits_a_run):
+            run = signs[start : start + mode.bits_a_run]
+            symbols += [1] * mode.pilots_a_run
+            for i in range(0, len(run), mode.bits_a_symbol):
+                symbols += [point(run[i : i + mode.bits_a_symbol])] * mode.spreading
     scrambler = Stream(6)
     return [symbol * scrambler.sign() for symbol in symbols]
 
@@ -202,22 +236,25 @@ def quadrants(symbols: list[complex]) -> str:
 
 
 def main() -> None:
-    if len(sys.argv) not in (3, 4) or sys.argv[1] not in MODES or not 1 <= len(sys.argv[2].encode()) <= (1024 if sys.argv[1] == "robust" else 8192):
-        sys.exit(f"{__doc__}\nMODE is one of {', '.join(MODES)}; TEXT has 1 to 8192 bytes, or 1024 in robust.")
+    if len(sys.argv) not in (3, 4) or sys.argv[1] not in MODES:
+        sys.exit(f"{__doc__}\nMODE is one of {', '.join(MODES)}.")
     mode, message = MODES[sys.argv[1]], sys.argv[2].encode()
+    if not 1 <= len(message) <= mode.max_bytes:
+        sys.exit(f"TEXT must have 1 to {mode.max_bytes} bytes in {sys.argv[1]}.")
     word = header_word(mode, len(message))
     bits = whitened(frame(word, message))
-    coded = encode(bits, mode, word >> 13)
-    parts = preamble(), header_symbols(word, mode), body(coded, mode)
+    coded = code_words(bits, mode, word >> 13)
+    parts = preamble(mode), header_symbols(word, mode), body(coded, mode)
     if len(sys.argv) == 3:
         print("# Symbols: + and - are real; 0 to 3 are QPSK, as 2 * (real < 0) + (imaginary < 0).")
         print(f"message {message.hex()}\nlayout_word {word:04x}\nframe {frame(word, message).hex()}")
-        print(f"whitened {hexadecimal(bits)}\ncode_word {hexadecimal(coded)}")
+        print(f"whitened {hexadecimal(bits)}\ncode_word", *map(hexadecimal, coded))
         print("chirp_radians_every_32nd", *(f"{cmath.phase(symbol):.3f}" for symbol in parts[0][::32]))
         print(f"training {quadrants(parts[0][384:])}\nlayout {quadrants(parts[1])}")
         print("body", *([quadrants(parts[2])] if mode.bits_a_symbol <= 2 else (f"{s.real:.3f},{s.imag + 0:.3f}" for s in parts[2])))
         return
-    burst = samples([symbol for part in parts for symbol in part], 0.4 if mode.bits_a_symbol <= 2 else 0.3)
+    leader = parts[0][:384] * mode.leading_chirps
+    burst = samples(leader + [symbol for part in parts for symbol in part], 0.4 if mode.bits_a_symbol <= 2 else 0.3)
     with wave.open(sys.argv[3], "wb") as file:
         file.setparams((1, 2, RATE, 0, "NONE", ""))
         file.writeframes(b"".join(struct.pack("<h", round(32767 * x)) for x in burst))

@@ -91,12 +91,35 @@ fn golden_recordings_of_version_2_decode_and_are_what_is_sent() {
     }
 }
 
+/// And these, once version 3 is released.
+#[test]
+fn golden_recordings_of_version_3_decode_and_are_what_is_sent() {
+    let message = fs::read("assets/golden/message.txt").unwrap();
+    let long = fs::read("assets/golden/long-message.txt").unwrap();
+    for &mode in Mode::ALL.iter().filter(|mode| mode.version() == 3) {
+        let message = match mode {
+            Mode::Choppy => &long,
+            Mode::Distant | Mode::Whisper => &message[..4],
+            _ => &message,
+        };
+        let wav = Path::new("assets/golden").join(format!("v3-{mode}.wav"));
+        assert_eq!(received(&wav), message, "{mode}");
+        assert_transmits(&wav, mode, message);
+    }
+}
+
 #[test]
 fn a_transmitter_that_follows_the_specification_is_decoded() {
     let folder = tempfile::tempdir().unwrap();
     let wav = folder.path().join("python.wav");
-    for &mode in Mode::LADDER {
-        for text in ["x", &"longer, and odd ".repeat(7)[1..]] {
+    for &mode in Mode::ALL {
+        // In `storm` the longer text takes two code words. The slowest modes would take a minute.
+        let repeats = match mode {
+            Mode::Storm => 17,
+            Mode::Distant | Mode::Whisper => 1,
+            _ => 7,
+        };
+        for text in ["x", &"longer, and odd ".repeat(repeats)[1..]] {
             stdout_of(python_transmitter(mode, text).arg(&wav));
             assert_eq!(received(&wav), text.as_bytes(), "{mode}");
             assert_transmits(&wav, mode, text.as_bytes());
@@ -106,7 +129,7 @@ fn a_transmitter_that_follows_the_specification_is_decoded() {
 
 #[test]
 fn the_test_vectors_are_that_transmitters() {
-    for mode in MODES.into_iter().chain(QAM_MODES) {
+    for mode in (MODES.into_iter().chain(QAM_MODES)).chain([Mode::Short, Mode::Rough]) {
         let stored = fs::read_to_string(format!("assets/vectors/{mode}.txt")).unwrap();
         let made =
             String::from_utf8(stdout_of(&mut python_transmitter(mode, "undertone"))).unwrap();

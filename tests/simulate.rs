@@ -27,7 +27,7 @@ fn write_wav(scratch: &Scratch, name: &str, samples: impl Iterator<Item = i16>) 
 fn every_listed_preset_carries_a_burst_without_clipping() {
     let scratch = with_burst();
     let list = scratch.run("simulate --list").stdout;
-    assert_eq!(list.lines().count(), 12);
+    assert_eq!(list.lines().count(), 14);
     for name in list.lines().flat_map(|line| line.split(' ').next()) {
         scratch.json(&format!(
             "simulate sent.wav --output heard.wav --channel {name}"

@@ -54,6 +54,7 @@ class Burst(Record):
     snr_out_db: float
     mse_db: float
     doppler_mps: float
+    doppler_spread_hz: float
     delay_spread_ms: float
     raw_ber: float
     impulse_share: float

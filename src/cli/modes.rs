@@ -60,7 +60,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
             "mode       symbols  code rate  bytes   burst      net rate  SNR needed"
         )?;
     }
-    for &mode in Mode::LADDER {
+    for &mode in Mode::ALL {
         let row = Row::new(mode, baud);
         if args.json {
             writeln!(out, "{}", json_line(&row))?;

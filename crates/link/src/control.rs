@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::air::Route;
 use crate::fields::{Reader, Writer};
-use undertone_phy::waveform::{Kind, Packet};
+use undertone_phy::waveform::{Kind, Mode, Packet};
 
 const CRC64: crc::Crc<u64> = crc::Crc::<u64>::new(&crc::CRC_64_XZ);
 /// The gaps that one status lists. More spare needless repeats, and lengthen a robust status.
@@ -12,6 +12,25 @@ const MAX_GAPS: usize = 10;
 /// The flag that makes a poll a hello.
 const HELLO: u8 = 2;
 const UNKNOWN_TURNAROUND: u32 = u32::MAX;
+/// A status has the spread factor in the 7 bits of its flags that a released station leaves 0 and
+/// ignores, as 1 plus so many of these steps.
+const SPREAD_STEP: f32 = 0.0002;
+
+/// A status understates the usable SNR by this much in fading water, so that a released sender, which
+/// has no mode for such water, falls back on `robust`.
+fn understatement_db(spread_factor: Option<f32>) -> f32 {
+    if spread_factor.is_none_or(Mode::is_gentle) {
+        0.0
+    } else {
+        60.0
+    }
+}
+
+fn spread_in(flags: u8) -> Option<f32> {
+    (flags >> 1)
+        .checked_sub(1)
+        .map(|steps| f32::from(steps) * SPREAD_STEP)
+}
 
 /// Names a message, and checks it whole.
 pub(crate) fn digest_of(message: &[u8]) -> u64 {
@@ -67,6 +86,8 @@ pub struct Status {
     pub snr_in_db: f32,
     /// The SNR of a single path that would carry the same modes.
     pub usable_db: f32,
+    /// How fast the water fades. A released station does not say.
+    pub spread_factor: Option<f32>,
     /// What is missing, in order.
     pub gaps: Vec<Range<usize>>,
 }
@@ -154,10 +175,13 @@ impl Control {
                 Self::key_of_nonce(nonce)
             }
             Self::Status(ref status) => {
-                out.bytes(&[3, status.sequence, status.session, status.pauses.into()]);
+                let steps = |factor: f32| ((factor / SPREAD_STEP).round() as u8).min(126);
+                let spread = status.spread_factor.map_or(0, |factor| 1 + steps(factor));
+                let flags = spread << 1 | u8::from(status.pauses);
+                out.bytes(&[3, status.sequence, status.session, flags]);
                 out.bytes(&[status.state as u8])
                     .decibels(status.snr_in_db)
-                    .decibels(status.usable_db);
+                    .decibels(status.usable_db - understatement_db(spread_in(flags)));
                 status.gaps.iter().fold(0, |end, gap| {
                     out.varint(gap.start - end).varint(gap.len());
                     gap.end
@@ -218,7 +242,8 @@ impl Control {
                     pauses: flags & 1 == 1,
                     state: *STATES.get(usize::from(state))?,
                     snr_in_db: from.decibels()?,
-                    usable_db: from.decibels()?,
+                    usable_db: from.decibels()? + understatement_db(spread_in(flags)),
+                    spread_factor: spread_in(flags),
                     gaps: from.gaps()?,
                 })
             }

@@ -12,6 +12,9 @@
 //!
 //! A mode faster than any that has arrived twice since its last loss is a probe. It gets one burst
 //! of a turn, and the next burst is slower, so a wrong guess costs a burst and not a turn.
+//!
+//! Each report also says how fast the water fades, which sets what every mode needs. A station that
+//! does not say so is a released one, and is sent only modes of format versions 1 and 2.
 
 use crate::air::air_time_s;
 use undertone_phy::receive::Quality;
@@ -44,25 +47,48 @@ const MAX_FALL_DB: f32 = 6.0;
 /// The longest burst. More spends less on preambles, and loses more to each click or fade.
 const BURST_SYMBOLS: f64 = 21_000.0;
 
-/// The SNR that a `standard` burst must have on a single path, for `mode` at the same level to arrive.
-fn need_db(mode: Mode) -> f32 {
-    mode.needed_snr_db() + mode.back_off_db()
+/// The modes to choose among, from the slowest. Control frames do not reach as far as slower ones.
+const RUNGS: &[Mode] = Mode::ALL.split_at(2).1;
+
+/// The SNR that a `standard` burst must have for `mode` at the same level to arrive, if the other
+/// station and the water take that mode at all. For `spread_factor`, see [`Report`].
+pub(crate) fn need_db(mode: Mode, spread_factor: Option<f32>) -> Option<f32> {
+    let needed_db = match spread_factor {
+        _ if mode == Mode::Short => None,
+        // In gentle water the usable SNR already allows for the fading.
+        Some(factor) if !Mode::is_gentle(factor) => mode.needed_snr_db_in(factor),
+        Some(_) => Some(mode.needed_snr_db()),
+        None => (mode.version() < 3).then(|| mode.needed_snr_db()),
+    };
+    needed_db.map(|needed_db| needed_db + mode.back_off_db())
 }
 
 fn rung_of(mode: Mode) -> usize {
-    Mode::LADDER.partition_point(|&other| need_db(other) < need_db(mode))
+    RUNGS.iter().position(|&rung| rung == mode).unwrap_or(0)
 }
 
-/// The SNR of a single path that would carry what this burst's channel does. It is the output SNR,
-/// held to the step of the ladder that the receiver advises: in echoes BPSK's SNR flatters QAM.
+/// The SNR to set against each mode's [`need_db`]. In gentle water it is the output SNR, and in fading
+/// water the input's. It is held to the step of the ladder that the receiver advises: in echoes
+/// BPSK's SNR flatters QAM.
 pub(crate) fn usable_snr_db(mode: Mode, quality: &Quality) -> f32 {
-    let snr_db = quality.snr_out_db + mode.back_off_db();
-    let Some(fastest) = quality.fastest_mode else {
+    let is_gentle = Mode::is_gentle(quality.spread_factor);
+    let snr_db = if is_gentle {
+        quality.snr_out_db
+    } else {
+        quality.snr_in_db
+    } + mode.back_off_db();
+    let need_db = |mode: Mode| need_db(mode, Some(quality.spread_factor));
+    let Some((fastest, least_db)) = quality
+        .fastest_mode
+        .and_then(|mode| Some((mode, need_db(mode)?)))
+    else {
         return snr_db;
     };
-    let next = Mode::LADDER.get(rung_of(fastest) + 1);
-    let most_db = next.map_or(f32::MAX, |&next| need_db(next));
-    snr_db.min(most_db).max(need_db(fastest) + AMPLE_DB)
+    let faster = RUNGS
+        .iter()
+        .skip(rung_of(fastest) + 1)
+        .filter_map(|&mode| need_db(mode));
+    faster.fold(snr_db, f32::min).max(least_db + AMPLE_DB)
 }
 
 #[derive(Clone, Copy)]
@@ -71,6 +97,8 @@ pub(crate) struct Report {
     /// The input SNR, whose changes are the channel's and not the equalizer's.
     pub snr_in_db: f32,
     pub usable_db: f32,
+    /// The [`Quality`]'s, or `None` from a station that knows no format after version 2.
+    pub spread_factor: Option<f32>,
 }
 
 pub(crate) struct RateControl {
@@ -79,8 +107,8 @@ pub(crate) struct RateControl {
     burst_bytes: Option<usize>,
     /// The report before the last, and the last.
     reports: Option<[Report; 2]>,
-    /// For each rung of the ladder, the usable SNR at which half its bursts arrive.
-    thresholds_db: Vec<f32>,
+    /// For each rung of the ladder, how far above its need half its bursts arrive.
+    excesses_db: Vec<f32>,
     losses_in_a_row: usize,
     /// The fastest rung that has been arriving: once, and twice or more.
     promising: usize,
@@ -101,19 +129,19 @@ impl RateControl {
             promising: 0,
             fastest_ever: rung_of(Mode::Standard),
             proven: rung_of(Mode::Standard),
-            open_rungs: Mode::LADDER.len(),
-            thresholds_db: Mode::LADDER.iter().map(|&mode| need_db(mode)).collect(),
+            open_rungs: RUNGS.len(),
+            excesses_db: vec![0.0; RUNGS.len()],
         }
     }
 
     pub(crate) fn report(&mut self, report: Report) {
-        self.open_rungs = Mode::LADDER.len();
+        self.open_rungs = RUNGS.len();
         self.reports = Some([self.reports.map_or(report, |[_, last]| last), report]);
     }
 
     /// Takes the fate of a burst that was sent between the last two reports.
     pub(crate) fn learn(&mut self, mode: Mode, time_s: f64, has_arrived: bool) {
-        let Some([before, after]) = self.reports else {
+        let (Some([before, after]), Some(need_db)) = (self.reports, self.need_db(mode)) else {
             return;
         };
         let snr_db =
@@ -124,13 +152,12 @@ impl RateControl {
             self.proven = self.proven.max(rung.min(self.promising));
             self.promising = self.promising.max(rung);
             self.fastest_ever = self.fastest_ever.max(rung);
-            for (threshold_db, &mode) in self.thresholds_db.iter_mut().zip(Mode::LADDER).skip(rung)
-            {
-                *threshold_db = (*threshold_db - RECOVERY_DB).max(need_db(mode) - BOLDNESS_DB);
+            for excess_db in &mut self.excesses_db[rung..] {
+                *excess_db = (*excess_db - RECOVERY_DB).max(-BOLDNESS_DB);
             }
             return;
         }
-        let is_marginal = snr_db - need_db(mode) < SAFE_DB;
+        let is_marginal = snr_db - need_db < SAFE_DB;
         let steps_db = if is_marginal {
             LOSS_STEPS_DB
         } else {
@@ -151,11 +178,18 @@ impl RateControl {
         self.promising = self.promising.min(rung.saturating_sub(1));
         self.proven = self.proven.min(self.promising).max(rung_of(Mode::Standard));
         self.losses_in_a_row += 1;
-        let mut least_db = (self.thresholds_db[rung] + step_db).min(snr_db + MAX_EXCESS_DB);
-        for threshold_db in &mut self.thresholds_db[rung..] {
-            *threshold_db = threshold_db.max(least_db);
-            least_db += MIN_STEP_DB;
+        let mut least_db = (need_db + self.excesses_db[rung] + step_db).min(snr_db + MAX_EXCESS_DB);
+        for (rung, &mode) in RUNGS.iter().enumerate().skip(rung) {
+            if let Some(need_db) = self.need_db(mode) {
+                self.excesses_db[rung] = self.excesses_db[rung].max(least_db - need_db);
+                least_db += MIN_STEP_DB;
+            }
         }
+    }
+
+    /// What a mode needs in the water of the last report.
+    pub(crate) fn need_db(&self, mode: Mode) -> Option<f32> {
+        need_db(mode, self.reports.and_then(|[_, last]| last.spread_factor))
     }
 
     /// The mode for a burst at `time_s`.
@@ -164,13 +198,15 @@ impl RateControl {
             return self.mode.unwrap_or_default();
         };
         // `robust` is so slow that it takes a report, and not a forecast, to choose it.
-        let least_db = last.usable_db.min(need_db(Mode::Standard) + AMPLE_DB);
+        let least_db = last
+            .usable_db
+            .min(Mode::Standard.needed_snr_db() + AMPLE_DB);
         let snr_db = least_db.max(last.usable_db - self.fall_db(time_s).min(MAX_FALL_DB));
         let worth = |&mode: &Mode| {
             let bytes = self.burst_bytes(mode);
             f64::from(self.probability(mode, snr_db)) * bytes as f64 / air_time_s(mode, bytes, 1.0)
         };
-        let best = Mode::LADDER[..self.open_rungs]
+        let best = RUNGS[..self.open_rungs]
             .iter()
             .rev()
             .max_by(|a, b| worth(a).total_cmp(&worth(b)));
@@ -210,8 +246,10 @@ impl RateControl {
     }
 
     fn probability(&self, mode: Mode, snr_db: f32) -> f32 {
-        let margin_db = snr_db - self.thresholds_db[rung_of(mode)];
-        1.0 / (1.0 + (-margin_db / WIDTH_DB).exp())
+        self.need_db(mode).map_or(0.0, |need_db| {
+            let margin_db = snr_db - need_db - self.excesses_db[rung_of(mode)];
+            1.0 / (1.0 + (-margin_db / WIDTH_DB).exp())
+        })
     }
 }
 
@@ -233,6 +271,7 @@ mod tests {
                 time_s: 10.0 * f64::from(n),
                 snr_in_db: snr_db,
                 usable_db: snr_db,
+                spread_factor: None,
             });
         }
         control
@@ -257,11 +296,29 @@ mod tests {
     }
 
     #[test]
+    fn fading_water_gets_its_modes_but_a_released_station_never_does() {
+        let chosen = |usable_db, spread_factor| {
+            let mut control = RateControl::new(None, None);
+            control.report(Report {
+                time_s: 0.0,
+                snr_in_db: usable_db,
+                usable_db,
+                spread_factor,
+            });
+            control.mode_at(0.0)
+        };
+        let by_water = [0.0, 0.004, 0.012].map(|factor| chosen(15.0, Some(factor)));
+        assert_eq!(by_water, [Mode::Qam16R75, Mode::Choppy, Mode::Rough]);
+        assert_eq!(chosen(-4.5, Some(0.0)), Mode::Faint);
+        assert!((-60..60).all(|half_db| chosen(half_db as f32 / 2.0, None).version() < 3));
+    }
+
+    #[test]
     fn an_unproven_mode_gets_one_burst_of_a_turn() {
         let mut control = reported(&[15.0, 15.0]);
         let best = rung_of(control.mode_at(10.0));
-        control.learn(Mode::LADDER[best - 1], 5.0, true);
-        control.learn(Mode::LADDER[best - 2], 5.0, true);
+        control.learn(RUNGS[best - 1], 5.0, true);
+        control.learn(RUNGS[best - 2], 5.0, true);
         let turn = [(); 4].map(|()| {
             let mode = control.mode_at(10.0);
             (best - rung_of(mode), control.commit(mode))
@@ -307,7 +364,7 @@ mod tests {
                     ..reported(&[20.0, 20.0])
                 };
                 throughput(control, |mode| {
-                    !rng.random_bool(loss) && need_db(mode) <= truly_db
+                    !rng.random_bool(loss) && need_db(mode, None).unwrap() <= truly_db
                 })
             };
             let best = Mode::LADDER

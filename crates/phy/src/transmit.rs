@@ -86,7 +86,7 @@ impl Transmitter {
             baud: band.baud(),
         };
         require!(
-            transmitter.burst_samples(burst_bytes) <= MAX_BURST_SAMPLES,
+            transmitter.samples_in(Layout::for_piece(mode, burst_bytes)) <= MAX_BURST_SAMPLES,
             "a burst of {burst_bytes} bytes would pass the limit of {MAX_BURST_SAMPLES} samples: use fewer bytes in a burst, or a lower sample rate"
         );
         Ok(transmitter)
@@ -107,16 +107,16 @@ impl Transmitter {
     /// The samples in all the bursts of a message of `message_len` bytes.
     #[doc(hidden)]
     pub fn sample_count(&self, message_len: usize) -> u64 {
+        let samples = |layout| self.samples_in(layout) as u64;
+        if (1..=self.burst_bytes).contains(&message_len) {
+            return samples(Layout::new(self.mode, message_len));
+        }
+        let piece = |len| samples(Layout::for_piece(self.mode, len));
         let (full, rest) = (
             message_len / self.burst_bytes,
             message_len % self.burst_bytes,
         );
-        let last = if rest > 0 {
-            self.burst_samples(rest)
-        } else {
-            0
-        };
-        full as u64 * self.burst_samples(self.burst_bytes) as u64 + last as u64
+        full as u64 * piece(self.burst_bytes) + if rest > 0 { piece(rest) } else { 0 }
     }
 
     /// One packet's burst. QAM is turned down as far as its own highest peak needs.
@@ -150,9 +150,8 @@ impl Transmitter {
             .modulate(&waveform::lead_in(symbols), self.gain))
     }
 
-    pub(crate) fn burst_samples(&self, payload_len: usize) -> usize {
-        self.upconverter
-            .sample_count(Layout::new(self.mode, payload_len).symbol_count())
+    pub(crate) fn samples_in(&self, layout: Layout) -> usize {
+        self.upconverter.sample_count(layout.symbol_count())
     }
 }
 
@@ -220,11 +219,13 @@ mod tests {
 
     #[test]
     fn the_sample_count_is_known_ahead() {
-        let settings = TransmitterSettings {
-            burst_bytes: 100,
-            ..Default::default()
-        };
-        for len in [1, 100, 251] {
+        let lens = [Mode::Standard, Mode::Short].map(|mode| [1, 100, 251].map(|len| (mode, len)));
+        for &(mode, len) in lens.as_flattened() {
+            let settings = TransmitterSettings {
+                mode,
+                burst_bytes: 100,
+                ..Default::default()
+            };
             let made = bursts(&settings, &vec![7; len]).concat().len() as u64;
             assert_eq!(
                 Transmitter::new(&settings, 48_000)

@@ -47,7 +47,7 @@ impl From<ModeOrAuto> for Option<Mode> {
 impl ValueEnum for ModeOrAuto {
     fn value_variants<'a>() -> &'a [Self] {
         static ALL: LazyLock<Vec<ModeOrAuto>> = LazyLock::new(|| {
-            let modes = Mode::LADDER.iter().map(|&mode| ModeOrAuto(Some(mode)));
+            let modes = Mode::ALL.iter().map(|&mode| ModeOrAuto(Some(mode)));
             [ModeOrAuto::AUTO].into_iter().chain(modes).collect()
         });
         &ALL

@@ -27,6 +27,8 @@ impl Advice {
                 "lower the input gain, the amplifier's volume or the sender's --level"),
             Limit::Motion => ("motion", true, "The channel changes within a burst.",
                 "steady the transducers, add hydrophones, or lower --carrier or --burst-bytes"),
+            Limit::Fading => ("fading", false, "The water fades within a burst, so more volume will not help.",
+                "use --mode choppy, rough or storm, each for rougher water than the last; add hydrophones; or lower --carrier"),
             Limit::Dropout => ("dropout", false, "Samples are lost or repeated within bursts.",
                 "close other programs, give the recorder or sound card a larger buffer (--buffer), or name the card itself with --device"),
             Limit::Bandwidth => ("bandwidth", false, "The rig passes only a part of the band.",
@@ -52,7 +54,7 @@ impl Setback {
         Some(Self {
             failure: *burst.packet.as_ref().err()?,
             limit: burst.quality.limited_by,
-            can_slow_down: burst.mode != Some(Mode::Robust),
+            can_slow_down: burst.mode != Some(Mode::Whisper),
         })
     }
 
@@ -115,6 +117,7 @@ fn only_noise_calls_for_more_signal() {
         Interference,
         Clipping,
         Motion,
+        Fading,
         Dropout,
         Bandwidth,
     ] {

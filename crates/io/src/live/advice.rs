@@ -49,7 +49,7 @@ impl RigCheck<'_> {
             .iter()
             .map(|quality| quality.fastest_mode)
             .collect();
-        modes.sort_by_key(|&mode| Mode::LADDER.iter().position(|&rung| Some(rung) == mode));
+        modes.sort_by_key(|&mode| Mode::ALL.iter().position(|&rung| Some(rung) == mode));
         modes.get(modes.len().checked_sub(1)? / 2).copied()?
     }
 

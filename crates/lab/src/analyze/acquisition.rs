@@ -92,7 +92,7 @@ fn estimates(
                 position: alignment.position_of(middle),
                 ..alignment
             },
-            hydrophone: signal.candidate.hydrophone,
+            hydrophone: Some(signal.candidate.hydrophone),
             early: (lags / 3).clamp(1, reach),
             late: (2 * lags / 3).clamp(1, reach),
         };

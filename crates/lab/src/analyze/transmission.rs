@@ -114,7 +114,7 @@ impl Equalized {
             };
         }
         let mut pass = DataAidedPass::new(context, &symbols, is_locked);
-        NoiseFloor::default().measure(&mut pass, None);
+        NoiseFloor::default().measure(&mut pass, None, 0);
         let mut quality = undertone_phy::update!(Quality {
             equalizer,
             ..pass.quality()

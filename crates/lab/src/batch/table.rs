@@ -44,6 +44,7 @@ fn cells(burst: &Burst, place: &Place) -> Vec<(&'static str, String)> {
         ("SNR out (dB)", figure(quality.snr_out_db, 1)),
         ("Doppler (m/s)", figure(quality.doppler_mps, 2)),
         ("Spread (ms)", figure(quality.delay_spread_ms, 1)),
+        ("Fading (Hz)", figure(quality.doppler_spread_hz, 1)),
         ("Raw BER", figure(quality.raw_ber, 4)),
         ("Impulses (%)", percent(quality.impulse_share)),
         ("Clipped (%)", percent(quality.clipped_share)),

@@ -110,6 +110,7 @@ impl<'a> BurstLine<'a> {
                 baud: rounded(band.baud(), 3),
             });
         }
+        fields.append(fields! { doppler_spread_hz: rounded(quality.doppler_spread_hz, 2) });
         if format == LineFormat::Json && !self.contents.is_empty() {
             let contents = Vec::from_iter(self.contents.iter().map(|packet| hex(&packet.payload)));
             fields.append(fields! { messages_hex: contents });

@@ -139,14 +139,13 @@ function showTrack(id, label, least, { step_s, values }) {
   chart.line(values.map((value, index) => [(index + 0.5) * step_s, value]), `curve ${styleOf(view.entry)}`);
 }
 
-/** @param {?{image: string, delay_ms: Pair, duration_s: number, range_db: number}} response */
-function showResponse(response) {
-  if (!response) return byId("response").replaceChildren();
-  const x = { label: "Delay (ms)", range: response.delay_ms };
-  const y = { label: "Time in burst (s)", range: [0, response.duration_s || 1] };
-  const chart = new Chart(byId("response"), x, y, { height: PLOT_HEIGHT, right: 70 });
-  chart.image(response.image, x.range);
-  chart.colourBar(run.colours, { label: "Level (dB)", range: [-response.range_db, 0] });
+/** @type {(id: string, label: string, picture: ?{image: string, delay_ms: Pair, top: number, range_db: number}) => void} */
+function showPicture(id, label, picture) {
+  if (!picture) return byId(id).replaceChildren();
+  const x = { label: "Delay (ms)", range: picture.delay_ms };
+  const chart = new Chart(byId(id), x, { label, range: [0, picture.top || 1] }, { height: PLOT_HEIGHT, right: 70 });
+  chart.image(picture.image, x.range);
+  chart.colourBar(run.colours, { label: "Level (dB)", range: [-picture.range_db, 0] });
 }
 
 /** @param {{symbols: string, symbol_steps: number}} plots */
@@ -172,7 +171,8 @@ function showBurst() {
   byId("no-plots").hidden = Boolean(entry.plots);
   if (!entry.plots) return;
   const plots = JSON.parse(entry.plots.textContent);
-  showResponse(plots.response);
+  showPicture("response", "Time in burst (s)", plots.response);
+  showPicture("scattering", "Doppler, either sign (Hz)", plots.scattering);
   showConstellation(plots);
   showTrack("learning", "Mean squared error (dB)", 6, plots.mse_db);
   showTrack("phase", "Carrier phase (rad)", 1, plots.phase_rad);

@@ -356,6 +356,7 @@ fn a_station_that_answers_a_hello_as_a_poll_gets_a_transfer() {
         state: State::Unknown,
         snr_in_db: 15.0,
         usable_db: 15.0,
+        spread_factor: None,
         gaps: Vec::new(),
     });
     wait(&mut sea, 1.0);

@@ -309,10 +309,20 @@ fn the_frames_are_those_of_the_notes() {
         state: State::Receiving,
         snr_in_db: 2.56,
         usable_db: -1.5,
+        spread_factor: None,
         gaps: vec![0..1, 301..311],
     };
     assert_eq!(
-        Control::Status(status).packet(route).payload,
+        Control::Status(status.clone()).packet(route).payload,
         [3, 7, 2, 0, 0, 1, 0, 0xFF, 0x6A, 0, 1, 0xAC, 2, 10]
     );
+    let fading = Control::Status(Status {
+        spread_factor: Some(32.0 * 0.0002),
+        ..status
+    });
+    assert_eq!(
+        fading.packet(route).payload[3..9],
+        [66, 0, 1, 0, 0xE7, 0xFA]
+    );
+    assert_eq!(Control::of(&fading.packet(route)), Some(fading));
 }

@@ -16,8 +16,8 @@ const FRESH_S: f64 = 0.5;
 #[derive(Default)]
 pub(crate) struct Receiver {
     pub(crate) inbox: Inbox,
-    /// When the last data burst ended, and its usable SNR.
-    last_data: Option<(f64, f32)>,
+    /// When the last data burst ended, and its usable SNR and spread factor.
+    last_data: Option<(f64, f32, f32)>,
     /// The status to send, in its question's mode.
     answer: Option<(Route, Mode, Status)>,
 }
@@ -25,7 +25,8 @@ pub(crate) struct Receiver {
 impl Receiver {
     pub(crate) fn hear_data(&mut self, arrival: &Arrival<'_>) {
         self.inbox.take(arrival.packet);
-        self.last_data = Some((arrival.end_s, usable_snr_db(arrival.mode, arrival.quality)));
+        let usable_db = usable_snr_db(arrival.mode, arrival.quality);
+        self.last_data = Some((arrival.end_s, usable_db, arrival.quality.spread_factor));
     }
 
     /// Takes an open or a poll.
@@ -60,6 +61,7 @@ impl Receiver {
             state: State::Refused,
             snr_in_db: arrival.quality.snr_in_db,
             usable_db: data.map_or(usable_db, |data| data.1.max(usable_db)),
+            spread_factor: Some(data.map_or(arrival.quality.spread_factor, |data| data.2)),
             gaps: Vec::new(),
         };
         match *question {

@@ -11,7 +11,7 @@ use crate::control::{Control, State, Status, digest_of, key_of};
 use crate::interface::Reason;
 use crate::mac::{Claim, MAX_HOLD_S};
 use crate::questions::Questions;
-use crate::rate::{RateControl, Report, usable_snr_db};
+use crate::rate::{RateControl, Report, need_db, usable_snr_db};
 
 /// What `standard` must have to spare both ways to carry the control frames. Less risks a time-out
 /// to save two robust bursts.
@@ -42,7 +42,9 @@ pub(crate) struct Transfer {
     held_since_s: f64,
     /// Whether another station has been heard since the channel was last given up.
     is_contested: bool,
+    /// Whether control frames need more than `standard`, and the mode that they then take.
     is_weak: bool,
+    weak_mode: Mode,
     /// When a useful answer last came, and how long the next may take.
     answered_s: f64,
     timeout_s: f64,
@@ -68,7 +70,12 @@ impl Transfer {
             has_channel: false,
             held_since_s: 0.0,
             is_contested: false,
-            is_weak: options.mode == Some(Mode::Robust),
+            is_weak: options
+                .mode
+                .is_some_and(|mode| mode.needed_snr_db() < Mode::Standard.needed_snr_db()),
+            weak_mode: (options.mode)
+                .filter(|mode| mode.needed_snr_db() < Mode::Robust.needed_snr_db())
+                .unwrap_or(Mode::Robust),
             answered_s: now_s,
             timeout_s: options.timeout_s.unwrap_or(scaled_s(TIMEOUT_S, baud)),
             full_s: None,
@@ -148,7 +155,7 @@ impl Transfer {
         };
         let is_robust = is_repeat || self.is_weak;
         let mode = if is_robust {
-            Mode::Robust
+            self.weak_mode
         } else {
             Mode::Standard
         };
@@ -180,10 +187,12 @@ impl Transfer {
             time_s: answered.asked_s,
             snr_in_db: status.snr_in_db,
             usable_db: status.usable_db,
+            spread_factor: status.spread_factor,
         });
         self.outgoing.progress.snr_db = Some(status.snr_in_db);
         let weaker_db = (status.usable_db).min(usable_snr_db(arrival.mode, arrival.quality));
-        self.is_weak = weaker_db < Mode::Standard.needed_snr_db() + CONTROL_MARGIN_DB;
+        let need_db = need_db(Mode::Standard, status.spread_factor);
+        self.is_weak = need_db.is_none_or(|need_db| weaker_db < need_db + CONTROL_MARGIN_DB);
         self.full_s = (status.state == State::Full).then_some(arrival.time_s);
         match status.state {
             State::Receiving | State::Delivered => {

@@ -56,7 +56,10 @@ impl Modes {
 
     /// The mode of a question that has failed so often, or of the answer to one in the mode `asked`.
     pub(super) fn sturdy(&self, failures: u32, asked: Option<Mode>) -> Mode {
-        let carries = |mode: Mode| (self.usable_db).map(|db| db > mode.needed_snr_db() + MARGIN_DB);
+        let carries = |mode: Mode| {
+            let need_db = self.rate.need_db(mode).unwrap_or(f32::INFINITY);
+            self.usable_db.map(|db| db > need_db + MARGIN_DB)
+        };
         // Where the signal has been strong, a collision is likelier than a fade.
         let own = match (failures % 4, carries(Mode::Standard)) {
             (0 | 2, None) if failures < 4 => Mode::Standard,

@@ -17,6 +17,7 @@ pub struct Decoder {
     extrinsic: Vec<f32>,
     /// From check to bit, for each edge in the order of the rows.
     messages: Vec<Lanes>,
+    is_settled: bool,
 }
 
 impl Decoder {
@@ -24,12 +25,18 @@ impl Decoder {
         Self {
             extrinsic: vec![0.0; code.coded_bits()],
             messages: vec![[0.0; CIRCULANT]; code.rows.iter().map(Vec::len).sum()],
+            is_settled: false,
         }
     }
 
     /// What the code says of each coded bit, apart from that bit's own input.
     pub(crate) fn extrinsic(&self) -> &[f32] {
         &self.extrinsic
+    }
+
+    /// Whether the last iteration found every check met.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.is_settled
     }
 
     /// Iterates until every check is met, or `max_iterations` times. Returns the soft value of each
@@ -42,7 +49,9 @@ impl Decoder {
             .collect();
 
         for _ in 0..max_iterations {
-            if iterate(&code.rows, beliefs.as_chunks_mut().0, &mut self.messages) == 0 {
+            self.is_settled =
+                iterate(&code.rows, beliefs.as_chunks_mut().0, &mut self.messages) == 0;
+            if self.is_settled {
                 break;
             }
         }

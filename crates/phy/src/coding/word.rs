@@ -30,12 +30,34 @@ impl WordCode {
             .map(move |mask| (mask & word).count_ones() % 2 == 1)
     }
 
+    /// The likeliest of a few words.
+    pub(crate) fn best_of(&self, soft: &[f32], words: impl Iterator<Item = u16>) -> WordGuess {
+        let deviation = self.deviation(soft);
+        let guess = |word: u16| {
+            let coded = self.masks.iter().zip(soft).filter(|(mask, _)| **mask != 0);
+            let products =
+                coded.map(|(mask, value)| value * sign_of((mask & word).count_ones() % 2 == 1));
+            WordGuess {
+                word,
+                score: products.sum::<f32>() / deviation,
+            }
+        };
+        words
+            .map(guess)
+            .max_by(|a, b| a.score.total_cmp(&b.score))
+            .unwrap_or_default()
+    }
+
+    fn deviation(&self, soft: &[f32]) -> f32 {
+        let coded = self.masks.iter().zip(soft).filter(|(mask, _)| **mask != 0);
+        (coded.map(|(_, value)| value * value).sum::<f32>() + f32::MIN_POSITIVE).sqrt()
+    }
+
     /// Decodes from the soft values of the first coded bits, however many those are. Only words
     /// whose top three bits are among `prefixes` are tried.
     pub fn decode(&self, soft: &[f32], prefixes: Range<u16>) -> WordGuess {
         let coded = || self.masks.iter().zip(soft).filter(|(mask, _)| **mask != 0);
-        let deviation =
-            (coded().map(|(_, value)| value * value).sum::<f32>() + f32::MIN_POSITIVE).sqrt();
+        let deviation = self.deviation(soft);
         let best_with = |prefix: u16| {
             let (high, mut correlation) = (prefix << LOW_BITS, vec![0.0; 1 << LOW_BITS]);
             for (&mask, value) in coded() {

@@ -23,7 +23,18 @@ impl Fft {
         let len = len
             .next_power_of_two()
             .min(3 * len.div_ceil(3).next_power_of_two());
-        let mut planner = PLANNER.lock().unwrap_or_else(PoisonError::into_inner);
+        Self::planned(
+            &mut PLANNER.lock().unwrap_or_else(PoisonError::into_inner),
+            len,
+        )
+    }
+
+    /// Of any size. There are too many of those to remember their plans.
+    pub(crate) fn of_len(len: usize) -> Self {
+        Self::planned(&mut FftPlanner::new(), len)
+    }
+
+    fn planned(planner: &mut FftPlanner<f32>, len: usize) -> Self {
         let (forward, inverse) = (planner.plan_fft_forward(len), planner.plan_fft_inverse(len));
         let scratch_len = forward
             .get_inplace_scratch_len()

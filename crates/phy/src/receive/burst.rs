@@ -109,6 +109,12 @@ pub struct Quality {
     pub limited_by: Limit,
     /// The fastest mode that this channel would carry at the sender's level, if any.
     pub fastest_mode: Option<Mode>,
+    /// The rms Doppler spread of all arrivals together, about their mean.
+    pub doppler_spread_hz: f32,
+    /// How hard the fading is to follow, for [`Mode::needed_snr_db_in`].
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub spread_factor: f32,
 }
 
 /// What limits a burst. Only against [`Noise`](Self::Noise) does it help to send louder.
@@ -125,12 +131,14 @@ pub enum Limit {
     Interference,
     /// A stage that is overdriven, digital or analog.
     Clipping,
-    /// A channel that changes faster than it can be followed.
+    /// Rays that move, and are followed less closely than the noise would allow.
     Motion,
     /// Samples that were lost, repeated or inserted, or a signal that ended early.
     Dropout,
     /// A transducer, filter or codec that passes only a part of the band.
     Bandwidth,
+    /// Arrivals that fade within a burst, as under wind and waves.
+    Fading,
 }
 
 /// The payload as well as it could be read. No check sum has confirmed these bytes.
@@ -165,4 +173,9 @@ pub struct Detail {
     pub mse_db: Vec<f32>,
     /// The carrier phase for each step of time, unwrapped, less that of the mean speed.
     pub phase_rad: Vec<f32>,
+    /// The scattering function, as power per hertz: a row for each band of Doppler, with both signs
+    /// together, and a column for every second column of `response`.
+    pub scattering: Vec<Vec<f32>>,
+    /// Where each of those bands ends. The first starts at 0.
+    pub doppler_bands_hz: Vec<f32>,
 }

@@ -5,16 +5,16 @@
 //! the size of the pushed blocks changes nothing.
 
 use std::collections::VecDeque;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use super::burst::{Burst, Failure};
 use super::front_end::{Bank, Input};
 use super::metrics::QUIET_SAMPLES;
 use super::reception::{Carryover, Outcome, Reception};
 use super::setup::Setup;
-use super::sync::{Detector, DopplerSearch};
+use super::sync::{Acquisition, Arrival, Detector, DopplerSearch, Leader, SURE_CHIRP};
 use crate::dsp::SAMPLES_PER_SYMBOL;
-use crate::waveform::{PREAMBLE_SYMBOLS, Packet};
+use crate::waveform::{Opening, PREAMBLE_SYMBOLS, Packet};
 
 /// After a false trigger the search goes back this many lags, for a peak cut in two.
 const OVERLAP: i64 = 8;
@@ -39,10 +39,40 @@ struct ReportedBurst {
     packet: Result<Packet, Failure>,
 }
 
+/// Where the detector fired.
+struct Trigger {
+    lags: Range<i64>,
+    /// Whether the chirp is too strong to be noise.
+    is_sure: bool,
+    /// Once the short opening has been tried: the arrivals, and the burst that it may have shown.
+    tried: Option<(Vec<Arrival>, Option<Acquisition>)>,
+}
+
+impl Trigger {
+    fn needs(&self, setup: &Setup) -> i64 {
+        let opening = if self.tried.is_some() {
+            Opening::Full
+        } else {
+            Opening::Short
+        };
+        self.lags.end + DopplerSearch::reach(setup, opening)
+    }
+}
+
+/// A step that can be taken next.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Step {
+    Search,
+    FollowLeader,
+    Receive(usize),
+}
+
 pub(super) struct Finder {
     detector: Detector,
-    /// The lags among which the detector fired, until they have been examined.
-    trigger: Option<Range<i64>>,
+    trigger: Option<Trigger>,
+    leader: Option<Leader>,
+    /// The last train lingers in the detector's fold up to this lag.
+    led_until: i64,
     /// In order of their starts.
     active: Vec<ActiveBurst>,
     past: VecDeque<ReportedBurst>,
@@ -52,8 +82,10 @@ pub(super) struct Finder {
 impl Finder {
     pub(super) fn new(setup: &Setup) -> Self {
         Self {
-            detector: Detector::new(&setup.preamble),
+            detector: Detector::new(setup),
             trigger: None,
+            leader: None,
+            led_until: 0,
             active: Vec::new(),
             past: VecDeque::new(),
             carryover: Carryover::default(),
@@ -62,21 +94,34 @@ impl Finder {
 
     pub(super) fn is_busy(&self) -> bool {
         !self.active.is_empty()
+            || self.trigger.as_ref().is_some_and(|trigger| trigger.is_sure)
+            || self
+                .leader
+                .as_ref()
+                .is_some_and(|leader| leader.is_confirmed)
     }
 
     /// Every burst that starts before this index of the baseband has been reported.
     pub(super) fn reported_until(&self, setup: &Setup) -> i64 {
-        let searched = self.detector.cursor() - DopplerSearch::reach(setup) / 2;
+        let searched = self.detector.cursor() - DopplerSearch::reach(setup, Opening::Full) / 2;
+        let followed = self
+            .leader
+            .as_ref()
+            .map(|leader| leader.lag - Leader::HISTORY);
+        let searched = followed.map_or(searched, |followed| followed.min(searched));
         let first = self
             .active
             .first()
             .map_or(searched, |first| first.reception.span().start.min(searched));
-        first - echo_samples(setup)
+        first - echo_samples(setup) - Leader::HISTORY
     }
 
     /// No step reads the baseband before this index.
     pub(super) fn oldest_needed(&self, setup: &Setup) -> i64 {
-        self.reported_until(setup) - DopplerSearch::reach(setup) - PREAMBLE_SAMPLES - QUIET_SAMPLES
+        self.reported_until(setup)
+            - DopplerSearch::reach(setup, Opening::Full)
+            - PREAMBLE_SAMPLES
+            - QUIET_SAMPLES
     }
 
     /// Takes every step that the input allows, and adds the bursts that are then ready.
@@ -88,11 +133,20 @@ impl Finder {
                 .iter()
                 .enumerate()
                 .filter(|(_, open)| open.burst.is_none());
-            let receiving = open.map(|(index, open)| (open.reception.needs(setup), Some(index)));
-            let searching = self.search_needs(setup, input).map(|needs| (needs, None));
-            match receiving.chain(searching).min() {
-                Some((needs, None)) if input.reaches(needs) => self.search(setup, input),
-                Some((needs, Some(index))) if input.reaches(needs) => {
+            let receiving =
+                open.map(|(index, open)| (open.reception.needs(setup), Step::Receive(index)));
+            let searching = self
+                .search_needs(setup, input)
+                .map(|needs| (needs, Step::Search));
+            let following = self
+                .leader
+                .as_ref()
+                .map(|leader| (leader.needs(setup), Step::FollowLeader));
+            let next = receiving.chain(searching).chain(following).min();
+            match next.filter(|&(needs, _)| input.reaches(needs)) {
+                Some((needs, Step::Search)) => self.search(setup, input.until(needs)),
+                Some((needs, Step::FollowLeader)) => self.follow_leader(setup, input.until(needs)),
+                Some((_, Step::Receive(index))) => {
                     let is_overlapped = self.overlapping(index).next().is_some();
                     if let Some(outcome) = self.active[index].reception.advance(
                         setup,
@@ -104,7 +158,7 @@ impl Finder {
                         self.report(setup, bursts);
                     }
                 }
-                _ => return,
+                None => return,
             }
         }
     }
@@ -112,7 +166,7 @@ impl Finder {
     /// `None` once the stream has been searched to its end.
     fn search_needs(&self, setup: &Setup, input: Input<'_>) -> Option<i64> {
         match &self.trigger {
-            Some(lags) => Some(lags.end + DopplerSearch::reach(setup)),
+            Some(trigger) => Some(trigger.needs(setup)),
             None => input
                 .end
                 .is_none_or(|end| self.detector.cursor() < end)
@@ -121,23 +175,73 @@ impl Finder {
     }
 
     fn search(&mut self, setup: &Setup, input: Input<'_>) {
-        let Some(lags) = self.trigger.take() else {
-            self.trigger = self
-                .detector
-                .step(input)
-                .map(|lag| DopplerSearch::lags(setup, lag));
+        let Some(mut trigger) = self.trigger.take() else {
+            self.trigger = self.detector.step(input).map(|lag| Trigger {
+                lags: DopplerSearch::lags(setup, lag),
+                is_sure: self.detector.peak() > SURE_CHIRP,
+                tried: None,
+            });
+            let leader = self.detector.take_leader().filter(|leader| {
+                let covers = |active: &ActiveBurst| {
+                    active.reception.found.is_certain
+                        && active.reception.span().contains(&leader.lag)
+                };
+                leader.lag > self.led_until && !self.active.iter().any(covers)
+            });
+            self.leader = self.leader.take().or(leader);
             return;
         };
-        let input = input.until(lags.end + DopplerSearch::reach(setup));
-        let Some(found) =
-            DopplerSearch::new(setup, &mut self.detector, input, lags.clone()).acquire()
-        else {
-            return self.detector.resume_at(lags.end - OVERLAP);
+        let acquire = |opening, arrivals: &[Arrival]| {
+            DopplerSearch::new(setup, opening, input, arrivals).acquire()
         };
-        let reception = Reception::new(found);
-        let start = reception.span().start;
+        let found = if let Some((arrivals, short)) = &trigger.tried {
+            acquire(Opening::Full, arrivals).or(*short)
+        } else {
+            let arrivals = Arrival::among(&mut self.detector, input, trigger.lags.clone());
+            // A short burst needs an SNR at which its chirp is plain.
+            let is_heard = Arrival::are_heard(&arrivals);
+            let short = is_heard
+                .then(|| acquire(Opening::Short, &arrivals))
+                .flatten();
+            if !short.is_some_and(|short| short.is_certain) {
+                (trigger.is_sure, trigger.tried) = (is_heard, Some((arrivals, short)));
+                self.trigger = Some(trigger);
+                return;
+            }
+            short
+        };
+        let Some(found) = found else {
+            return self.detector.resume_at(trigger.lags.end - OVERLAP);
+        };
+        let start = found.alignment.position_of(0.0) as i64;
         self.detector
             .resume_at((start + echo_samples(setup)).max(self.detector.cursor() + 1));
+        self.receive(setup, found);
+    }
+
+    fn follow_leader(&mut self, setup: &Setup, input: Input<'_>) {
+        let Some(leader) = &mut self.leader else {
+            return;
+        };
+        let ControlFlow::Break(found) = leader.step(setup, &mut self.detector, input) else {
+            return;
+        };
+        if let Some(found) = found {
+            self.led_until = leader.lag + Leader::HISTORY / 2;
+            // The train places a weak burst better than its last chirp alone did, but takes no mixer into account.
+            let start = found.alignment.position_of(0.0) as i64;
+            self.active.retain(|ActiveBurst { reception, .. }| {
+                reception.found.is_certain || !Leader::is_near(start, reception.span().start)
+            });
+            self.receive(setup, found);
+        }
+        self.leader = None;
+    }
+
+    /// Starts on a burst, unless it is known.
+    fn receive(&mut self, setup: &Setup, found: Acquisition) {
+        let reception = Reception::new(found);
+        let start = reception.span().start;
         // After a cancellation the search finds earlier bursts again.
         let known = self
             .active
@@ -259,7 +363,10 @@ impl ReportedBurst {
             || (burst.packet.is_ok() && burst.packet != self.packet);
         // The next burst's strongest arrival may be an earlier ray than this one's.
         let is_early = 10 * (self.span.end - span.start) > self.span.end - self.span.start;
-        !is_new && is_early && self.span.start <= span.start && overlap(&self.span, span)
+        !is_new
+            && is_early
+            && (self.span.start <= span.start || burst.packet.is_ok())
+            && overlap(&self.span, span)
     }
 }
 

@@ -3,14 +3,14 @@
 use std::collections::VecDeque;
 
 use super::burst::{Failure, Guess};
-use super::equalize::{Decoding, equalizer, equalizers};
-use super::estimate::BurstContext;
+use super::equalize::{Decoding, Equalize, FadingTurbo, equalizer, equalizers};
+use super::estimate::{BurstContext, Fading};
 use super::rescue::{Diagnostics, Rescue};
 use super::settings::EqualizerKind;
 use super::setup::Setup;
 use super::soft_symbols::SoftSymbols;
-use super::sync::first_loss;
-use crate::waveform::{Body, CHIRP_SYMBOLS, Layout, Packet, Slot};
+use super::sync::{Course, first_loss};
+use crate::waveform::{Body, CHIRP_SYMBOLS, Layout, Mode, Packet, Slot};
 
 /// The failed bursts that are kept for their repeats. Each takes 4 bytes for a coded bit.
 const MAX_KEPT: usize = 32;
@@ -23,31 +23,157 @@ pub(super) struct Payload {
     pub passes: u32,
     pub symbols: SoftSymbols,
     pub equalizer: EqualizerKind,
-    diagnostics: Diagnostics,
+    /// `None` from the equalizer for fading water, which has no lock to lose.
+    diagnostics: Option<Diagnostics>,
+}
+
+/// A body that the equalizer for fading water takes one code word at a time, as each arrives.
+pub(super) struct WordByWord {
+    symbols: SoftSymbols,
+    decoding: Decoding,
+    course: Course,
+    /// The greatest that a code word met.
+    spread_factor: f32,
 }
 
 /// The LLRs of bursts that failed, to add to those of their repeats (Chase combining).
 #[derive(Default)]
 pub(super) struct FailedBursts(VecDeque<(Layout, Vec<f32>)>);
 
-/// Decodes the burst's first `heard` symbols. If a repair delivers the packet, `context` keeps it.
+impl WordByWord {
+    /// `None` if the trackers are to have the burst first: where they would do, the DFE is the cheaper.
+    pub(super) fn if_needed(
+        setup: &Setup,
+        context: &BurstContext<'_>,
+        body: &Body,
+    ) -> Option<Self> {
+        let (layout, mode) = (body.layout, body.layout.mode);
+        if !may_fade(setup, mode) || mode.version() < 3 {
+            return None;
+        }
+        let started = Self::new(setup, context, body, &[]);
+        let fading = || {
+            Fading::measure(
+                context,
+                &started.symbols,
+                CHIRP_SYMBOLS..layout.body_span().start,
+            )
+        };
+        let is_for_dfe = layout.leading_symbols() == 0
+            && equalizers_for(setup, context, body)[0] == EqualizerKind::Dfe
+            && fading().is_gentle();
+        (!is_for_dfe).then_some(started)
+    }
+
+    fn new(setup: &Setup, context: &BurstContext<'_>, body: &Body, earlier: &[f32]) -> Self {
+        Self {
+            symbols: soft_symbols(setup, context, body, body.layout.body_span().end),
+            decoding: Decoding::new(body, earlier),
+            course: context.repairs.course.clone(),
+            spread_factor: 0.0,
+        }
+    }
+
+    pub(super) fn next_word(&self) -> usize {
+        self.decoding.next_word()
+    }
+
+    /// Equalizes and decodes the next code word, as far as it lies among the first `heard` symbols.
+    pub(super) fn advance(
+        &mut self,
+        setup: &Setup,
+        context: &BurstContext<'_>,
+        body: &Body,
+        heard: usize,
+    ) {
+        let mut context = context.clone();
+        (context.repairs.course, self.symbols.wanted.end) = (self.course.clone(), heard);
+        let span = body.layout.codeword_span(self.next_word());
+        // Once a code word has failed, the others serve only the figures and a repeat.
+        let is_lost = self.decoding.has_failed() || span.start >= heard;
+        let max_passes = if is_lost {
+            1
+        } else {
+            setup.settings.max_passes
+        };
+        let span = span.start.min(heard)..span.end.min(heard);
+        let mut equalizer = FadingTurbo::new(&context, &self.symbols, span);
+        // This equalizer has no way to fail.
+        equalizer.pass(&context, &mut self.symbols).ok();
+        (self.decoding).iterate(
+            body,
+            1,
+            &mut equalizer,
+            &context,
+            &mut self.symbols,
+            max_passes,
+        );
+        self.course = equalizer.resampler().repairs.course.clone();
+        self.spread_factor = self
+            .spread_factor
+            .max(equalizer.fading(&context).spread_factor);
+        tracing::trace!(
+            self.decoding.passes,
+            self.spread_factor,
+            failed = self.decoding.has_failed(),
+            "code word"
+        );
+    }
+
+    /// Takes the code words that are left. Returns the course and the spread factor too.
+    fn finish(
+        mut self,
+        setup: &Setup,
+        context: &BurstContext<'_>,
+        body: &Body,
+        heard: usize,
+    ) -> (Payload, Course, f32) {
+        while self.next_word() < body.layout.codewords() {
+            self.advance(setup, context, body, heard);
+        }
+        let payload = Payload {
+            guess: self.decoding.guess(body, &self.symbols),
+            packet: self.decoding.packet,
+            passes: self.decoding.passes,
+            symbols: self.symbols,
+            equalizer: EqualizerKind::Turbo,
+            diagnostics: None,
+        };
+        (payload, self.course, self.spread_factor)
+    }
+}
+
+/// Whether the equalizer for fading water can take the mode, and is allowed to.
+fn may_fade(setup: &Setup, mode: Mode) -> bool {
+    mode.has_dense_pilots() && setup.settings.equalizer_kind != Some(EqualizerKind::Dfe)
+}
+
+/// Decodes the burst's first `heard` symbols. `context` keeps the course or the repair that served.
 pub(super) fn read(
     setup: &Setup,
     context: &mut BurstContext<'_>,
     body: &Body,
     heard: usize,
+    started: Option<WordByWord>,
     failed: &mut FailedBursts,
 ) -> Payload {
-    let mut first = attempt(setup, context, body, heard, None);
+    let mut first = attempt(setup, context, body, heard, started, &[]);
     if first.packet.is_err() && setup.settings.max_passes > 1 {
         let (mut rescue, mut repaired) = (Rescue::default(), context.clone());
         let mut last: Option<Payload> = None;
         loop {
-            let latest = last.as_ref().unwrap_or(&first);
-            if !rescue.repair(&mut repaired, &latest.symbols, &latest.diagnostics) {
+            let Payload {
+                symbols,
+                diagnostics,
+                ..
+            } = last.as_ref().unwrap_or(&first);
+            if !diagnostics
+                .as_ref()
+                .is_some_and(|diagnostics| rescue.repair(&mut repaired, symbols, diagnostics))
+            {
                 break;
             }
-            let next = attempt(setup, &repaired, body, heard, None);
+            let next = track(setup, &repaired, body, heard, &[]);
             if next.packet.is_ok() {
                 *context = repaired;
                 return next;
@@ -58,7 +184,7 @@ pub(super) fn read(
     if first.packet.is_err() && setup.settings.combine_repeats {
         let mut llrs = first.symbols.llrs.clone();
         if let Some(earlier) = failed.take_copy(body.layout, &llrs) {
-            first = attempt(setup, context, body, heard, Some(&earlier));
+            first = attempt(setup, context, body, heard, None, &earlier);
             llrs.iter_mut()
                 .zip(earlier)
                 .for_each(|(llr, earlier)| *llr += earlier);
@@ -70,13 +196,58 @@ pub(super) fn read(
     first
 }
 
-/// Gives the body to each equalizer in turn, until one delivers.
+/// Gives the body to the trackers and to the equalizer for fading water, which is first if it has
+/// `started`. If neither delivers, the one that suits the water has the last word.
 fn attempt(
+    setup: &Setup,
+    context: &mut BurstContext<'_>,
+    body: &Body,
+    heard: usize,
+    started: Option<WordByWord>,
+    earlier: &[f32],
+) -> Payload {
+    let mut tracked = None;
+    if started.is_none() {
+        let payload = track(setup, context, body, heard, earlier);
+        if payload.packet.is_ok() || !may_fade(setup, body.layout.mode) {
+            return payload;
+        }
+        tracked = Some(payload);
+    }
+    let words = started.unwrap_or_else(|| WordByWord::new(setup, context, body, earlier));
+    let (payload, course, spread_factor) = words.finish(setup, context, body, heard);
+    // The trackers cannot follow a signal as weak as those that have a leader.
+    if payload.packet.is_ok()
+        || !Mode::is_gentle(spread_factor)
+        || body.layout.leading_symbols() > 0
+    {
+        context.repairs.course = course;
+        return payload;
+    }
+    tracked.unwrap_or_else(|| track(setup, context, body, heard, earlier))
+}
+
+fn equalizers_for(
+    setup: &Setup,
+    context: &BurstContext<'_>,
+    body: &Body,
+) -> &'static [EqualizerKind] {
+    let needed_snr_db = body.layout.mode.needed_snr_db();
+    equalizers(
+        &setup.settings,
+        context,
+        body.modulation().is_real(),
+        needed_snr_db,
+    )
+}
+
+/// Gives the body to each of the equalizers that track the channel, until one delivers.
+fn track(
     setup: &Setup,
     context: &BurstContext<'_>,
     body: &Body,
     heard: usize,
-    earlier: Option<&[f32]>,
+    earlier: &[f32],
 ) -> Payload {
     let by = |kind: EqualizerKind| {
         let mut symbols = soft_symbols(setup, context, body, heard);
@@ -90,8 +261,10 @@ fn attempt(
                 .max(symbols.first_data())..heard,
         );
         let first_pass = lock_lost.map(|_| symbols.clone());
-        let mut decoding = Decoding::start(body, &symbols, earlier);
+        let mut decoding = Decoding::new(body, earlier);
         decoding.iterate(
+            body,
+            body.layout.codewords(),
             &mut *equalizer,
             context,
             &mut symbols,
@@ -105,35 +278,31 @@ fn attempt(
             "body"
         );
         Payload {
-            guess: decoding.guess(&symbols),
+            guess: decoding.guess(body, &symbols),
             packet: decoding
                 .packet
                 .map_err(|failure| passed.err().unwrap_or(failure)),
             passes: decoding.passes,
             symbols,
             equalizer: kind,
-            diagnostics: Diagnostics {
+            diagnostics: Some(Diagnostics {
                 lock_lost,
                 first_pass,
                 resampler: equalizer.resampler().clone(),
-            },
+            }),
         }
     };
-    let kinds = equalizers(
-        &setup.settings,
-        context,
-        body.modulation().is_real(),
-        body.layout.mode.needed_snr_db(),
-    );
+    let kinds = equalizers_for(setup, context, body);
     let first = by(kinds[0]);
     match kinds.get(1) {
         Some(&kind) if first.packet.is_err() => {
             // One equalizer may lose lock on a good signal, so only the later loss shows a dropout.
             let mut second = by(kind);
-            second.diagnostics.lock_lost = second
-                .diagnostics
-                .lock_lost
-                .map(|lost| lost.max(first.diagnostics.lock_lost.unwrap_or(0)));
+            if let (Some(own), Some(first)) = (&mut second.diagnostics, first.diagnostics) {
+                own.lock_lost = own
+                    .lock_lost
+                    .map(|lost| lost.max(first.lock_lost.unwrap_or(0)));
+            }
             second
         }
         _ => first,
@@ -148,7 +317,7 @@ fn soft_symbols(
     heard: usize,
 ) -> SoftSymbols {
     let known = setup
-        .preamble
+        .preamble_of(body.layout.mode.scheme().shape.opening)
         .symbols()
         .iter()
         .copied()

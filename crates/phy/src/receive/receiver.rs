@@ -92,10 +92,16 @@ impl Receiver {
         bursts
     }
 
-    /// Whether a burst is arriving.
+    /// Whether a burst is arriving, or a sound that may yet prove to be one.
     #[doc(hidden)]
     pub fn is_busy(&self) -> bool {
         self.finder.is_busy()
+            || self
+                .bank
+                .input()
+                .front_ends
+                .iter()
+                .any(FrontEnd::holds_onset)
     }
 
     /// The time before which every burst that starts has been reported.

@@ -7,11 +7,11 @@ use super::estimate::{BurstContext, InitialEstimate, Training};
 use super::front_end::Input;
 use super::header::{self, Header};
 use super::metrics::{Cancellation, DataAidedPass, Decoded, NoiseFloor};
-use super::payload::{self, FailedBursts};
+use super::payload::{self, FailedBursts, WordByWord};
 use super::setup::Setup;
 use super::soft_symbols::SoftSymbols;
-use super::sync::{Acquisition, Repairs};
-use crate::waveform::{Body, LONG_HEADER, Layout, PREAMBLE_SYMBOLS, SHORT_HEADER};
+use super::sync::{Acquisition, Course, Repairs};
+use crate::waveform::{Body, Layout, Mode};
 
 /// Echoes are looked for this many symbols late at least, which is as far as the training shows
 /// them well. A slow band then spans a hall's.
@@ -21,6 +21,9 @@ const MIN_LATE: usize = 512;
 const ACCELERATION_MPS2: f64 = 0.5;
 const MAX_SPEED_CHANGE_MPS: f64 = 10.0;
 const INSERTED_S: f64 = 0.02;
+
+/// A code word that is decoded as it arrives waits for this many symbols of the next.
+const OVERHANG: usize = 256;
 
 /// The part of the burst whose samples are awaited.
 #[derive(Clone, Copy)]
@@ -40,6 +43,16 @@ pub(super) struct Carryover {
     floor: NoiseFloor,
 }
 
+impl Carryover {
+    fn body(&mut self, layout: Layout) -> (&Body, &mut FailedBursts) {
+        self.body.take_if(|body| body.layout != layout);
+        (
+            self.body.get_or_insert_with(|| Body::new(layout)),
+            &mut self.failed,
+        )
+    }
+}
+
 pub(super) struct Outcome {
     pub burst: Burst,
     /// For a burst that was delivered, if another may lie under it.
@@ -52,6 +65,9 @@ pub(super) struct Reception {
     pub found: Acquisition,
     part: Part,
     estimate: Option<InitialEstimate>,
+    course: Course,
+    /// The code words so far, if they are decoded as they arrive.
+    words: Option<WordByWord>,
     /// The position by which the signal is known to have ended.
     pub stopped: Option<i64>,
 }
@@ -62,15 +78,17 @@ impl Reception {
             found,
             part: Part::Preamble,
             estimate: None,
+            course: Course::default(),
+            words: None,
             stopped: None,
         }
     }
 
-    /// Where the strongest arrival lies in the baseband, as far as that is known.
+    /// Where the strongest arrival lies in the baseband from the preamble on, as far as that is known.
     pub(super) fn span(&self) -> Range<i64> {
         let symbols = match self.part {
-            Part::Body(layout) => layout.symbol_count(),
-            _ => PREAMBLE_SYMBOLS + SHORT_HEADER,
+            Part::Body(layout) => layout.body_span().end,
+            _ => self.found.opening.symbols() + header::lengths(&self.found)[0],
         };
         let at = |symbol: usize| self.found.alignment.position_of(symbol as f64) as i64;
         at(0)..at(symbols).min(self.stopped.unwrap_or(i64::MAX))
@@ -88,8 +106,11 @@ impl Reception {
     pub(super) fn needs(&self, setup: &Setup) -> i64 {
         let symbols = match self.part {
             Part::Preamble => return self.training(setup).end(),
-            Part::Header(len) => PREAMBLE_SYMBOLS + len,
-            Part::Body(layout) => layout.symbol_count(),
+            Part::Header(len) => self.found.opening.symbols() + len,
+            Part::Body(layout) => match self.early_word(layout) {
+                Some(word) => layout.codeword_span(word).end + OVERHANG + setup.rates.echo_reach(),
+                None => layout.body_span().end,
+            },
         };
         let echoes = self
             .estimate
@@ -106,6 +127,12 @@ impl Reception {
         (end as i64).min(self.stopped.unwrap_or(i64::MAX))
     }
 
+    /// The code word to decode next, if that is not the last.
+    fn early_word(&self, layout: Layout) -> Option<usize> {
+        let next = self.words.as_ref().map(WordByWord::next_word);
+        next.filter(|next| next + 1 < layout.codewords())
+    }
+
     /// Takes the next step. The last one gives the outcome, and can be taken again.
     pub(super) fn advance(
         &mut self,
@@ -117,27 +144,39 @@ impl Reception {
         let input = input.until(self.needs(setup));
         match self.part {
             Part::Preamble => {
-                self.estimate = Some(InitialEstimate::retimed(
-                    setup.rates,
-                    input,
-                    self.training(setup),
-                ));
-                self.part = Part::Header(SHORT_HEADER);
+                let mut estimate =
+                    InitialEstimate::retimed(setup.rates, input, self.training(setup));
+                // A weak burst's train of chirps gives its Doppler better than the training does.
+                if self.found.has_leader {
+                    estimate.alignment = self.found.alignment;
+                }
+                self.estimate = Some(estimate);
+                self.part = Part::Header(header::lengths(&self.found)[0]);
                 None
             }
             Part::Header(len) => {
-                let context = self.context(setup, input)?;
+                let mut context = self.context(setup, input)?;
                 let Header {
                     layout,
                     symbols,
                     equalizer,
-                } = header::read(setup, &context, len);
-                self.part = match layout {
-                    Ok(layout) => Part::Body(layout),
-                    Err(Failure::Header) if len < LONG_HEADER => Part::Header(LONG_HEADER),
-                    Err(failure) => {
+                    course,
+                } = header::read(setup, &context, &self.found, len);
+                let longer = header::lengths(&self.found)
+                    .iter()
+                    .find(|&&longer| longer > len);
+                (context.repairs.course, self.course) = (course.clone(), course);
+                self.part = match (layout, longer) {
+                    (Ok(layout), _) => {
+                        self.words =
+                            WordByWord::if_needed(setup, &context, carryover.body(layout).0);
+                        Part::Body(layout)
+                    }
+                    (Err(Failure::Header), Some(&longer)) => Part::Header(longer),
+                    (Err(failure), _) => {
                         let decoded = Decoded {
-                            mode: None,
+                            layout: None,
+                            opening: self.found.opening,
                             packet: Err(failure),
                             equalizer,
                             passes: 0,
@@ -157,17 +196,16 @@ impl Reception {
             }
             Part::Body(layout) => {
                 let mut context = self.context(setup, input)?;
-                carryover.body.take_if(|body| body.layout != layout);
-                let body = carryover.body.get_or_insert_with(|| Body::new(layout));
-                let payload = payload::read(
-                    setup,
-                    &mut context,
-                    body,
-                    self.heard(input, layout),
-                    &mut carryover.failed,
-                );
+                let ((body, failed), heard) = (carryover.body(layout), self.heard(input, layout));
+                if self.early_word(layout).is_some() {
+                    self.words.as_mut()?.advance(setup, &context, body, heard);
+                    return None;
+                }
+                let payload =
+                    payload::read(setup, &mut context, body, heard, self.words.take(), failed);
                 let decoded = Decoded {
-                    mode: Some(layout.mode),
+                    layout: Some(layout),
+                    opening: self.found.opening,
                     bits: payload
                         .packet
                         .as_ref()
@@ -193,9 +231,10 @@ impl Reception {
 
     fn training<'a>(&self, setup: &'a Setup) -> Training<'a> {
         Training {
-            symbols: setup.preamble.symbols(),
+            symbols: setup.preamble_of(self.found.opening).symbols(),
             alignment: self.found.alignment,
-            hydrophone: self.found.hydrophone,
+            // The training of a burst that needs a leader may show on none of them.
+            hydrophone: (!self.found.has_leader).then_some(self.found.hydrophone),
             early: setup.rates.echo_reach(),
             late: setup.rates.echo_reach().max(MIN_LATE),
         }
@@ -206,7 +245,10 @@ impl Reception {
             rates: setup.rates,
             input,
             estimate: self.estimate.clone()?,
-            repairs: Repairs::default(),
+            repairs: Repairs {
+                course: self.course.clone(),
+                ..Repairs::default()
+            },
             without: setup.settings.without,
         })
     }
@@ -220,10 +262,7 @@ impl Reception {
         let alignment = self.found.alignment;
         let symbols = (end as f64 - alignment.position_of(0.0))
             / (alignment.position_of(1.0) - alignment.position_of(0.0));
-        (symbols as usize).clamp(
-            PREAMBLE_SYMBOLS + layout.header_symbols(),
-            layout.symbol_count(),
-        )
+        (symbols as usize).clamp(layout.body_span().start, layout.body_span().end)
     }
 }
 
@@ -238,11 +277,15 @@ fn outcome(
         symbols.reveal(bits);
     }
     let mut pass = DataAidedPass::new(context, &symbols, decoded.packet.is_ok());
-    floor.measure(&mut pass, Some(&setup.preamble));
+    let leader = decoded.layout.map_or(0, Layout::leading_symbols);
+    floor.measure(&mut pass, Some(&setup.preamble), leader);
     let may_hide_another =
         decoded.packet.is_ok() && (decoded.is_overlapped || pass.residual_rose());
+    let burst = pass.burst(decoded, setup.settings.detail);
+    // What the trackers cannot follow, they cannot cancel.
+    let may_hide_another = may_hide_another && Mode::is_gentle(burst.quality.spread_factor);
     Outcome {
-        burst: pass.burst(decoded, setup.settings.detail),
+        burst,
         other_power: pass.residual(0) / context.estimate.hydrophones[0].gain.powi(2),
         cancellation: may_hide_another.then(|| pass.cancellation()),
     }

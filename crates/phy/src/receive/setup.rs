@@ -4,11 +4,11 @@ use super::front_end::selected_channels;
 use super::rates::Rates;
 use super::settings::ReceiverSettings;
 use crate::error::SettingsError;
-use crate::waveform::{HeaderCode, Preamble};
+use crate::waveform::{HeaderCode, Opening, Preamble};
 
 /// Searched on top of the speed, for the two ends' clocks.
 const CLOCK_ERROR: f64 = 300e-6;
-/// ReportedBurst this Doppler shift, as a fraction of the symbol rate, too little of the chirp is left to find.
+/// Past this Doppler shift, as a fraction of the symbol rate, too little of the chirp is left to find.
 const MAX_SHIFT: f64 = 0.2;
 
 #[derive(Clone)]
@@ -16,6 +16,7 @@ pub struct Setup {
     pub settings: ReceiverSettings,
     pub rates: Rates,
     pub preamble: Preamble,
+    short_preamble: Preamble,
     pub header: HeaderCode,
     /// The largest change of time scale to search for.
     pub max_doppler: f64,
@@ -44,9 +45,17 @@ impl Setup {
                 sound_speed_mps: settings.sound_speed_mps,
             },
             preamble: Preamble::new(band),
+            short_preamble: Preamble::new(band).with(Opening::Short),
             header: HeaderCode::new(),
             max_doppler: (mach + CLOCK_ERROR).min(MAX_SHIFT * band.baud() / band.carrier_hz()),
             settings,
         })
+    }
+
+    pub(super) fn preamble_of(&self, opening: Opening) -> &Preamble {
+        match opening {
+            Opening::Full => &self.preamble,
+            Opening::Short => &self.short_preamble,
+        }
     }
 }

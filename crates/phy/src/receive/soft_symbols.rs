@@ -149,27 +149,48 @@ impl SoftSymbols {
     /// Takes the decoder's extrinsic LLRs as priors, updates the symbols' means, and clears the
     /// equalizer's LLRs for its next pass.
     pub fn set_priors(&mut self, priors: Vec<f32>) {
-        let kept = if self.priors.iter().all(|&prior| prior == 0.0) {
+        self.set_priors_among(self.wanted.start..self.slots.len(), 0, &priors);
+    }
+
+    /// The same for some symbols, whose bits start at `first_bit`.
+    pub(crate) fn set_priors_among(
+        &mut self,
+        among: Range<usize>,
+        first_bit: usize,
+        priors: &[f32],
+    ) {
+        let bits = first_bit..first_bit + priors.len();
+        let held = &mut self.priors[bits.clone()];
+        let kept = if held.iter().all(|&prior| prior == 0.0) {
             0.0
         } else {
             DAMPING
         };
-        for (prior, new) in self.priors.iter_mut().zip(priors) {
+        for (prior, new) in held.iter_mut().zip(priors) {
             *prior = new + kept * (*prior - new);
         }
-        self.llrs.fill(0.0);
-        for k in self.wanted.start..self.slots.len() {
+        self.llrs[bits.clone()].fill(0.0);
+        for k in among {
             self.observe(k, self.outputs[k]);
         }
-        self.llrs.fill(0.0);
+        self.llrs[bits].fill(0.0);
+    }
+
+    /// Sets some symbols to those that were sent for these bits, which count from the burst's first.
+    pub(crate) fn reveal_among(&mut self, among: Range<usize>, bits: &[bool]) {
+        for k in among {
+            (self.means[k], self.variances[k]) = (self.slots[k].symbol(self.modulation, bits), 0.0);
+        }
+    }
+
+    /// Whether several symbols carry each bit.
+    pub(crate) fn is_spread(&self) -> bool {
+        2 * self.llrs.len() < self.slots.len() - self.first_data()
     }
 
     /// Sets every symbol to the one that was sent for these bits.
     pub(crate) fn reveal(&mut self, bits: &[bool]) {
-        for (mean, slot) in self.means.iter_mut().zip(&self.slots) {
-            *mean = slot.symbol(self.modulation, bits);
-        }
-        self.variances.fill(0.0);
+        self.reveal_among(0..self.slots.len(), bits);
     }
 
     /// How much symbol `k` counts towards a running error. A noisy QAM symbol always lies near some

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::{Transmitter, TransmitterSettings};
 use crate::error::SettingsError;
 use crate::repair::Plan;
+use crate::waveform::Layout;
 use crate::waveform::{Mode, Packet};
 
 /// A gap comes in blocks of at most this many samples, so that a long one takes no memory.
@@ -100,13 +101,20 @@ impl Sequencer {
     }
 
     /// The bursts and the samples in a transmission, from runs of so many payloads of one length.
+    /// A lone payload is taken to be a whole message, as [`Packet::split`] makes it.
     pub fn size(&self, runs: impl Iterator<Item = (usize, usize)>) -> (usize, u64) {
-        let (bursts, in_bursts) = runs.fold((0, 0), |(bursts, samples), (count, len)| {
-            (
-                bursts + count,
-                samples + count as u64 * self.transmitter.burst_samples(len) as u64,
-            )
-        });
+        let runs = Vec::from_iter(runs);
+        let bursts = runs.iter().map(|run| run.0).sum();
+        let layout = if bursts == 1 {
+            Layout::new
+        } else {
+            Layout::for_piece
+        };
+        let samples = |len| self.transmitter.samples_in(layout(self.mode(), len)) as u64;
+        let in_bursts: u64 = runs
+            .iter()
+            .map(|&(count, len)| count as u64 * samples(len))
+            .sum();
         let gaps = (bursts as u64).saturating_sub(1) * u64::from(self.gap_samples > 0);
         let samples = in_bursts + gaps * self.gap_samples + (1 + gaps) * self.lead_in.len() as u64;
         (bursts, samples)

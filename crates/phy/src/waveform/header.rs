@@ -2,16 +2,22 @@
 
 use num_complex::Complex32;
 
-use super::layout::{LONG_HEADER, Layout, SHORT_HEADER};
+use super::layout::{Layout, Segment};
 use super::prbs::Prbs;
 use super::slot::Slot;
 use crate::coding::{WordCode, sign_of};
 
+/// The header's lengths in symbols, from that of the shortest bursts to that of the weakest.
+pub const TINY_HEADER: usize = 64;
+pub const SHORT_HEADER: usize = 160;
+pub const FADING_HEADER: usize = 384;
+pub const LONG_HEADER: usize = 1536;
+pub const DEEP_HEADER: usize = 5632;
 /// Past the short form, one symbol in this many is a pilot.
 const PILOT_PERIOD: usize = 2;
 
-/// A spread burst sends a long code word and the others send its start, so a receiver that does
-/// not know the mode reads the start, and goes on if that is not enough.
+/// Every header is the start of one long code word. A receiver that does not know the mode reads a
+/// short start, and goes on if that is not enough.
 #[derive(Clone)]
 pub struct HeaderCode {
     code: WordCode,
@@ -21,7 +27,7 @@ pub struct HeaderCode {
 impl HeaderCode {
     pub fn new() -> Self {
         let mut sequence = Prbs::Header.start();
-        let (masks, signs) = (0..LONG_HEADER)
+        let (masks, signs) = (0..DEEP_HEADER)
             .map(|k| {
                 let (mask, sign) = (sequence.below(1 << 16) as u16, sign_of(sequence.bit()));
                 let is_pilot = k >= SHORT_HEADER && k % PILOT_PERIOD == 0;
@@ -42,7 +48,7 @@ impl HeaderCode {
         let coded = self
             .code
             .encode(layout.word())
-            .take(layout.header_symbols());
+            .take(layout.len_of(Segment::Header));
         coded
             .zip(&self.signs)
             .map(|(bit, sign)| Complex32::from(sign * sign_of(bit)))

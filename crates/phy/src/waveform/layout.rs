@@ -1,118 +1,192 @@
-//! The size of each part of a burst, and the 16-bit word that tells a receiver of it.
+//! The segments of a burst, and the 16-bit word that tells a receiver of them.
 
+use std::ops::Range;
+
+use super::format::{FORMATS, Format};
+use super::frame::MacHeader;
 use super::mode::Mode;
-use super::packet::{MAX_BURST_BYTES, Packet};
-use super::preamble::PREAMBLE_SYMBOLS;
+use super::packet::Packet;
+use super::preamble::CHIRP_SYMBOLS;
 use crate::coding::CIRCULANT;
 
-/// The header's symbols in most modes, and in a spread one.
-pub const SHORT_HEADER: usize = 160;
-pub const LONG_HEADER: usize = 1536;
-/// With fewer parity columns, a short frame's code would be full of short cycles.
-const MIN_PARITY_COLUMNS: usize = 8;
+/// One part of a burst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Segment {
+    /// One of the chirps that a very weak burst sends ahead of its preamble.
+    LeadingChirp,
+    Preamble,
+    Header,
+    /// One LDPC code word with its pilots, by its number in the burst.
+    Codeword(usize),
+}
 
 /// All that the shape of a burst depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Layout {
     pub mode: Mode,
-    /// The payload's bytes in version 1. Version 2 pads the payload to one of 256 sizes.
-    pub capacity: usize,
+    format: &'static Format,
+    size_code: u16,
 }
 
 impl Layout {
     /// The format versions that this release knows.
-    pub(crate) const VERSIONS: std::ops::Range<u16> = 1..3;
+    pub(crate) const VERSIONS: Range<u16> = 1..FORMATS.len() as u16 + 1;
 
-    /// The oldest version that can carry `payload_len` bytes, which must be within the mode's limit.
+    /// For a whole message of `payload_len` bytes whose id is [`Packet::id_of`] it. The length must
+    /// be within the mode's limit.
     pub fn new(mode: Mode, payload_len: usize) -> Self {
-        let exact = Self {
-            mode,
-            capacity: payload_len,
-        };
-        if exact.is_version_1() {
-            return exact;
-        }
-        Self {
-            mode,
-            capacity: capacity_of(size_code(payload_len)),
-        }
+        Self::fitting(mode, payload_len, MacHeader::Compact)
     }
 
-    pub(super) fn is_version_1(self) -> bool {
-        self.mode.is_in_version_1() && self.capacity <= MAX_BURST_BYTES
+    /// For any other packet, such as a piece of a message. In version 3 it takes 10 bytes more.
+    pub fn for_piece(mode: Mode, payload_len: usize) -> Self {
+        Self::fitting(mode, payload_len, MacHeader::Full)
     }
 
-    /// 3 bits of version. Then 3 of mode and 10 of length in version 1, and 5 and 8 in version 2.
+    pub fn of(mode: Mode, packet: &Packet) -> Self {
+        Self::fitting(mode, packet.payload.len(), MacHeader::of(packet))
+    }
+
+    /// In the oldest version that can carry it.
+    fn fitting(mode: Mode, payload_len: usize, header: MacHeader) -> Self {
+        let mut formats = FORMATS.iter().filter(|format| format.carries(mode));
+        let fitted = formats.find_map(|format| {
+            Some(Self {
+                mode,
+                format,
+                size_code: format.size_code(format.framing.counted(payload_len, header))?,
+            })
+        });
+        fitted.expect("the payload is within the mode's limit")
+    }
+
+    /// Those of the modes that lead with a train of chirps.
+    pub(crate) fn with_leaders() -> impl Iterator<Item = Self> {
+        let modes = Mode::ALL
+            .iter()
+            .filter(|mode| mode.scheme().shape.leading_chirps > 0);
+        modes.flat_map(|&mode| {
+            let (least, most) = (
+                Self::new(mode, 1),
+                Self::for_piece(mode, mode.max_burst_bytes()),
+            );
+            (least.size_code..=most.size_code).map(move |size_code| Self { size_code, ..least })
+        })
+    }
+
+    pub fn version(self) -> u8 {
+        self.format.version
+    }
+
     pub fn word(self) -> u16 {
-        if self.is_version_1() {
-            1 << 13 | (self.mode as u16) << 10 | (self.capacity - 1) as u16
-        } else {
-            2 << 13 | (self.mode as u16) << 8 | u16::from(size_code(self.capacity))
-        }
+        self.format.word(self.mode, self.size_code)
     }
 
-    /// `None` for a version, mode or size that is not this release's.
+    /// `None` for a version, mode or size that this release does not send.
     pub(crate) fn from_word(word: u16) -> Option<Self> {
-        let (number, capacity) = match word >> 13 {
-            1 => (word >> 10 & 7, usize::from(word & 1023) + 1),
-            2 => (word >> 8 & 31, capacity_of(word as u8)),
-            _ => return None,
+        let (format, mode, size_code) = Format::parse(word)?;
+        let layout = Self {
+            mode,
+            format,
+            size_code,
         };
-        let mode = Mode::numbered(number.into())?;
-        let layout = Self { mode, capacity };
-        (capacity <= mode.max_burst_bytes() && layout.word() == word).then_some(layout)
+        let [least, most] = [
+            Self::new(mode, 1),
+            Self::for_piece(mode, mode.max_burst_bytes()),
+        ];
+        let is_in_older = FORMATS.iter().any(|older| {
+            older.version < format.version
+                && older.carries(mode)
+                && older.size_code(format.size(size_code)).is_some()
+        });
+        let order = |layout: Self| (layout.version(), layout.size_code);
+        (!is_in_older && (order(least)..=order(most)).contains(&order(layout))).then_some(layout)
     }
 
-    pub(crate) fn header_symbols(self) -> usize {
-        if self.mode.is_spread() {
-            LONG_HEADER
-        } else {
-            SHORT_HEADER
-        }
+    pub(super) fn format(self) -> &'static Format {
+        self.format
     }
 
-    /// The bytes under the code. Version 2 starts them with a count of the padding.
+    /// The bytes under the code.
     pub(super) fn frame_len(self) -> usize {
-        Packet::frame_len(self.capacity) + usize::from(!self.is_version_1())
+        (self.format.framing).frame_len(self.format.size(self.size_code))
     }
 
-    /// The code's data and parity columns. Their bits fill whole symbols.
+    /// With more padding, a smaller size would have been chosen.
+    pub(super) fn max_padding(self) -> usize {
+        let smaller = self.size_code.checked_sub(1);
+        self.format.size(self.size_code) - smaller.map_or(0, |code| self.format.size(code)) - 1
+    }
+
+    fn frame_columns(self) -> usize {
+        (8 * self.frame_len()).div_ceil(CIRCULANT)
+    }
+
+    /// The code words that share the frame equally.
+    pub(crate) fn codewords(self) -> usize {
+        (self.frame_columns()).div_ceil(self.mode.scheme().shape.max_data_columns)
+    }
+
+    /// The data and parity columns of each code word. Their bits fill whole symbols.
     pub(super) fn columns(self) -> (usize, usize) {
         let scheme = self.mode.scheme();
-        let data = (8 * self.frame_len()).div_ceil(CIRCULANT);
-        let mut parity = (data * scheme.redundancy.0).div_ceil(scheme.redundancy.1);
-        if !self.is_version_1() {
-            parity = parity.max(MIN_PARITY_COLUMNS);
-        }
+        let data = self.frame_columns().div_ceil(self.codewords());
+        let mut parity = (data * scheme.redundancy.0)
+            .div_ceil(scheme.redundancy.1)
+            .max(self.format.min_parity_columns);
         while !((data + parity) * CIRCULANT).is_multiple_of(scheme.modulation.bits()) {
             parity += 1;
         }
         (data, parity)
     }
 
+    /// In the order sent.
+    pub fn segments(self) -> impl Iterator<Item = Segment> {
+        std::iter::repeat_n(
+            Segment::LeadingChirp,
+            self.mode.scheme().shape.leading_chirps,
+        )
+        .chain([Segment::Preamble, Segment::Header])
+        .chain((0..self.codewords()).map(Segment::Codeword))
+    }
+
+    /// The symbols in a segment.
+    pub fn len_of(self, segment: Segment) -> usize {
+        let scheme = self.mode.scheme();
+        match segment {
+            Segment::LeadingChirp => CHIRP_SYMBOLS,
+            Segment::Preamble => scheme.shape.opening.symbols(),
+            Segment::Header => scheme.shape.header_symbols,
+            Segment::Codeword(_) => {
+                let ((data, parity), (pilots, run_bits)) = (self.columns(), scheme.pilots);
+                let bits = (data + parity) * CIRCULANT;
+                bits / scheme.modulation.bits() * scheme.spreading
+                    + pilots * bits.div_ceil(run_bits)
+            }
+        }
+    }
+
     /// The symbols of the whole burst.
     pub fn symbol_count(self) -> usize {
-        let (scheme, (data, parity)) = (self.mode.scheme(), self.columns());
-        let bits = (data + parity) * CIRCULANT;
-        let body = bits / scheme.modulation.bits() * scheme.spreading
-            + bits.div_ceil(scheme.bits_per_pilot);
-        PREAMBLE_SYMBOLS + self.header_symbols() + body
+        self.segments().map(|segment| self.len_of(segment)).sum()
     }
-}
 
-/// Sizes run from 2 to 8192 bytes like a floating-point number, so padding costs at most 3 %.
-fn capacity_of(code: u8) -> usize {
-    match (code >> 5, usize::from(code & 31)) {
-        (0, mantissa) => 2 * (mantissa + 1),
-        (exponent, mantissa) => (mantissa + 33) << exponent,
+    /// The symbols ahead of the preamble.
+    pub(crate) fn leading_symbols(self) -> usize {
+        self.mode.scheme().shape.leading_chirps * CHIRP_SYMBOLS
     }
-}
 
-/// The least size that holds `bytes`.
-fn size_code(bytes: usize) -> u8 {
-    (0..u8::MAX)
-        .find(|&code| capacity_of(code) >= bytes)
-        .unwrap_or(u8::MAX)
+    /// The symbols of a code word. The receiver counts from the preamble's first, as this does.
+    pub(crate) fn codeword_span(self, number: usize) -> Range<usize> {
+        let len = self.len_of(Segment::Codeword(number));
+        let start = self.len_of(Segment::Preamble) + self.len_of(Segment::Header) + number * len;
+        start..start + len
+    }
+
+    /// The symbols of all code words, counted likewise.
+    pub(crate) fn body_span(self) -> Range<usize> {
+        self.codeword_span(0).start..self.codeword_span(self.codewords() - 1).end
+    }
 }
 
 #[cfg(test)]
@@ -122,15 +196,21 @@ mod tests {
     #[test]
     fn the_words_in_use_are_those_of_the_layouts_that_are_sent() {
         let mut sent = std::collections::BTreeSet::new();
-        for &mode in Mode::LADDER {
+        for &mode in Mode::ALL {
             for len in 1..=mode.max_burst_bytes() {
-                let layout = Layout::new(mode, len);
-                assert!((len..=len + 1 + len / 32).contains(&layout.capacity));
-                assert_eq!(Layout::from_word(layout.word()), Some(layout));
-                sent.insert(layout.word());
+                for layout in [Layout::new(mode, len), Layout::for_piece(mode, len)] {
+                    assert!(layout.max_padding() <= 1 + len / 32);
+                    sent.insert(layout.word());
+                }
             }
         }
-        let read = (0..=u16::MAX).filter(|&word| Layout::from_word(word).is_some());
-        assert!(read.eq(sent));
+        let read = (0..=u16::MAX).filter_map(Layout::from_word);
+        assert!(read.map(Layout::word).eq(sent));
+    }
+
+    #[test]
+    fn ten_bytes_take_a_fifth_of_a_second_and_thirty_a_quarter() {
+        let seconds = |len| Layout::new(Mode::Short, len).symbol_count() as f64 / 4000.0;
+        assert!(seconds(10) <= 0.2 && seconds(30) <= 0.25);
     }
 }

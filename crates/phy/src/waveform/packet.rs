@@ -10,9 +10,7 @@ pub const MAX_BURST_BYTES: usize = 1024;
 /// The most bytes in one message: 16 MiB.
 pub const MAX_MESSAGE_BYTES: usize = 1 << 24;
 
-const MAC_HEADER_BYTES: usize = 12;
-const CHECK_BYTES: usize = 4;
-const CRC32: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+pub(super) const CRC32: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
 
 /// What a packet is for. Values other than the named ones are reserved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,53 +108,4 @@ impl Packet {
     pub fn id_of(message: &[u8]) -> u32 {
         CRC32.checksum(message) & 0xFF_FFFF
     }
-
-    /// The length of the frame around a payload.
-    pub(super) fn frame_len(payload_len: usize) -> usize {
-        MAC_HEADER_BYTES + payload_len + CHECK_BYTES
-    }
-
-    /// The payload's part of a frame, unchecked.
-    pub(super) fn payload_of(frame: &[u8]) -> &[u8] {
-        &frame[MAC_HEADER_BYTES..frame.len() - CHECK_BYTES]
-    }
-
-    /// MAC header, payload and check sum. The sum also covers the `layout_word` sent ahead of the frame.
-    pub(super) fn to_frame(&self, layout_word: u16) -> Vec<u8> {
-        let mut frame = vec![self.kind.0, self.source, self.destination];
-        for field in [
-            self.message_id,
-            self.offset as u32,
-            self.message_len as u32 - 1,
-        ] {
-            frame.extend(&field.to_be_bytes()[1..]);
-        }
-        frame.extend(&self.payload);
-        frame.extend(check_sum(layout_word, &frame));
-        frame
-    }
-
-    /// The packet in a frame, if its check sum holds and its MAC header is possible.
-    pub(super) fn from_frame(frame: &[u8], layout_word: u16) -> Option<Self> {
-        let (checked, sum) = frame.split_at(frame.len() - CHECK_BYTES);
-        let field = |at: usize| u32::from_be_bytes([0, frame[at], frame[at + 1], frame[at + 2]]);
-        let packet = Self {
-            payload: Self::payload_of(frame).to_vec(),
-            offset: field(6) as usize,
-            message_len: field(9) as usize + 1,
-            message_id: field(3),
-            source: frame[1],
-            destination: frame[2],
-            kind: Kind(frame[0]),
-        };
-        let fits = packet.offset + packet.payload.len() <= packet.message_len;
-        (sum == check_sum(layout_word, checked) && fits).then_some(packet)
-    }
-}
-
-fn check_sum(layout_word: u16, bytes: &[u8]) -> [u8; CHECK_BYTES] {
-    let mut digest = CRC32.digest();
-    digest.update(&layout_word.to_be_bytes());
-    digest.update(bytes);
-    digest.finalize().to_be_bytes()
 }

@@ -11,6 +11,7 @@ pub(super) enum Prbs {
     Interleaver,
     Scrambler,
     LeadIn,
+    ShortTraining,
 }
 
 impl Prbs {

@@ -8,8 +8,35 @@ use crate::coding::sign_of;
 use crate::dsp::phasor;
 
 pub const CHIRP_SYMBOLS: usize = 384;
-const TRAINING_SYMBOLS: usize = 512;
-pub const PREAMBLE_SYMBOLS: usize = CHIRP_SYMBOLS + TRAINING_SYMBOLS;
+pub const PREAMBLE_SYMBOLS: usize = Opening::Full.symbols();
+/// The modes for the weakest signals send the chirp this many more times, ahead of the preamble.
+pub const LEADING_CHIRPS: usize = 15;
+
+/// Which training follows the chirp.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Opening {
+    Full,
+    /// Another sequence, so that a receiver can tell the two apart.
+    Short,
+}
+
+impl Opening {
+    /// In the chirp and the training.
+    pub const fn symbols(self) -> usize {
+        match self {
+            Self::Full => CHIRP_SYMBOLS + 512,
+            Self::Short => CHIRP_SYMBOLS + 160,
+        }
+    }
+
+    fn training(self) -> impl Iterator<Item = Complex32> {
+        let mut bits = match self {
+            Self::Full => Prbs::Training.start(),
+            Self::Short => Prbs::ShortTraining.start(),
+        };
+        (CHIRP_SYMBOLS..self.symbols()).map(move |_| sign_of(bits.bit()).into())
+    }
+}
 
 /// The chirp sweeps this share of the symbol rate either side of the carrier.
 const HALF_SWEEP: f64 = 0.45;
@@ -33,11 +60,18 @@ impl Preamble {
         let chirp = (0..CHIRP_SYMBOLS)
             .map(|k| k as f64)
             .map(|k| phasor(-low * pole * (-k / pole).ln_1p() - carrier * k));
-        let mut bits = Prbs::Training.start();
-        let training = (0..TRAINING_SYMBOLS).map(|_| Complex32::from(sign_of(bits.bit())));
         Self {
-            symbols: chirp.chain(training).collect(),
+            symbols: chirp.chain(Opening::Full.training()).collect(),
             pole,
+        }
+    }
+
+    /// The same chirp, and that opening's training.
+    pub fn with(&self, opening: Opening) -> Self {
+        let chirp = self.chirp().iter().copied();
+        Self {
+            symbols: chirp.chain(opening.training()).collect(),
+            pole: self.pole,
         }
     }
 

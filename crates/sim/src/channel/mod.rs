@@ -3,6 +3,7 @@
 mod apply;
 mod delay_line;
 mod enclosure;
+mod fading;
 mod filters;
 mod history;
 mod level;

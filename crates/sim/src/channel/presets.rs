@@ -22,6 +22,8 @@ const PRESETS: &[(&str, &str)] = presets![
     "harbour-shrimp",
     "moving",
     "array",
+    "choppy",
+    "open-sea",
     "paper",
 ];
 
@@ -31,8 +33,8 @@ pub fn preset_names() -> impl Iterator<Item = &'static str> {
 
 impl Channel {
     /// A named channel: `ideal`, `cable`, `cable-impulsive`, `tank`, `room`, `shelf`,
-    /// `shelf-impulsive`, `harbour`, `harbour-shrimp`, `moving`, `array` or `paper`. Each is set
-    /// for a 12 kHz carrier. The SNR is 20 dB, but 30 dB in `paper`, and `ideal` has no noise.
+    /// `shelf-impulsive`, `harbour`, `harbour-shrimp`, `moving`, `array`, `choppy`, `open-sea` or
+    /// `paper`. Each is set for a 12 kHz carrier. The SNR is 20 dB, but 30 dB in `paper`, and `ideal` has no noise.
     ///
     /// # Errors
     /// If there is no preset of that name.

@@ -82,7 +82,7 @@ impl Channel {
             rate_hz,
             1000.0..=Band::MAX_SAMPLE_RATE_HZ,
         )?;
-        if self.sea.is_some() || self.transducer_q.is_some() {
+        if self.sea.is_some() || self.transducer_q.is_some() || !self.clusters.is_empty() {
             self.check_carrier(rate_hz)?;
         }
         check_size(input.len(), self.hydrophones())?;

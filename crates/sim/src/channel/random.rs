@@ -10,6 +10,7 @@ pub(super) enum RngStream {
     Sea,
     Enclosure,
     Noise,
+    Fading,
 }
 
 impl RngStream {

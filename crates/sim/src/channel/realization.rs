@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 
+use super::fading::Scatterer;
 use super::motion::Course;
 use super::random::RngStream;
 use super::rays::Waveguide;
@@ -19,7 +20,8 @@ pub struct Truth {
     /// A sea's direct ray, whose travel time and loss the output leaves out.
     pub direct_length_m: Option<f64>,
     pub direct_loss_db: Option<f64>,
-    /// The rays or paths at the start. The tail of an enclosure or a response is not listed.
+    /// The rays or paths at the start. The tail of an enclosure or a response is not listed,
+    /// and nor are clusters.
     pub arrivals: Vec<Arrival>,
 }
 
@@ -51,8 +53,8 @@ pub(super) struct Realization {
 
 enum Medium {
     Sea(Box<SeaState>),
-    /// Each with its hydrophone.
-    Paths(Vec<(usize, Path)>),
+    /// Each path with its hydrophone.
+    Paths(Vec<(usize, Path)>, Vec<Scatterer>),
 }
 
 impl Realization {
@@ -88,7 +90,13 @@ impl Realization {
         } else {
             let paths = paths_of(channel);
             truth.arrivals = paths.iter().map(arrival).collect();
-            Medium::Paths(paths)
+            let (mut rng, mut scatterers) = (RngStream::Fading.rng(seed), Vec::new());
+            for hydrophone in 0..channel.hydrophones() {
+                for cluster in &channel.clusters {
+                    scatterers.extend(cluster.scatterers(hydrophone, channel.carrier_hz, &mut rng));
+                }
+            }
+            Medium::Paths(paths, scatterers)
         };
         Self {
             truth,
@@ -107,13 +115,19 @@ impl Realization {
         taps.clear();
         match &mut self.medium {
             Medium::Sea(sea) => sea.step(time_s, closed_m, shift.rises_m, taps),
-            Medium::Paths(paths) => {
+            Medium::Paths(paths, scatterers) => {
                 let faded = (time_s / self.duration_s).min(1.0);
                 taps.extend(paths.iter().map(|&(hydrophone, path)| Tap {
                     hydrophone,
                     delay_s: path.delay_ms / 1e3 - closed_m / self.sound_speed_mps,
                     gain: path.gain + faded * path.end_gain.map_or(0.0, |end| end - path.gain),
                 }));
+                let advance_s = closed_m / self.sound_speed_mps;
+                taps.extend(
+                    scatterers
+                        .iter_mut()
+                        .flat_map(|scatterer| scatterer.step(advance_s)),
+                );
             }
         }
         for tap in taps {
@@ -130,7 +144,7 @@ fn paths_of(channel: &Channel) -> Vec<(usize, Path)> {
         gain: 1.0,
         end_gain: None,
     }];
-    let paths = if channel.paths.is_empty() {
+    let paths = if channel.paths.is_empty() && channel.clusters.is_empty() {
         PLAIN
     } else {
         &channel.paths

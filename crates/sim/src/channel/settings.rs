@@ -3,6 +3,7 @@
 use serde::Deserialize;
 
 use super::enclosure::Enclosure;
+use super::fading::Cluster;
 use super::limits::{Drawn, MAX_DELAY_S, check};
 use super::motion::Motion;
 use super::noise::Noise;
@@ -49,6 +50,9 @@ pub struct Channel {
     #[serde(rename = "path")]
     #[doc(hidden)]
     pub paths: Vec<Path>,
+    #[serde(rename = "cluster")]
+    #[doc(hidden)]
+    pub clusters: Vec<Cluster>,
     #[doc(hidden)]
     pub motion: Motion,
     #[doc(hidden)]
@@ -71,6 +75,7 @@ impl Default for Channel {
             sea: None,
             enclosure: None,
             paths: Vec::new(),
+            clusters: Vec::new(),
             motion: Motion::default(),
             noise: Noise::default(),
         }
@@ -145,11 +150,11 @@ impl Channel {
             self.sea.is_some(),
             self.enclosure.is_some(),
             self.response.is_some(),
-            !self.paths.is_empty(),
+            !(self.paths.is_empty() && self.clusters.is_empty()),
         ];
         require!(
             media.iter().filter(|&&given| given).count() <= 1,
-            "a channel has one of [sea], [enclosure], [[path]] and response: remove the others"
+            "a channel has one of [sea], [enclosure], [[path]] with [[cluster]], and response: remove the others"
         );
         if let Some(enclosure) = self.enclosure {
             check("t60_s", enclosure.t60_s, 0.002..=MAX_DELAY_S)?;
@@ -175,6 +180,7 @@ impl Channel {
                 "the response is all zeros, so nothing would arrive: check its file"
             );
         }
+        Cluster::check_all(&self.clusters)?;
         self.sea.as_ref().map_or(Ok(()), Sea::check)
     }
 

@@ -62,11 +62,11 @@ fn sample_response(
     pulses: &[[f32; 2 * REACH]],
     response: &mut Vec<Complex32>,
 ) -> i64 {
-    let heard = taps.iter().take_while(|tap| tap.hydrophone == 0);
-    let delays_s = heard.map(|tap| tap.delay_s - taps[0].delay_s);
+    let heard = taps.iter().filter(|tap| tap.hydrophone == 0);
+    let delays_s = heard.clone().map(|tap| tap.delay_s - taps[0].delay_s);
     let earliest = (delays_s.clone().fold(0.0, f64::min) * band.baud()).floor();
     response.clear();
-    for (tap, delay_s) in taps.iter().zip(delays_s) {
+    for (tap, delay_s) in heard.zip(delays_s) {
         let place = ((delay_s * band.baud() - earliest) * PHASES as f64 + 0.5) as usize;
         let first = place / PHASES;
         response.resize(response.len().max(first + 2 * REACH), Complex32::ZERO);

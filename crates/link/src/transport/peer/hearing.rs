@@ -130,6 +130,8 @@ impl Peer {
             time_s: asked_s,
             snr_in_db: answer.snr_in.db(),
             usable_db: answer.usable.db(),
+            // The water fades alike both ways.
+            spread_factor: Some(arrival.quality.spread_factor),
         };
         (self.modes).learn(report, delivery.usable_db, was_prompt, &self.outbox);
         self.outbox.rewind();

@@ -9,6 +9,8 @@
 //! to count. This is ordered-statistic CFAR: H. Rohling, "Radar CFAR thresholding in clutter and
 //! multiple target situations", IEEE Trans. AES 19(4), 1983.
 //!
+//! The shortest bursts fill no span. They are known by filling the band for a shorter time.
+//!
 //! Where interferers linger or crowd, the median fails, and the gaps between them tell the level.
 
 use std::f32::consts::LN_2;
@@ -18,8 +20,11 @@ use num_complex::Complex32;
 use super::spectra::{Periodogram, medians, ranked};
 use crate::dsp::vector::{median, sum_of};
 
-/// The samples in each span. A burst's training and header must outlast one.
+/// The samples in each span, and in one that the shortest burst outlasts after its chirp.
 pub(super) const SPAN: usize = 1024;
+const BRIEF_SPAN: usize = 640;
+/// That counts if the band has this many times the power there that it has in any whole span.
+const BRIEF_RATIO: f32 = 2.0;
 /// The spectrogram's frame and hop.
 pub(super) const BINS: usize = 64;
 pub(super) const HOP: usize = BINS / 2;
@@ -111,6 +116,24 @@ impl BackgroundEstimator {
                 }),
         )
     }
+}
+
+/// The spectrum of a burst too short for the spans, if there is one.
+pub(super) fn brief(spectrogram: &[Row], spans: &[Span]) -> Option<Row> {
+    let (levels, rows) = (
+        spectrogram.iter().map(median_in_band).collect::<Vec<_>>(),
+        BRIEF_SPAN / HOP - 1,
+    );
+    let runs = levels
+        .windows(rows)
+        .map(|run| run.iter().map(|level| level.sqrt()).sum::<f32>());
+    let (first, _) = runs.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let level = medians(&spectrogram[first..first + rows]).map(|median| median / LN_2);
+    let typical = median_in_band(&level);
+    let is_burst = spans
+        .iter()
+        .all(|span| typical > BRIEF_RATIO * median_in_band(&span.level));
+    is_burst.then(|| level.map(|level| level.clamp(typical, MAX_PEAK * typical)))
 }
 
 /// `B` as high as a burst could make it, and the margin for its chirp in a resonance.

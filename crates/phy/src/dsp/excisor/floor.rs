@@ -124,8 +124,11 @@ impl FloorEstimator {
     ) -> (Row, Option<Floor>) {
         self.spectrogram = self.coarse.of_frames(context);
         let spans = self.background.spans(context, &self.spectrogram);
+        let brief = background::brief(&self.spectrogram, &spans).unwrap_or([0.0; BINS]);
+        let with_brief = |row: Row| -> Row { std::array::from_fn(|bin| row[bin].max(brief[bin])) };
         if !expected {
             let (highest, resonance) = background::highest(&spans);
+            let highest = with_brief(highest);
             // The chirp only raises the floor, so most blocks need no look at it.
             let exceeds = |floor: &Floor| self.is_exceeded(floor, &resonance);
             if !exceeds(&Floor {
@@ -135,7 +138,7 @@ impl FloorEstimator {
                 return (highest, None);
             }
         }
-        let likeliest = self.background.likeliest(context, &spans);
+        let likeliest = with_brief(self.background.likeliest(context, &spans));
         let floor = self.floor_over(&likeliest, LIKELY_MARGIN);
         (
             likeliest,

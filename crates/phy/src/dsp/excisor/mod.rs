@@ -35,6 +35,8 @@ const EXPECTED_BLOCKS: u32 = 8;
 const FOLLOWED_BLOCKS: u32 = 3;
 /// Notches that leave this many times the power that excision does raise the alarm too.
 const LEAK_RATIO: f32 = 1.35;
+/// A sound has set in if the power has risen by this factor.
+const ONSET_RATIO: f32 = 2.0;
 
 /// Removes steady tones, and pings, sweeps and whistles, but not the chirp that starts a burst.
 ///
@@ -54,6 +56,8 @@ pub struct Excision {
     /// The blocks since interference was last found, and since the detector last alarmed.
     blocks_since_found: u32,
     blocks_since_alarm: u32,
+    /// The first of the blocks in a row that have had to wait, and the power before it.
+    onset: Option<(i64, f32)>,
 }
 
 impl Excision {
@@ -77,7 +81,17 @@ impl Excision {
             next: 0,
             blocks_since_found: u32::MAX,
             blocks_since_alarm: 0,
+            onset: None,
         }
+    }
+
+    /// Whether a sound has set in and goes on, which is being held back until it can be judged.
+    pub fn holds_onset(&self) -> bool {
+        self.onset.is_some_and(|(onset, before)| {
+            let since = onset + BLOCK as i64..self.input.end();
+            since.end >= since.start + BLOCK as i64
+                && vector::power(&self.input.get(since)) > ONSET_RATIO * before
+        })
     }
 
     /// Calls `emit` with each block that `input` completes, and the energy taken out of it.
@@ -89,8 +103,22 @@ impl Excision {
             let mut alarm = self.detector.inspect(block);
             let expected = self.blocks_since_found <= EXPECTED_BLOCKS;
             let suspect = alarm || (expected && self.blocks_since_alarm < FOLLOWED_BLOCKS);
+            self.onset = self.onset.filter(|_| suspect && !expected);
             if suspect && let Some(estimator) = &mut self.estimator {
                 let span = self.next - floor::BEHIND as i64..self.next + floor::AHEAD as i64;
+                if self.onset.is_none() && !expected {
+                    // Exact silence is a gap, after which anything is loud.
+                    let before = self.input.get(span.start..self.next);
+                    let is_gap = before.contains(&Complex32::ZERO);
+                    self.onset = Some((
+                        self.next,
+                        if is_gap {
+                            f32::INFINITY
+                        } else {
+                            vector::power(&before)
+                        },
+                    ));
+                }
                 if self.input.end() < span.end {
                     break;
                 }

@@ -42,8 +42,8 @@ pub struct Training<'a> {
     pub symbols: &'a [Complex32],
     /// Its `symbol` must be the middle one.
     pub alignment: Alignment,
-    /// One that is known to hear them.
-    pub hydrophone: usize,
+    /// One that is known to hear them, or `None` to keep all.
+    pub hydrophone: Option<usize>,
     /// The symbols to search before the strongest arrival, and after it.
     pub early: usize,
     pub late: usize,
@@ -90,7 +90,7 @@ impl InitialEstimate {
             let gain = normalize(own, early..early + symbols.len());
             let mut fit = TrainingFit::new(own.to_vec(), early..early + symbols.len(), &probe);
             fit.update_taps(&mut probe, count);
-            if fit.extent.is_some() || index == training.hydrophone {
+            if fit.extent.is_some() || training.hydrophone.is_none_or(|known| known == index) {
                 hydrophones.push(Hydrophone { index, gain });
                 fits.push(fit);
             }

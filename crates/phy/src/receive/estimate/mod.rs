@@ -1,6 +1,7 @@
 //! The channel: first from the training, then block by block, then over the whole burst at once.
 
 mod context;
+mod fading;
 mod fit;
 mod initial;
 mod joint_tracker;
@@ -12,6 +13,7 @@ mod tracker;
 mod whitening;
 
 pub use context::BurstContext;
+pub use fading::{Fading, FadingChannel, NODE_SYMBOLS, Smoother};
 pub use initial::{InitialEstimate, Training};
 pub use joint_tracker::JointTracker;
 pub use model::{Convolver, Response, echoes, limit_clicks};

@@ -85,6 +85,11 @@ impl FrontEnd {
         self.mixed.clear();
     }
 
+    /// Whether the excisor is holding back a sound that has set in, and may be a burst.
+    pub(crate) fn holds_onset(&self) -> bool {
+        self.excision.as_ref().is_some_and(Excision::holds_onset)
+    }
+
     pub fn baseband(&self) -> &History {
         &self.baseband
     }

@@ -2,7 +2,8 @@
 //!
 //! An ideal MMSE-DFE turns any channel into a single path of the same capacity (Cioffi et al.,
 //! 1995). So a mode's need on a single path is set against that DFE's output SNR, on the tracked
-//! channel, with all that the trackers could not predict as noise.
+//! channel, with all that the trackers could not predict as noise. Where the water fades too fast
+//! for the trackers, the input SNR is set against what each mode needs in such water.
 
 use super::data_aided::DataAidedPass;
 use crate::coding::Modulation;
@@ -16,6 +17,8 @@ const LOOKS: usize = 3;
 /// decisions are never wrong. The second figure is for each bit in a symbol.
 const MARGIN_DB: f32 = 0.3;
 const LOSS_MARGIN: (f32, f32) = (0.25, 0.125);
+/// In water that fades, bursts differ by about this much.
+const FADING_MARGIN_DB: f32 = 1.0;
 /// A channel whose taps change by this fraction of the residual must be tracked from decisions.
 const FADING: f32 = 0.5;
 
@@ -61,7 +64,20 @@ impl DataAidedPass<'_> {
         let change = self.change() / residuals.iter().sum::<f32>();
         let is_fading = change > FADING;
         let own_back_off_db = sent.map_or(0.0, Mode::back_off_db);
+        let bound = complex
+            .iter()
+            .map(SnrSpectrum::mean_snr)
+            .fold(0.0, f32::max);
+        let bound_db = decibels(bound) + own_back_off_db;
+        let heard_db = decibels(self.snr_in() * self.hydrophones() as f32) + own_back_off_db;
         let mut carries = |mode: Mode| {
+            let needed_db = mode.needed_snr_db_in(self.fading.spread_factor);
+            if !self.fading.is_gentle() {
+                return needed_db.is_some_and(|needed_db| heard_db > needed_db + FADING_MARGIN_DB);
+            }
+            if mode.needed_snr_db() > bound_db {
+                return false;
+            }
             let spectra = if mode.scheme().modulation.is_real() {
                 &*real.get_or_insert_with(|| spectra(true))
             } else {
@@ -87,18 +103,19 @@ impl DataAidedPass<'_> {
             tracing::trace!(%mode, snr_db, loss_db, noise_fraction, change, "advice");
             snr_db > needed_db
         };
-        let rung = |mode: Mode| {
-            Mode::LADDER.partition_point(|other| other.needed_snr_db() < mode.needed_snr_db())
-        };
+        let place = |sent: Mode| Mode::ALL.iter().position(|&mode| mode == sent).unwrap_or(0);
         let candidates = match sent {
-            Some(sent) if arrived => &Mode::LADDER[rung(sent) + 1..],
-            Some(sent) => &Mode::LADDER[..rung(sent)],
-            None => &Mode::LADDER[..1],
+            Some(Mode::Short) if arrived => Mode::ALL,
+            Some(sent) if arrived => &Mode::ALL[place(sent) + 1..],
+            Some(sent) => &Mode::ALL[..place(sent)],
+            // The slower modes have longer headers.
+            None => &Mode::ALL[..=place(Mode::Storm)],
         };
-        let carried = candidates.partition_point(|&mode| carries(mode));
-        candidates[..carried]
-            .last()
+        let mut fastest_first = candidates
+            .iter()
+            .rev()
             .copied()
-            .or(sent.filter(|_| arrived))
+            .filter(|&mode| mode != Mode::Short);
+        (fastest_first.find(|&mode| carries(mode))).or(sent.filter(|_| arrived))
     }
 }

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
-use crate::receive::estimate::{BurstContext, JointTracker, Response, echoes, smooth};
+use crate::receive::estimate::{BurstContext, Fading, JointTracker, Response, echoes, smooth};
 use crate::receive::front_end::Bank;
 use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::sync::{Branches, Resampler};
@@ -19,6 +19,7 @@ const SMOOTHING_ROUNDS: usize = 2;
 pub struct DataAidedPass<'a> {
     pub(super) context: &'a BurstContext<'a>,
     pub(super) symbols: &'a SoftSymbols,
+    pub(super) are_right: bool,
     pub(super) tracker: JointTracker,
     /// The blocks that were followed, and those of them whose symbols are surely known.
     pub(super) blocks: Range<usize>,
@@ -27,6 +28,7 @@ pub struct DataAidedPass<'a> {
     pub(super) first_arrival: f64,
     /// For each hydrophone, the noise alone. Powers are on the scale of the responses.
     pub(super) floors: Vec<f32>,
+    pub(super) fading: Fading,
     /// The whole burst, once the track has been smoothed.
     received: Option<Branches>,
 }
@@ -60,7 +62,14 @@ impl<'a> DataAidedPass<'a> {
         }
         let blocks = first..tracker.track.len();
         let trained = (symbols.first_data() / block).clamp(first + 1, blocks.end);
+        let known_end = if are_right {
+            symbols.wanted.end
+        } else {
+            symbols.first_data()
+        };
         Self {
+            fading: Fading::measure(context, symbols, symbols.wanted.start..known_end),
+            are_right,
             context,
             symbols,
             tracker,

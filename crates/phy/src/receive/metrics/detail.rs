@@ -10,20 +10,20 @@ use crate::receive::estimate::Response;
 impl DataAidedPass<'_> {
     pub fn detail(&mut self) -> Detail {
         self.smoothed();
-        let (rates, symbols, doppler) = (
-            self.context.rates,
-            self.symbols,
-            &self.tracker.resampler.doppler,
-        );
+        let (rates, symbols, resampler) =
+            (self.context.rates, self.symbols, &self.tracker.resampler);
         let (block, sample_ms) = (self.tracker.block, 1e3 / rates.baseband_hz() as f32);
         let rows = self.track(&(0..self.blocks.end));
         let starts = (0..rows.len()).map(|row| row * block);
         let slope = SAMPLES_PER_SYMBOL as f64 * (self.time_scale() - 1.0);
         let phase_rad = |time: f64| {
-            doppler.phase_rad(doppler.delay(time) - doppler.delay(0.0) - slope * time) as f32
+            resampler
+                .doppler
+                .phase_rad(resampler.delay(time) - resampler.delay(0.0) - slope * time)
+                as f32
         };
         let speed_mps = |time: f64| {
-            (rates.sound_speed_mps * (1.0 / doppler.time_scale(time, time + block as f64) - 1.0))
+            (rates.sound_speed_mps * (1.0 / resampler.time_scale(time, time + block as f64) - 1.0))
                 as f32
         };
         // Where nothing was equalized, the curve is level with the next block that was.
@@ -56,6 +56,8 @@ impl DataAidedPass<'_> {
             .map(|output| output.z)
             .collect(),
             mse_db,
+            scattering: self.fading.densities(self.context.estimate.taps()),
+            doppler_bands_hz: self.fading.band_ends_hz.clone(),
             phase_rad: starts
                 .clone()
                 .map(|start| phase_rad(start as f64))

@@ -12,15 +12,24 @@ use crate::waveform::Band;
 const PULSE_POWER: f32 = 1.0 - Band::ROLL_OFF as f32 / 4.0;
 /// The delay spread leaves out this fraction of the energy at either end.
 const SPREAD_TAIL: f32 = 0.05;
+/// So many pilots give an MSE.
+const MIN_PILOTS: usize = 16;
+/// Below this SNR, a signal's power is lost in that of the noise, and is taken from its taps.
+const FAINT: f32 = 0.05;
 
 impl DataAidedPass<'_> {
     /// The figures that need no bits and no mode.
     pub fn quality(&self) -> Quality {
         let (rates, wanted) = (self.context.rates, &self.symbols.wanted);
         let (impulse_share, clipped_share) = self.blanked_and_clipped();
-        let mse = self
-            .mse(self.symbols.first_data()..wanted.end)
-            .unwrap_or(1.0);
+        let body = self.symbols.first_data()..wanted.end;
+        let mse = self.mse(body.clone()).unwrap_or(1.0);
+        // Wrong decisions lie nearer to the outputs than the symbols that were sent do. Pilots cannot flatter.
+        let pilots: Vec<_> = self.symbols.pilots(body).map(|(k, _)| k).collect();
+        let is_doubtful = !self.are_right && pilots.len() >= MIN_PILOTS;
+        let mse = is_doubtful
+            .then(|| self.pilots_mse(&pilots))
+            .map_or(mse, |pilots| pilots.max(mse));
         // The real part, on which BPSK is decided, has half the noise.
         let parts = if self.symbols.modulation.is_real() {
             2.0
@@ -33,6 +42,8 @@ impl DataAidedPass<'_> {
             mse_db: decibels(mse),
             doppler_mps: (rates.sound_speed_mps * (1.0 / self.time_scale() - 1.0)) as f32,
             delay_spread_ms: self.delay_spread() * 1e3 / rates.baseband_hz() as f32,
+            doppler_spread_hz: self.fading.doppler_spread_hz,
+            spread_factor: self.fading.spread_factor,
             impulse_share,
             clipped_share,
             ..Quality::default()
@@ -48,7 +59,6 @@ impl DataAidedPass<'_> {
         let wanted = &self.symbols.wanted;
         self.tracker
             .resampler
-            .doppler
             .time_scale(wanted.start as f64, wanted.end as f64)
     }
 
@@ -64,6 +74,21 @@ impl DataAidedPass<'_> {
         (count > 0.0).then(|| (sum / count).min(1.0))
     }
 
+    /// The least MSE that any gain leaves on these pilots.
+    fn pilots_mse(&self, pilots: &[usize]) -> f32 {
+        let (mut product, mut energy) = (0.0, f32::MIN_POSITIVE);
+        for &k in pilots {
+            let z = self.symbols.outputs[k].shrunk();
+            product += (z * self.symbols.means[k].conj()).re;
+            energy += if self.symbols.modulation.is_real() {
+                z.re * z.re
+            } else {
+                z.norm_sqr()
+            };
+        }
+        (1.0 - f32::max(product, 0.0).powi(2) / (energy * pilots.len() as f32)).max(1e-9)
+    }
+
     /// A hydrophone's power during these symbols, on the scale of its responses.
     pub(super) fn power(&self, hydrophone: usize, symbols: Range<usize>) -> f32 {
         let hydrophone = self.context.estimate.hydrophones[hydrophone];
@@ -75,7 +100,7 @@ impl DataAidedPass<'_> {
         ) * hydrophone.gain.powi(2)
     }
 
-    fn snr_in(&self) -> f32 {
+    pub(super) fn snr_in(&self) -> f32 {
         let (block, noise) = (self.tracker.block, self.floors.iter().sum::<f32>());
         // A burst whose gain changed is as strong as it was while the noise was measured.
         let end = if self.context.repairs.gains.is_empty() {
@@ -88,7 +113,14 @@ impl DataAidedPass<'_> {
             .map(|n| self.power(n, sure.clone()))
             .sum();
         let signal = (power - noise) / PULSE_POWER;
-        (signal / (noise + 1e-9 * signal.abs())).max(1e-3)
+        let snr = signal / (noise + 1e-9 * signal.abs());
+        let is_faint = self.are_right && self.fading.snr < FAINT;
+        if is_faint {
+            self.fading.snr
+        } else {
+            snr.max(FAINT.min(self.fading.snr))
+        }
+        .max(1e-3)
     }
 
     /// As fractions of the input samples.

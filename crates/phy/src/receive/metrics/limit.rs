@@ -50,6 +50,12 @@ impl DataAidedPass<'_> {
             Limit::Dropout
         } else if !is_noise && is_clipped() {
             Limit::Clipping
+        } else if !is_noise
+            && !is_intruded
+            && self.excised() < EXCISED.0
+            && !self.fading.is_gentle()
+        {
+            Limit::Fading
         } else if self.excised() < EXCISED.1 && self.is_band_cut() {
             Limit::Bandwidth
         } else if is_intruded
@@ -87,7 +93,7 @@ impl DataAidedPass<'_> {
     fn lost_lock_at_once(&self) -> bool {
         let (symbols, first) = (self.symbols, self.symbols.first_data());
         let before = |lost: usize| first.max(lost.saturating_sub(CLEAN.1))..lost;
-        self.sure != self.blocks
+        !self.are_right
             && first_loss(symbols, first..symbols.wanted.end)
                 .and_then(|lost| self.mse(before(lost)))
                 .is_some_and(|mse| mse < CLEAN.0)

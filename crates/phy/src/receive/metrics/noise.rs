@@ -38,8 +38,14 @@ pub struct NoiseFloor {
 }
 
 impl NoiseFloor {
-    /// Sets the noise floors of a data-aided pass. `preamble` is the one that the burst starts with, if any.
-    pub fn measure(&mut self, pass: &mut DataAidedPass<'_>, preamble: Option<&Preamble>) {
+    /// Sets the noise floors of a data-aided pass. `preamble` is the one that the burst starts with, if any, after so
+    /// many symbols of `leader`.
+    pub fn measure(
+        &mut self,
+        pass: &mut DataAidedPass<'_>,
+        preamble: Option<&Preamble>,
+        leader: usize,
+    ) {
         let (context, resampler) = (pass.context, &pass.tracker.resampler);
         let span = pass.span(0..pass.symbols.wanted.end);
         let rings = 2 * context.estimate.taps() > context.rates.echo_reach()
@@ -51,7 +57,7 @@ impl NoiseFloor {
                 resampler.read(context.input, first..first + CHIRP_SYMBOLS as i64),
             )
         });
-        let quiet_end = resampler.position(-2.0 * PULSE.reach_symbols()) as i64;
+        let quiet_end = resampler.position(-2.0 * PULSE.reach_symbols() - leader as f64) as i64;
         let floors = context
             .estimate
             .hydrophones

@@ -5,14 +5,15 @@ use crate::coding::mean_sign;
 use crate::dsp::{SAMPLES_PER_SYMBOL, vector};
 use crate::receive::burst::{Burst, Failure, Limit, Quality};
 use crate::receive::settings::EqualizerKind;
-use crate::waveform::{Mode, PREAMBLE_SYMBOLS, PULSE, Packet};
+use crate::waveform::{Layout, Opening, PULSE, Packet};
 
 /// A burst was cut short if its last quarter lacks this fraction of the preamble's signal power.
 const CUT_SHORT: f32 = 0.8;
 
 /// What the equalizers and the decoder made of a burst.
 pub struct Decoded {
-    pub mode: Option<Mode>,
+    pub opening: Opening,
+    pub layout: Option<Layout>,
     pub packet: Result<Packet, Failure>,
     /// The coded bits of a packet that was delivered.
     pub bits: Option<Vec<bool>>,
@@ -24,28 +25,28 @@ pub struct Decoded {
 
 impl DataAidedPass<'_> {
     pub fn burst(&mut self, decoded: Decoded, with_detail: bool) -> Burst {
-        let is_cut_short = decoded.mode.is_some() && decoded.packet.is_err() && self.is_cut_short();
+        let mode = decoded.layout.map(|layout| layout.mode);
+        let is_cut_short = mode.is_some() && decoded.packet.is_err() && self.is_cut_short();
         let quality = Quality {
-            raw_ber: if decoded.mode.is_some() {
+            raw_ber: if mode.is_some() {
                 self.raw_ber(decoded.bits.as_deref())
             } else {
                 0.5
             },
             passes: decoded.passes,
             equalizer: decoded.equalizer,
-            fastest_mode: self.fastest_mode(decoded.mode, decoded.packet.is_ok() || is_cut_short),
+            fastest_mode: self.fastest_mode(mode, decoded.packet.is_ok() || is_cut_short),
             ..self.quality()
         };
-        let symbols = if decoded.mode.is_some() {
-            self.symbols.slots.len()
-        } else {
-            PREAMBLE_SYMBOLS
-        };
+        let symbols = decoded
+            .layout
+            .map_or(decoded.opening.symbols(), Layout::symbol_count);
+        let leader = decoded.layout.map_or(0, Layout::leading_symbols) as f64 * self.time_scale();
         let (baud, reach) = (self.context.rates.baud, PULSE.reach_symbols());
         Burst {
-            time_s: (self.first_symbol_s() - reach / baud).max(0.0),
+            time_s: (self.first_symbol_s() - (leader + reach) / baud).max(0.0),
             duration_s: (symbols as f64 * self.time_scale() + 2.0 * reach) / baud,
-            mode: decoded.mode,
+            mode,
             packet: if is_cut_short {
                 Err(Failure::CutShort)
             } else {

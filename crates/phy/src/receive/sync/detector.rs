@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::leader::{Fold, Leader};
 use crate::dsp::vector::{self, vectorized, with_simd};
 use crate::dsp::{Correlator, SAMPLES_PER_SYMBOL};
 use crate::receive::front_end::Input;
-use crate::waveform::Preamble;
+use crate::receive::setup::Setup;
 
 /// A lag's strength counts towards a trigger by what it has above this.
 const RAY_FLOOR: f32 = 6.0;
@@ -31,17 +32,26 @@ pub struct Detector {
     /// The first lag not yet looked at.
     cursor: i64,
     evidence: f32,
+    /// The strongest lag of the last step.
+    peak: f32,
+    /// For each hydrophone, if trains of chirps are looked for, and the first that they have shown.
+    folds: Vec<Fold>,
+    leader: Option<Leader>,
 }
 
 impl Detector {
-    pub fn new(preamble: &Preamble) -> Self {
+    pub fn new(setup: &Setup) -> Self {
         // The matched filter has already correlated with the pulse, so the template is the symbols.
-        let template: Vec<_> = preamble
+        let template: Vec<_> = setup
+            .preamble
             .chirp()
             .iter()
             .flat_map(|&symbol| [symbol, Complex32::ZERO])
             .collect();
-        Self::matched_to(&template)
+        Self {
+            folds: vec![Fold::new(setup.max_doppler); setup.settings.channels.len()],
+            ..Self::matched_to(&template)
+        }
     }
 
     /// For any `template` of symbols of unit power, at their places among the baseband's samples.
@@ -54,11 +64,22 @@ impl Detector {
             // A recording may start on the burst's first sample, or a little after it.
             cursor: -(template.len() as i64) / 2,
             evidence: 0.0,
+            peak: 0.0,
+            folds: Vec::new(),
+            leader: None,
         }
     }
 
     pub(crate) fn cursor(&self) -> i64 {
         self.cursor
+    }
+
+    pub(crate) fn peak(&self) -> f32 {
+        self.peak
+    }
+
+    pub(in crate::receive) fn take_leader(&mut self) -> Option<Leader> {
+        self.leader.take()
     }
 
     pub(crate) fn resume_at(&mut self, lag: i64) {
@@ -76,11 +97,23 @@ impl Detector {
         let (first, leak) = (self.cursor, LEAK * hydrophones as f32);
         let mut rays = Vec::new();
         for hydrophone in 0..hydrophones {
-            find_rays(
-                self.strength(input, hydrophone, first..first + hop as i64),
-                &mut rays,
-            );
+            // A fold takes every lag once, also where the cursor has jumped or gone back.
+            let folded = self.folds.get(hydrophone).map_or(first, Fold::end);
+            let start = first.min(folded);
+            self.strength(input, hydrophone, start..first + hop as i64);
+            find_rays(&self.strength[(first - start) as usize..], &mut rays);
+            if let Some(fold) = self.folds.get_mut(hydrophone) {
+                let found = fold.push(
+                    self.strength
+                        .get((folded - start) as usize..)
+                        .unwrap_or(&[]),
+                );
+                self.leader = self.leader.take().or(found);
+            }
         }
+        self.peak = rays
+            .iter()
+            .fold(0.0, |peak, ray| peak.max(RAY_FLOOR + ray.1));
         rays.sort_by_key(|&(offset, _)| offset);
         let mut last = 0;
         for (offset, excess) in rays.into_iter().chain([(hop, 0.0)]) {

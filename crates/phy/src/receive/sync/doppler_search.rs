@@ -4,6 +4,9 @@
 //! only one time scale, so a bank of hypotheses on the strongest arrivals both measures the Doppler
 //! and confirms the burst: a slice of the wideband ambiguity function (Sharif et al., 2000). Each
 //! scores `Σ |Σ y·conj(x)|² / Σ |y|²` over the arrivals.
+//!
+//! In water that fades, no arrival lasts through the training. The score is then summed over pieces
+//! of the training, and over many more arrivals.
 
 use std::ops::Range;
 
@@ -14,7 +17,7 @@ use super::resampler::Alignment;
 use crate::dsp::{INTERPOLATION_REACH, Ramp, SAMPLES_PER_SYMBOL, interpolate, vector};
 use crate::receive::front_end::Input;
 use crate::receive::setup::Setup;
-use crate::waveform::{CHIRP_SYMBOLS, PREAMBLE_SYMBOLS};
+use crate::waveform::{CHIRP_SYMBOLS, Opening, Preamble};
 
 /// More arrivals give a steadier Doppler in weak multipath, at a cost in time.
 const MAX_ARRIVALS: usize = 6;
@@ -23,6 +26,12 @@ const MIN_STRENGTH: f32 = 6.5;
 const MIN_FRACTION: f32 = 0.25;
 /// No more are used once they add up to this.
 const ENOUGH_STRENGTH: f32 = 60.0;
+/// The score for fading water takes up to so many arrivals, down to this fraction of the strongest,
+/// and pieces of this many symbols. Shorter pieces bear faster fading, and gather more noise.
+const MANY_ARRIVALS: (usize, f32) = (24, 0.1);
+const PIECE: usize = 128;
+/// A chirp is beyond noise if its arrivals have this much over [`MIN_STRENGTH`] in all.
+const HEARD_CHIRP: f32 = 20.0;
 /// Neighbouring hypotheses differ by this many turns of carrier phase over the training.
 const HYPOTHESIS_TURNS: f64 = 0.4;
 /// Noise passes the training's test about once in e to this power of triggers.
@@ -40,9 +49,12 @@ const MAX_OFFSET_HZ: f64 = 55.0;
 const MAX_OFFSET_TURNS: f64 = 0.06;
 /// It is searched if a chirp of this strength, which noise does not reach, leads to a training that
 /// scores less than the chirp did.
-const SURE_CHIRP: f32 = 18.0;
+pub const SURE_CHIRP: f32 = 18.0;
 /// It is believed if it adds this much to the score, and this fraction of the score.
 const OFFSET_GAIN: (f32, f32) = (8.0, 0.03);
+/// In water that fades, one of so many hypotheses gains that by chance. So where the training keeps
+/// under this fraction of the chirp's strength, the score for fading must rise by this factor too.
+const FADED_OFFSET: (f32, f32) = (0.95, 1.3);
 /// The steps of time scale in that search: the training slides by half a symbol over one.
 const TIME_SCALE_STEP: f64 = 0.001;
 /// A rough score reads the training in runs over which it slides by this many symbols. More saves
@@ -57,13 +69,49 @@ pub struct Acquisition {
     pub hydrophone: usize,
     /// Whether this is a burst even if no header follows.
     pub is_certain: bool,
+    pub opening: Opening,
+    /// Whether it was found by the chirps that lead it.
+    pub has_leader: bool,
 }
 
 /// A peak of the chirp's correlation.
-struct Arrival {
+pub struct Arrival {
     hydrophone: usize,
     lag: f64,
     strength: f32,
+}
+
+impl Arrival {
+    /// Those among these lags, strongest first.
+    pub fn among(detector: &mut Detector, input: Input<'_>, lags: Range<i64>) -> Vec<Self> {
+        let mut arrivals = Vec::new();
+        for hydrophone in 0..input.front_ends.len() {
+            let strengths = detector.strength(input, hydrophone, lags.start - 1..lags.end + 1);
+            for (lag, &[before, strength, after]) in lags.clone().zip(strengths.array_windows()) {
+                if strength > MIN_STRENGTH && strength > before && strength >= after {
+                    let lag = lag as f64 + vector::vertex([before, strength, after]);
+                    arrivals.push(Self {
+                        hydrophone,
+                        lag,
+                        strength,
+                    });
+                }
+            }
+        }
+        arrivals.sort_by(|a, b| b.strength.total_cmp(&a.strength));
+        arrivals.truncate(MANY_ARRIVALS.0);
+        let strongest = arrivals.first().map_or(0.0, |first| first.strength);
+        arrivals.retain(|arrival| arrival.strength >= MANY_ARRIVALS.1 * strongest);
+        arrivals
+    }
+
+    /// Whether they are more than noise could make.
+    pub fn are_heard(arrivals: &[Self]) -> bool {
+        let excesses = arrivals
+            .iter()
+            .map(|arrival| arrival.strength - MIN_STRENGTH);
+        excesses.sum::<f32>() > HEARD_CHIRP
+    }
 }
 
 /// What follows an arrival's chirp, as a symbol-rate stream for each sampling phase.
@@ -77,16 +125,44 @@ struct Polyphase {
 /// Changes of time scale, less 1: the one that would shift the carrier as it is, and the symbols'.
 /// Motion makes them equal.
 #[derive(Clone, Copy)]
-struct Hypothesis {
+pub(super) struct Hypothesis {
     carrier: f64,
     symbols: f64,
+}
+
+impl Hypothesis {
+    /// For a chirp that correlates at `lag`. A shifted carrier moves that peak, as if time were
+    /// scaled about the chirp's pole.
+    pub(super) fn alignment(self, setup: &Setup, opening: Opening, lag: f64) -> Alignment {
+        let (chirp_middle, symbol) = (CHIRP_SYMBOLS as f64 / 2.0, opening.symbols() as f64 / 2.0);
+        let Self { carrier, symbols } = self;
+        let after_lag = chirp_middle * (1.0 + carrier)
+            - setup.preamble.chirp_shift_symbols(carrier)
+            + (symbol - chirp_middle) * (1.0 + symbols);
+        Alignment {
+            symbol,
+            position: lag + SAMPLES_PER_SYMBOL as f64 * after_lag,
+            time_scale: 1.0 + symbols,
+            carrier_offset: (symbols - carrier) * setup.rates.carrier_hz / setup.rates.baud,
+        }
+    }
+
+    pub(super) fn moving(doppler: f64) -> Self {
+        Self {
+            carrier: doppler,
+            symbols: doppler,
+        }
+    }
 }
 
 pub struct DopplerSearch<'a> {
     setup: &'a Setup,
     input: Input<'a>,
-    /// Strongest first.
-    arrivals: Vec<Arrival>,
+    opening: Opening,
+    preamble: &'a Preamble,
+    /// Strongest first: all of them, and the few that are enough in steady water.
+    all: &'a [Arrival],
+    arrivals: &'a [Arrival],
     polyphase: Vec<Polyphase>,
     /// From one hypothesis's `carrier` to the next.
     step: f64,
@@ -100,24 +176,27 @@ impl<'a> DopplerSearch<'a> {
     }
 
     /// How far past those lags the search reads. It reads less far before them.
-    pub fn reach(setup: &Setup) -> i64 {
-        let symbols = PREAMBLE_SYMBOLS as f64 * (1.0 + setup.max_doppler)
+    pub fn reach(setup: &Setup, opening: Opening) -> i64 {
+        let symbols = opening.symbols() as f64 * (1.0 + setup.max_doppler)
             + setup.preamble.chirp_shift_symbols(setup.max_doppler);
         (SAMPLES_PER_SYMBOL as f64 * symbols * 1.1) as i64
     }
 
-    pub fn new(
-        setup: &'a Setup,
-        detector: &mut Detector,
-        input: Input<'a>,
-        lags: Range<i64>,
-    ) -> Self {
-        let training_samples = SAMPLES_PER_SYMBOL * setup.preamble.training().len();
-        let arrivals = strongest_arrivals(detector, input, lags);
-        let polyphase = arrivals.iter().map(|arrival| {
+    pub fn new(setup: &'a Setup, opening: Opening, input: Input<'a>, all: &'a [Arrival]) -> Self {
+        let preamble = setup.preamble_of(opening);
+        let training_samples = SAMPLES_PER_SYMBOL * preamble.training().len();
+        let mut sum = 0.0;
+        let few = all.iter().take(MAX_ARRIVALS).take_while(|arrival| {
+            let wanted =
+                sum < ENOUGH_STRENGTH && arrival.strength >= MIN_FRACTION * all[0].strength;
+            sum += arrival.strength;
+            wanted
+        });
+        let arrivals = &all[..few.count()];
+        let polyphase = all.iter().map(|arrival| {
             let lag = arrival.lag as i64;
             // No hypothesis moves the training ahead by half of the chirp.
-            let span = lag + CHIRP_SYMBOLS as i64..lag + Self::reach(setup);
+            let span = lag + CHIRP_SYMBOLS as i64..lag + Self::reach(setup, opening);
             let samples = input.baseband(arrival.hydrophone, span.clone());
             let symbols = samples.as_chunks::<SAMPLES_PER_SYMBOL>().0;
             Polyphase {
@@ -129,6 +208,9 @@ impl<'a> DopplerSearch<'a> {
         Self {
             setup,
             input,
+            opening,
+            preamble,
+            all,
             polyphase: polyphase.collect(),
             arrivals,
             step: HYPOTHESIS_TURNS / (setup.rates.turns_per_sample() * training_samples as f64),
@@ -137,42 +219,86 @@ impl<'a> DopplerSearch<'a> {
 
     pub fn acquire(&self) -> Option<Acquisition> {
         let strongest = self.arrivals.first()?;
-        let moving = |doppler: f64| Hypothesis {
-            carrier: doppler,
-            symbols: doppler,
-        };
-        let (mut best, mut score) = self.scan(self.setup.max_doppler, self.step, moving);
+        let (mut best, mut score) =
+            self.scan(self.setup.max_doppler, self.step, Hypothesis::moving);
         let hypotheses = 2.0 * self.setup.max_doppler / self.step + 1.0;
         let threshold = CONFIRMATION
             + CONFIRMATION_PER_ARRIVAL * (self.arrivals.len() - 1) as f32
             + hypotheses.ln() as f32;
+        let is_steady = |score: f32| score > FADED_OFFSET.0 * self.chirp_score();
+        let mut faded = (best, 0.0);
+        if Arrival::are_heard(self.all) && !(is_steady(score) && score > CERTAIN * threshold) {
+            faded = self.in_fading();
+        }
         if strongest.strength > SURE_CHIRP {
             let (offset, offset_score) = self.with_offset(best, score);
-            if offset_score > score.max(threshold) + OFFSET_GAIN.0.max(OFFSET_GAIN.1 * score) {
+            let gain = if is_steady(offset_score) {
+                FADED_OFFSET.0
+            } else {
+                FADED_OFFSET.1
+            };
+            if offset_score > score.max(threshold) + OFFSET_GAIN.0.max(OFFSET_GAIN.1 * score)
+                && self.fading_margin(offset) > gain * faded.1
+            {
                 (best, score) = (offset, offset_score);
             }
         }
+        if score < threshold {
+            best = faded.0;
+        }
+        let margin = (score / threshold).max(faded.1);
         tracing::trace!(
             strongest.lag,
             strongest.strength,
             score,
             threshold,
+            margin,
             best.carrier,
             best.symbols,
             "trigger"
         );
-        (score > threshold).then(|| Acquisition {
+        (margin > 1.0).then(|| Acquisition {
             alignment: self.alignment(strongest, best),
             hydrophone: strongest.hydrophone,
-            is_certain: score > CERTAIN * threshold,
+            is_certain: margin > CERTAIN,
+            opening: self.opening,
+            has_leader: false,
         })
+    }
+
+    /// About three quarters of what the training scores in steady water.
+    fn chirp_score(&self) -> f32 {
+        let strength: f32 = self.arrivals.iter().map(|arrival| arrival.strength).sum();
+        let full = Opening::Full.symbols() - CHIRP_SYMBOLS;
+        strength * self.preamble.training().len() as f32 / full as f32
+    }
+
+    /// The best motion by the score for fading water, and its margin.
+    fn in_fading(&self) -> (Hypothesis, f32) {
+        let step = self.step * self.pieces() as f64 / 2.0;
+        let hypotheses = grid(self.setup.max_doppler, step).map(Hypothesis::moving);
+        let scored = hypotheses.map(|hypothesis| (hypothesis, self.fading_margin(hypothesis)));
+        (scored.max_by(|a, b| a.1.total_cmp(&b.1))).unwrap_or((Hypothesis::moving(0.0), 0.0))
+    }
+
+    fn pieces(&self) -> usize {
+        self.preamble.training().len() / PIECE
+    }
+
+    /// What that score has over its mean in noise, as a multiple of what confirms a burst. In noise
+    /// it has a gamma distribution, whose tail Bernstein's inequality bounds.
+    fn fading_margin(&self, hypothesis: Hypothesis) -> f32 {
+        let terms = (self.all.len() * self.pieces()) as f32;
+        let confirmation = CONFIRMATION + CONFIRMATION_PER_ARRIVAL;
+        let score = self.rough_score(self.all, hypothesis, self.pieces());
+        (score - terms) / ((2.0 * terms * confirmation).sqrt() + confirmation)
     }
 
     /// The best hypothesis in which carrier and symbols have separate scales, as after a mixer.
     fn with_offset(&self, moving: Hypothesis, score: f32) -> (Hypothesis, f32) {
         let (rates, max_doppler) = (self.setup.rates, self.setup.max_doppler);
         let mut best = (moving, score);
-        if score < self.arrivals.iter().map(|arrival| arrival.strength).sum() {
+        if score < self.chirp_score() {
             let reach =
                 max_doppler + MAX_OFFSET_HZ.min(MAX_OFFSET_TURNS * rates.baud) / rates.carrier_hz;
             for symbols in grid(max_doppler, TIME_SCALE_STEP.max(max_doppler / 8.0)) {
@@ -195,7 +321,7 @@ impl<'a> DopplerSearch<'a> {
                 .map(|arrival| self.training_strength(arrival, line(at)))
                 .sum()
         };
-        let scores = grid(reach, step).map(|at| (at, self.rough_score(line(at))));
+        let scores = grid(reach, step).map(|at| (at, self.rough_score(self.arrivals, line(at), 1)));
         let (coarse, _) = scores
             .max_by(|a, b| a.1.total_cmp(&b.1))
             .unwrap_or_default();
@@ -204,15 +330,16 @@ impl<'a> DopplerSearch<'a> {
         (line(fine), score(fine).max(around[1]))
     }
 
-    /// In proportion to the score, but from the nearest samples, with no interpolation. It is up to
-    /// a decibel low, which is good enough to find the peak.
-    fn rough_score(&self, hypothesis: Hypothesis) -> f32 {
-        let (training, rates) = (self.setup.preamble.training(), self.setup.rates);
+    /// The score summed over so many pieces of the training, from the nearest samples, with no
+    /// interpolation. It is up to a decibel low, which is good enough to find the peak.
+    fn rough_score(&self, arrivals: &[Arrival], hypothesis: Hypothesis, pieces: usize) -> f32 {
+        let (training, rates) = (self.preamble.training(), self.setup.rates);
         let turns = hypothesis.carrier * rates.carrier_hz / rates.baud;
         let mut template = vector::rotations(0.0, -turns, training.len());
         vector::multiply(&mut template, training);
         let runs = (training.len() as f64 * hypothesis.symbols.abs() / ROUGH_SLIDE) as usize + 1;
-        let len = training.len().div_ceil(runs.next_power_of_two());
+        let runs = runs.max(pieces).next_power_of_two();
+        let len = training.len().div_ceil(runs);
         let strength = |(arrival, polyphase): (&Arrival, &Polyphase)| {
             let alignment = self.alignment(arrival, hypothesis);
             let correlate = |(run, first): (&[Complex32], usize)| {
@@ -222,38 +349,31 @@ impl<'a> DopplerSearch<'a> {
                 let stream = &polyphase.phases[at % SAMPLES_PER_SYMBOL];
                 vector::inner(stream.get(at / SAMPLES_PER_SYMBOL..).unwrap_or(&[]), run)
             };
-            let runs = template.chunks(len).zip((CHIRP_SYMBOLS..).step_by(len));
-            runs.map(correlate).sum::<Complex32>().norm_sqr() / polyphase.power
+            let mut sums = template
+                .chunks(len)
+                .zip((CHIRP_SYMBOLS..).step_by(len))
+                .map(correlate);
+            let powers = (0..pieces).map(|_| {
+                sums.by_ref()
+                    .take(runs / pieces)
+                    .sum::<Complex32>()
+                    .norm_sqr()
+            });
+            powers.sum::<f32>() / (polyphase.power * (training.len() / pieces) as f32)
         };
-        self.arrivals
-            .iter()
-            .zip(&self.polyphase)
-            .map(strength)
-            .sum()
+        arrivals.iter().zip(&self.polyphase).map(strength).sum()
     }
 
-    /// A shifted carrier moves the chirp's peak, as if time were scaled about the chirp's pole.
     fn alignment(&self, arrival: &Arrival, hypothesis: Hypothesis) -> Alignment {
-        let (chirp_middle, symbol) = (CHIRP_SYMBOLS as f64 / 2.0, PREAMBLE_SYMBOLS as f64 / 2.0);
-        let Hypothesis { carrier, symbols } = hypothesis;
-        let after_lag = chirp_middle * (1.0 + carrier)
-            - self.setup.preamble.chirp_shift_symbols(carrier)
-            + (symbol - chirp_middle) * (1.0 + symbols);
-        Alignment {
-            symbol,
-            position: arrival.lag + SAMPLES_PER_SYMBOL as f64 * after_lag,
-            time_scale: 1.0 + symbols,
-            carrier_offset: (symbols - carrier) * self.setup.rates.carrier_hz
-                / self.setup.rates.baud,
-        }
+        hypothesis.alignment(self.setup, self.opening, arrival.lag)
     }
 
     /// The training's squared correlation under one hypothesis, over what noise would give.
     fn training_strength(&self, arrival: &Arrival, hypothesis: Hypothesis) -> f32 {
-        let (training, rates) = (self.setup.preamble.training(), self.setup.rates);
+        let (training, rates) = (self.preamble.training(), self.setup.rates);
         let alignment = self.alignment(arrival, hypothesis);
         let [start, end] =
-            [CHIRP_SYMBOLS, PREAMBLE_SYMBOLS].map(|k| alignment.position_of(k as f64));
+            [CHIRP_SYMBOLS, self.opening.symbols()].map(|k| alignment.position_of(k as f64));
         let margin = INTERPOLATION_REACH as i64 + 1;
         let span = start as i64 - margin..end as i64 + margin;
         let len = SAMPLES_PER_SYMBOL * training.len();
@@ -278,33 +398,4 @@ impl<'a> DopplerSearch<'a> {
 fn grid(reach: f64, step: f64) -> impl Iterator<Item = f64> {
     let last = (reach / step).ceil() as i32;
     (-last..=last).map(move |index| f64::from(index) * step)
-}
-
-fn strongest_arrivals(detector: &mut Detector, input: Input<'_>, lags: Range<i64>) -> Vec<Arrival> {
-    let mut arrivals = Vec::new();
-    for hydrophone in 0..input.front_ends.len() {
-        let strength = detector.strength(input, hydrophone, lags.start - 1..lags.end + 1);
-        for (lag, &[before, strength, after]) in lags.clone().zip(strength.array_windows()) {
-            if strength > MIN_STRENGTH && strength > before && strength >= after {
-                let lag = lag as f64 + vector::vertex([before, strength, after]);
-                arrivals.push(Arrival {
-                    hydrophone,
-                    lag,
-                    strength,
-                });
-            }
-        }
-    }
-    arrivals.sort_by(|a, b| b.strength.total_cmp(&a.strength));
-    arrivals.truncate(MAX_ARRIVALS);
-    let weakest = arrivals
-        .first()
-        .map_or(0.0, |strongest| MIN_FRACTION * strongest.strength);
-    let mut sum = 0.0;
-    arrivals.retain(|arrival| {
-        let wanted = sum < ENOUGH_STRENGTH && arrival.strength >= weakest;
-        sum += arrival.strength;
-        wanted
-    });
-    arrivals
 }

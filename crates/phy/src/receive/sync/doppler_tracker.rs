@@ -107,11 +107,6 @@ impl DopplerTracker {
         delay + ahead * (slope + 0.5 * ahead * curvature)
     }
 
-    /// The mean time scale between two times.
-    pub fn time_scale(&self, start: f64, end: f64) -> f64 {
-        1.0 + (self.delay(end) - self.delay(start)) / (SAMPLES_PER_SYMBOL as f64 * (end - start))
-    }
-
     /// The carrier phase that a delay causes.
     pub fn phase_rad(&self, delay: f64) -> f64 {
         -delay * self.radians_per_sample

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::course::Course;
+
 /// The symbols over which one of [`Repairs::gains`] holds.
 pub(super) const GAIN_SYMBOLS: usize = 8;
 
@@ -20,6 +22,7 @@ pub struct Jump {
 
 #[derive(Clone, Default)]
 pub struct Repairs {
+    pub course: Course,
     /// In order of time.
     pub jumps: Vec<Jump>,
     /// Where the samples are not the burst's.

@@ -92,7 +92,23 @@ impl Resampler {
     /// The position in the baseband of a time.
     pub fn position(&self, time: f64) -> f64 {
         let jumped = self.repairs.jumped(time as i64).delay;
-        self.anchor.1 + SAMPLES * (time - self.anchor.0) + self.doppler.delay(time) + jumped
+        self.anchor.1 + SAMPLES * (time - self.anchor.0) + self.delay(time) + jumped
+    }
+
+    /// What motion adds to it, in baseband samples.
+    pub fn delay(&self, time: f64) -> f64 {
+        self.doppler.delay(time) + self.repairs.course.delay(time)
+    }
+
+    /// The mean time scale between two times.
+    pub fn time_scale(&self, start: f64, end: f64) -> f64 {
+        1.0 + (self.delay(end) - self.delay(start)) / (SAMPLES * (end - start))
+    }
+
+    /// Drops the other hydrophones.
+    pub(crate) fn keep_only(&mut self, hydrophone: usize) {
+        self.hydrophones = vec![self.hydrophones[hydrophone]];
+        self.repairs.gains = Vec::from_iter(self.repairs.gains.get(hydrophone).cloned());
     }
 
     pub fn read(&self, input: Input<'_>, times: Range<i64>) -> Branches {
@@ -198,8 +214,8 @@ impl Resampler {
             first = times.end;
             (!times.is_empty()).then(|| {
                 let (start, end) = (times.start as f64, times.end as f64);
-                let delay = self.doppler.delay(start);
-                let slope = (self.doppler.delay(end) - delay) / (end - start);
+                let delay = self.delay(start);
+                let slope = (self.delay(end) - delay) / (end - start);
                 let offset = self.carrier_offset * (start - self.anchor.0);
                 Segment {
                     times,

@@ -3,7 +3,7 @@
 use super::*;
 
 fn link(mode: Mode, equalizer_kind: Option<EqualizerKind>) -> Link {
-    let bytes = if mode.is_spread() {
+    let bytes = if mode == Mode::Robust {
         64
     } else {
         mode.burst_bytes()

@@ -1,0 +1,285 @@
+//! One hydrophone's taps over a window, by Wiener filtering in delay and Doppler, within approximate
+//! message passing (Donoho, Maleki and Montanari, 2009).
+//!
+//! ```text
+//! s = y − x∗h + b·s        the residual, as it would be on samples that were not fitted
+//! U = DCT(h + x⋆s / |x|²)  each tap by Doppler, plus noise of known variance
+//! h = DCT⁻¹(U·C/(1 + C))   with the scattering function C, as an SNR, learned from |U|²
+//! ```
+//!
+//! `b` is the fraction of the samples' degrees of freedom that the taps take up.
+
+use std::f32::consts::PI;
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::scattering;
+use super::taps::{Excitation, NODE_SYMBOLS, Tap};
+use crate::dsp::{Fft, vector};
+use crate::receive::estimate::model::{MIN_NOISE, limit_clicks};
+
+/// Doppler is kept up to this fraction of the most that the nodes can show.
+const DOPPLER_FRACTION: f32 = 0.7;
+/// A round goes `1 − b` of the way, and at least this far. Further converges sooner, or overshoots.
+const MIN_STRIDE: f32 = 0.6;
+const MAX_ONSAGER: f32 = 0.7;
+/// A node is scaled up as if it had at least this fraction of the mean excitation.
+const MIN_EXCITATION: f32 = 0.7;
+/// Empty taps are kept this near to others, so that those can spread.
+const SPARE_TAPS: usize = 4;
+const COLOUR_LAGS: usize = 10;
+/// Clicks are judged against runs of this many samples, and held to this many times the usual power:
+/// where the mean of `|s|⁴` is over so many times the squared mean of `|s|²`, and elsewhere.
+const CLICK_RUN: usize = 256;
+const KNEES: (f32, f32) = (1.8, 4.0);
+const FREQUENT_KURTOSIS: f32 = 2.4;
+
+/// The symbols that a window's taps are fitted to.
+#[derive(Default)]
+pub(super) struct Probe {
+    /// The window's, with as many more on either side as there are lags to search.
+    pub symbols: Vec<Complex32>,
+    pub margin: usize,
+    excitation: Excitation,
+    overlap: f32,
+    /// For each node, `1/|x|²`.
+    steps: Vec<f32>,
+    /// For each symbol, what noise of unit power on it adds to the nodes' mean variance.
+    variances: Vec<f32>,
+}
+
+impl Probe {
+    pub(super) fn new(symbols: Vec<Complex32>, margin: usize) -> Self {
+        let excitation = Excitation::new(&symbols[margin..symbols.len() - margin]);
+        let energies = excitation.energies();
+        let least = MIN_EXCITATION * energies.iter().sum::<f32>() / energies.len() as f32 + 1e-3;
+        let last = energies.len() - 1;
+        let step = |(node, energy): (usize, &f32)| {
+            energy
+                .max(if node % last == 0 { least / 2.0 } else { least })
+                .recip()
+        };
+        let steps: Vec<f32> = energies.iter().enumerate().map(step).collect();
+        let squares: Vec<f32> = steps
+            .iter()
+            .map(|step| step * step / steps.len() as f32)
+            .collect();
+        Self {
+            variances: excitation.weighted_energies(&squares),
+            overlap: excitation.overlap(),
+            symbols,
+            margin,
+            excitation,
+            steps,
+        }
+    }
+
+    pub(super) fn own(&self) -> &[Complex32] {
+        &self.symbols[self.margin..self.symbols.len() - self.margin]
+    }
+}
+
+/// The cosine transform over a window's nodes, and its bands of Doppler.
+pub(super) struct Transform {
+    fft: Fft,
+    pub bands: Vec<Range<usize>>,
+    pub blocks: usize,
+}
+
+impl Transform {
+    pub(super) fn new(blocks: usize) -> Self {
+        Self {
+            fft: Fft::of_len(2 * blocks),
+            bands: scattering::bands((DOPPLER_FRACTION * blocks as f32) as usize + 1),
+            blocks,
+        }
+    }
+
+    /// The DCT-I, in place. It is its own inverse, but for a factor of twice the blocks.
+    fn apply(&mut self, values: &mut [Complex32], scratch: &mut Vec<Complex32>) {
+        scratch.clear();
+        scratch.extend(&*values);
+        scratch.extend(values[1..self.blocks].iter().rev());
+        self.fft.forward(scratch);
+        values.copy_from_slice(&scratch[..=self.blocks]);
+    }
+
+    /// The noise in a band, for nodes of unit variance. Neighbouring nodes share samples.
+    fn noise(&self, band: &Range<usize>, overlap: f32) -> f32 {
+        let middle = (band.start + band.end - 1) as f32 / (2 * self.blocks) as f32;
+        let mirrored = if band.start == 0 { 4.0 } else { 2.0 };
+        mirrored * self.blocks as f32 * (1.0 - 2.0 * overlap * (1.0 - (PI * middle).cos()))
+    }
+}
+
+#[derive(Default)]
+pub struct Smoother {
+    /// From the time at which the window's first symbol meets lag 0.
+    pub(super) received: Vec<Complex32>,
+    /// Those that are not empty, in order of lag.
+    pub taps: Vec<Tap>,
+    /// For each of them, its power in each band of Doppler.
+    pub(super) powers: Vec<Vec<f32>>,
+    /// `s` with its clicks suppressed, and the weights that did that.
+    pub residual: Vec<Complex32>,
+    pub weights: Vec<f32>,
+    pub has_clicks: bool,
+    /// `b·s`, as far as the taps have taken it up.
+    pub(super) onsager: Vec<Complex32>,
+}
+
+impl Smoother {
+    /// The lags that hold taps.
+    pub fn extent(&self) -> Range<usize> {
+        let ends = self.taps.first().zip(self.taps.last());
+        ends.map_or(0..0, |(first, last)| first.lag..last.lag + 1)
+    }
+
+    /// From the taps to a new residual. Symbols outside the window meet the taps at its edge.
+    pub(super) fn update_residual(&mut self, probe: &Probe) {
+        self.onsager.resize(self.received.len(), Complex32::ZERO);
+        self.residual.clone_from(&self.received);
+        vector::add_scaled(&mut self.residual, 1.0, &self.onsager);
+        let (margin, len) = (probe.margin, probe.own().len());
+        for Tap { lag, nodes } in &self.taps {
+            let (before, from) = self.residual.split_at_mut(*lag);
+            vector::add_times(before, -nodes[0], &probe.symbols[margin - lag..]);
+            probe.excitation.cancel(nodes, from);
+            vector::add_times(
+                &mut from[len..],
+                -nodes[nodes.len() - 1],
+                &probe.symbols[margin + len..],
+            );
+        }
+        // Exact silence is a gap in the input, or lies past what has come of it.
+        for (residual, received) in self.residual.iter_mut().zip(&self.received) {
+            *residual *= f32::from(*received != Complex32::ZERO);
+        }
+        self.suppress_clicks();
+    }
+
+    fn suppress_clicks(&mut self) {
+        let kurtosis = |run: &[Complex32]| {
+            vector::sum_of(run, |s| s.norm_sqr().powi(2))
+                / (run.len() as f32 * vector::power(run).powi(2) + f32::MIN_POSITIVE)
+        };
+        let mut kurtoses: Vec<_> = self.residual.chunks(CLICK_RUN).map(kurtosis).collect();
+        self.has_clicks = vector::median(&mut kurtoses) > FREQUENT_KURTOSIS;
+        let (knee, mut weights) = (if self.has_clicks { KNEES.0 } else { KNEES.1 }, Vec::new());
+        self.weights.clear();
+        for run in self.residual.chunks_mut(CLICK_RUN) {
+            limit_clicks(run, knee, &mut weights);
+            self.weights.extend(&weights);
+        }
+    }
+
+    /// Over how many lags the residual is correlated with itself, as it is in a band that slopes.
+    fn colour(&self) -> f32 {
+        let (residual, energy) = (
+            &self.residual,
+            vector::energy(&self.residual) + f32::MIN_POSITIVE,
+        );
+        let square = |lag: usize| (vector::inner(&residual[lag..], residual) / energy).norm_sqr();
+        1.0 + 2.0 * (1..=COLOUR_LAGS).map(square).sum::<f32>()
+    }
+
+    /// The lags at and near those that hold taps, below `limit`.
+    pub(super) fn nearby_lags(&self, limit: usize) -> Vec<usize> {
+        let mut lags: Vec<usize> = Vec::new();
+        for tap in &self.taps {
+            let first =
+                (tap.lag.saturating_sub(SPARE_TAPS)).max(lags.last().map_or(0, |last| last + 1));
+            lags.extend(first..limit.min(tap.lag + SPARE_TAPS + 1));
+        }
+        lags
+    }
+
+    /// From the residual to new taps among `lags`, which must include those held. The burst was
+    /// found by an arrival at lag `found`.
+    pub(super) fn update_taps(
+        &mut self,
+        probe: &Probe,
+        transform: &mut Transform,
+        lags: &[usize],
+        found: usize,
+    ) {
+        let (nodes, mut scratch) = (transform.blocks + 1, Vec::new());
+        // The residual of unknown symbols misses the pilots at some lags, and meets them at others.
+        let levels: Vec<f32> = self.residual.iter().map(Complex32::norm_sqr).collect();
+        let variance = |&lag: &usize| {
+            vector::dot(&probe.variances, &levels[lag..]).max(MIN_NOISE / NODE_SYMBOLS as f32)
+        };
+        let variances: Vec<f32> = lags.iter().map(variance).collect();
+        let noises: Vec<f32> = transform
+            .bands
+            .iter()
+            .map(|band| transform.noise(band, probe.overlap))
+            .collect();
+
+        let mut held = std::mem::take(&mut self.taps).into_iter().peekable();
+        let earlier: Vec<_> = (lags.iter())
+            .map(|&lag| held.next_if(|tap| tap.lag == lag))
+            .collect();
+        let mut spectra = vec![Complex32::ZERO; lags.len() * nodes];
+        let mut powers = vec![Vec::with_capacity(lags.len()); noises.len()];
+        for (((&lag, variance), earlier), spectrum) in lags
+            .iter()
+            .zip(&variances)
+            .zip(&earlier)
+            .zip(spectra.chunks_mut(nodes))
+        {
+            if let Some(tap) = earlier {
+                spectrum.copy_from_slice(&tap.nodes);
+            }
+            probe
+                .excitation
+                .correlate(&self.residual[lag..], &probe.steps, spectrum);
+            transform.apply(spectrum, &mut scratch);
+            for ((powers, band), noise) in powers.iter_mut().zip(&transform.bands).zip(&noises) {
+                let energy = vector::sum_of(&spectrum[band.clone()], |bin| bin.norm_sqr());
+                powers.push(energy / (band.len() as f32 * noise * variance));
+            }
+        }
+        let snrs = scattering::learn(lags, found, self.colour(), &transform.bands, &powers);
+
+        let freedom = |(snrs, band): (&Vec<f32>, &Range<usize>)| {
+            band.len() as f32 * vector::sum_of(snrs, |snr| snr / (1.0 + snr))
+        };
+        let freedom: f32 = snrs.iter().zip(&transform.bands).map(freedom).sum();
+        let onsager = (freedom / probe.own().len() as f32).min(MAX_ONSAGER);
+        let stride = (1.0 - onsager).max(MIN_STRIDE);
+        vector::scale(&mut self.onsager, 1.0 - stride);
+        vector::add_scaled(&mut self.onsager, stride * onsager, &self.residual);
+
+        self.powers.clear();
+        let scale = 1.0 / (2 * transform.blocks) as f32;
+        for (n, (earlier, spectrum)) in earlier
+            .into_iter()
+            .zip(spectra.chunks_mut(nodes))
+            .enumerate()
+        {
+            if snrs.iter().all(|snrs| snrs[n] == 0.0) {
+                continue;
+            }
+            let mut nodes = vec![Complex32::ZERO; nodes];
+            let mut own = Vec::with_capacity(noises.len());
+            for ((snrs, band), noise) in snrs.iter().zip(&transform.bands).zip(&noises) {
+                let gain = stride * scale * snrs[n] / (1.0 + snrs[n]);
+                band.clone()
+                    .for_each(|bin| nodes[bin] = gain * spectrum[bin]);
+                let bins = if band.start == 0 { 1 } else { 2 * band.len() } as f32;
+                own.push(snrs[n] * noise * variances[n] * bins * scale * scale);
+            }
+            transform.apply(&mut nodes, &mut scratch);
+            if let Some(tap) = earlier {
+                vector::add_scaled(&mut nodes, 1.0 - stride, &tap.nodes);
+            }
+            self.taps.push(Tap {
+                lag: lags[n],
+                nodes,
+            });
+            self.powers.push(own);
+        }
+    }
+}

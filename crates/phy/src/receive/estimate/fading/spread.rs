@@ -1,0 +1,123 @@
+//! How fast a channel fades, from its scattering function.
+
+use std::ops::Range;
+
+use super::{FadingChannel, NODE_SYMBOLS};
+use crate::dsp::vector;
+use crate::receive::estimate::BurstContext;
+use crate::receive::soft_symbols::SoftSymbols;
+use crate::waveform::Mode;
+
+/// Rounds of the smoother after those that find the taps. More see further below the strongest.
+const ROUNDS: usize = 2;
+/// A measurement takes symbols of this much energy over the noise, within these numbers of them.
+const ENERGY: f32 = 8000.0;
+const SYMBOLS: (f32, f32) = (2560.0, 16384.0);
+/// Taps this far outside those of the initial estimate are searched.
+const MARGIN: i64 = 16;
+
+/// What one hydrophone shows of the fading.
+#[derive(Clone, Default)]
+pub struct Fading {
+    /// The rms Doppler spread of all arrivals together, about their mean.
+    pub doppler_spread_hz: f32,
+    /// `Σ σ·√P` over the taps, with `P` a tap's share of the power and `σ` its Doppler spread in turns
+    /// a symbol. The error with which a channel can be followed grows with this.
+    pub spread_factor: f32,
+    /// The power of all taps, over that of what they leave unexplained.
+    pub snr: f32,
+    /// The scattering function: for each of the resampler's taps that is not empty, its power in
+    /// each band of Doppler. The bands take both signs together, and end at these frequencies.
+    taps: Vec<(i64, Vec<f32>)>,
+    pub band_ends_hz: Vec<f32>,
+}
+
+impl Fading {
+    /// From the first of these symbols, which must be known or have dense pilots among them.
+    pub fn measure(context: &BurstContext<'_>, symbols: &SoftSymbols, among: Range<usize>) -> Self {
+        if among.len() < 4 * NODE_SYMBOLS {
+            return Self::default();
+        }
+        let estimate = &context.estimate;
+        let noises = estimate
+            .responses
+            .iter()
+            .map(|response| response.noise)
+            .enumerate();
+        let (branch, noise) = noises
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .unwrap_or_default();
+        let len = (ENERGY * noise / (1.0 - noise).max(1e-3)).clamp(SYMBOLS.0, SYMBOLS.1) as usize;
+        let mut resampler = context.resampler(0..context.rates.block());
+        resampler.keep_only(branch / crate::dsp::SAMPLES_PER_SYMBOL);
+        let (span, lags) = (
+            among.start..among.end.min(among.start + len),
+            -MARGIN..estimate.taps() as i64 + MARGIN,
+        );
+        let mut channel = FadingChannel::within(context, symbols, span, among, resampler, lags);
+        (0..ROUNDS).for_each(|round| channel.smooth(round == 0));
+        channel.fading(context.rates.baud)
+    }
+
+    /// Whether the trackers can follow it, and not only the equalizer for fading water.
+    pub fn is_gentle(&self) -> bool {
+        Mode::is_gentle(self.spread_factor)
+    }
+
+    /// The scattering function as power per hertz, by band and by the resampler's first `taps`.
+    pub fn densities(&self, taps: usize) -> Vec<Vec<f32>> {
+        let mut rows = vec![vec![0.0; taps]; self.band_ends_hz.len()];
+        let mut start_hz = 0.0;
+        for (band, (row, &end_hz)) in rows.iter_mut().zip(&self.band_ends_hz).enumerate() {
+            for (tap, powers) in &self.taps {
+                if let Some(cell) = usize::try_from(*tap).ok().and_then(|tap| row.get_mut(tap)) {
+                    *cell = powers[band] / (end_hz - start_hz);
+                }
+            }
+            start_hz = end_hz;
+        }
+        rows
+    }
+}
+
+impl FadingChannel {
+    /// By the hydrophone that holds the most of the signal.
+    pub fn fading(&self, baud: f64) -> Fading {
+        let power_of = |smoother: &&super::Smoother| smoother.powers.iter().flatten().sum::<f32>();
+        let Some(smoother) = self
+            .smoothers
+            .iter()
+            .max_by(|a, b| power_of(a).total_cmp(&power_of(b)))
+        else {
+            return Fading::default();
+        };
+        let bin_turns = 0.5 / (NODE_SYMBOLS * self.transform.blocks) as f32;
+        let bands = &self.transform.bands;
+        // Spectra fall across a band, so it counts as its geometric middle.
+        let squares: Vec<f32> = bands
+            .iter()
+            .map(|band| (band.start * (band.end - 1)) as f32 * bin_turns * bin_turns)
+            .collect();
+        let total = power_of(&smoother) + f32::MIN_POSITIVE;
+        let moments = || {
+            smoother
+                .powers
+                .iter()
+                .map(|powers| vector::dot(powers, &squares) / total)
+        };
+        let first = smoother.extent().start;
+        Fading {
+            doppler_spread_hz: moments().sum::<f32>().sqrt() * baud as f32,
+            spread_factor: moments().map(f32::sqrt).sum(),
+            snr: total
+                / (vector::power(&smoother.residual[first..first + self.window.len()]) + 1e-9),
+            taps: (smoother.taps.iter().zip(&smoother.powers))
+                .map(|(tap, powers)| (self.lags.start + tap.lag as i64, powers.clone()))
+                .collect(),
+            band_ends_hz: bands
+                .iter()
+                .map(|band| (band.end as f32 - 0.5) * bin_turns * baud as f32)
+                .collect(),
+        }
+    }
+}

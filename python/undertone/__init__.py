@@ -20,7 +20,7 @@ from ._equalize import Equalized, equalize
 from ._message import Message, reassemble
 from ._native import VERSION as _VERSION
 from ._node import Node
-from ._outcomes import Delivery, Range, Received, Status, Undelivered
+from ._outcomes import Delivery, Position, Range, Received, Status, Undelivered
 from ._receive import Receiver, receive
 from ._simulate import simulate
 from ._transmit import transmit
@@ -32,6 +32,7 @@ __all__ = [
     "Equalized",
     "Message",
     "Node",
+    "Position",
     "Range",
     "Received",
     "Receiver",

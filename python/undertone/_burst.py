@@ -72,6 +72,13 @@ class Burst(Record):
     test_number: int | None
     test_ber_before: float | None
     test_ber_after: float | None
+    bearing_deg: float | None = None
+    elevation_deg: float | None = None
+    bearing_error_deg: float | None = None
+    elevation_error_deg: float | None = None
+    ambiguous: str | None = None
+    axis_deg: float | None = None
+    candidates_deg: list[list[float]] | None = None
 
     def __init__(self, fields: dict[str, Any], line: str, npz: bytes | None) -> None:
         super().__init__(fields, line)

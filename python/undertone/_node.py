@@ -7,14 +7,14 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from typing import Any, Literal, Self, TypeAlias, Unpack
 
 from . import _settings
 from ._arguments import Data, Path, as_bytes, as_keywords
 from ._connection import LOG, Connection, Process, Socket
-from ._outcomes import Delivery, Range, Received, Status, Undelivered
+from ._outcomes import Delivery, Position, Range, Received, Status, Undelivered
 
 _Event: TypeAlias = dict[str, Any]
 
@@ -37,6 +37,7 @@ class Node:
         input_device, output_device, rate, buffer, channels, output_channels, ptt, latency: The rig.
         profile, carrier, baud, mode, level, lead_in, burst_bytes, max_speed, sound_speed: The link.
         key_file, state, relay, mute, no_carrier_sense, timeout, record, split: The station.
+        array, position, origin, nmea: Bearings, a beacon's place, and fixes on the Earth.
 
     Each of those is the flag of that name in `undertone serve --help`. A bad one raises ValueError.
     """
@@ -111,6 +112,10 @@ class Node:
     def ping(self, to: int) -> Range:
         """Measure the range to a neighbour. Raises `Undelivered` if it does not answer."""
         return Range(self._ask("ping", {"to": to}))
+
+    def locate(self, beacons: Sequence[int], depth_m: float) -> Position:
+        """Find this station's place among 3 to 16 beacons. Raises `Undelivered`, with the cause, if there is no fix."""
+        return Position(self._ask("locate", {"beacons": [int(beacon) for beacon in beacons], "depth_m": depth_m}))
 
     def status(self) -> Status:
         """The station's queues, neighbours, routes and counters."""
@@ -201,7 +206,7 @@ class Node:
                 self._changed.notify_all()
             elif label in self._deliveries and kind in ("delivered", "sent", "failed"):
                 delivery = self._deliveries.pop(label)
-            elif kind in ("error", "failed", "range", "status") or (kind == "queued" and label in self._deliveries):
+            elif kind in ("error", "failed", "range", "position", "status") or (kind == "queued" and label in self._deliveries):
                 answer = self._answers.pop(label, None)
                 if answer and kind == "error":
                     self._deliveries.pop(label, None)

@@ -79,6 +79,7 @@ class Range(Record):
 
     to: int
     time_s: float
+    sent_s: float
     range_m: float | None
     one_way_s: float | None
     failure: str | None
@@ -88,6 +89,33 @@ class Range(Record):
     remote_snr_in_db: float | None
     remote_snr_out_db: float | None
     loop_latency_ms: float | None
+    bearing_deg: float | None = None
+    elevation_deg: float | None = None
+    bearing_error_deg: float | None = None
+    elevation_error_deg: float | None = None
+    ambiguous: str | None = None
+    axis_deg: float | None = None
+    candidates_deg: list[list[float]] | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    z_m: float | None = None
+
+
+class Position(Record):
+    """A fix among beacons, with the fields of `undertone locate --json`. It is of `age_s` ago."""
+
+    _SHOWN = ("east_m", "north_m", "error_m", "age_s")
+
+    east_m: float
+    north_m: float
+    depth_m: float
+    time_s: float
+    age_s: float
+    error_m: float
+    beacons: list[int]
+    left_out: int | None
+    latitude_deg: float | None
+    longitude_deg: float | None
 
 
 class Status(Record):

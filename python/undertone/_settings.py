@@ -50,6 +50,7 @@ class Simulate(TypedDict, total=False):
 
 
 class Receive(Link, Speeds, Dfe, total=False):
+    array: Path | None
     key_file: Path | None
     equalizer: str | None
     rule: str | None
@@ -79,6 +80,10 @@ class Station(Link, Speeds, total=False):
     timeout: float | None
     record: Path | None
     split: int | None
+    array: Path | None
+    position: Sequence[float] | None
+    origin: Sequence[float] | None
+    nmea: str | None
 
 
 class Equalize(Dfe, total=False):

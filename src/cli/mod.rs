@@ -1,6 +1,7 @@
 //! The command line: one file for each command, and what only they share.
 
 mod analyze;
+mod calibrate;
 mod completions;
 mod demo;
 mod janus;
@@ -52,7 +53,9 @@ enum Command {
     /// Find and decode the bursts in recordings
     Rx(rx::Args),
     #[command(flatten)]
-    Live(live::Command),
+    Live(Box<live::Command>),
+    /// Measure an array's rotation and its channels' delays, from bursts at known bearings
+    Calibrate(calibrate::Args),
     /// Make a key for a network of stations
     Keygen(keygen::Args),
     /// List the modes, with their rates and the SNR that each needs
@@ -78,6 +81,7 @@ impl Command {
             Self::Tx(args) => tx::run(&args),
             Self::Rx(args) => rx::run(&args),
             Self::Live(command) => command.run(),
+            Self::Calibrate(args) => calibrate::run(&args),
             Self::Keygen(args) => keygen::run(&args),
             Self::Modes(args) => modes::run(&args),
             Self::Simulate(args) => simulate::run(&args),

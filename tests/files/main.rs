@@ -1,6 +1,7 @@
 //! `tx` and `rx`, run as a user runs them.
 
 mod arrays;
+mod bearings;
 mod campaign;
 mod long;
 mod messages;

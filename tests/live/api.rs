@@ -284,3 +284,41 @@ fn it_tells_systemd_that_it_is_alive_and_ends_when_its_stdout_closes() {
         .unwrap();
     assert!(child.wait().unwrap().success());
 }
+
+#[test]
+fn a_vehicle_finds_its_place_among_keyed_beacons_and_serves_it_as_nmea() {
+    // Every two stations are 90 m apart, which these places match at the vehicle's.
+    let mut water = Water::new("--fast --stations 4 --channel cable --distance 90");
+    run(&water, "keygen --output ours.key").expect_exit(0);
+    let places = [(11, "-100,20,5"), (12, "-10,110,5"), (13, "80,20,5")];
+    let _beacons = places.map(|(address, place)| {
+        water.join(&format!(
+            "serve --key-file ours.key --address {address} --position {place}"
+        ))
+    });
+    let (_process, mut auv) = node(
+        &mut water,
+        1,
+        "--key-file ours.key --origin -33.5,151 --nmea unix:7.sock",
+    );
+    let mut chart = Client::connect(&water, 7);
+    auv.tell(r#"{"op":"locate","id":1,"beacons":[11,12,13],"depth_m":5}"#)
+        .expect(json!({ "event": "queued" }));
+    let fix = auv.expect(json!({ "event": "position", "beacons": [11, 12, 13] }));
+    let [east_m, north_m] = ["east_m", "north_m"].map(|name| fix[name].as_f64().unwrap());
+    assert!((east_m + 10.0).hypot(north_m - 20.0) < 0.2, "{fix}");
+    let mut sentence = String::new();
+    chart.0.read_line(&mut sentence).unwrap();
+    assert!(
+        sentence.contains(",3329.989") && sentence.contains(",S,15059.993"),
+        "{sentence}"
+    );
+    auv.tell(r#"{"op":"locate","id":2,"beacons":[11,12,14],"depth_m":5}"#)
+        .expect(json!({ "event": "queued" }));
+    auv.expect(json!({ "event": "failed", "reason": "unreachable", "failure": "too_few" }));
+    let command = water.join("locate 13,12,11 --depth 5 --key-file ours.key --json");
+    assert_eq!(
+        command.finish().expect_exit(0).json()[0]["beacons"],
+        json!([13, 12, 11])
+    );
+}

@@ -3,9 +3,11 @@
 //! Programs should depend on the `undertone` crate, whose items are stable: this crate's may
 //! change in any release.
 
+pub mod array_file;
 pub mod audio;
 pub mod channel_files;
 pub mod diagnosis;
+mod geodesy;
 pub mod host;
 pub mod key_file;
 pub mod live;

@@ -14,7 +14,7 @@ const HELLO: u8 = 2;
 const UNKNOWN_TURNAROUND: u32 = u32::MAX;
 /// A status has the spread factor in the 7 bits of its flags that a released station leaves 0 and
 /// ignores, as 1 plus so many of these steps.
-const SPREAD_STEP: f32 = 0.0002;
+pub(crate) const SPREAD_STEP: f32 = 0.0002;
 
 /// A status understates the usable SNR by this much in fading water, so that a released sender, which
 /// has no mode for such water, falls back on `robust`.
@@ -73,6 +73,11 @@ pub enum Control {
         sequence: u8,
     },
     Timing(Timing),
+    /// A ping that these beacons answer in turn.
+    Locate {
+        sequence: u8,
+        beacons: Vec<u8>,
+    },
 }
 
 /// The answer to an open or a poll.
@@ -123,6 +128,8 @@ pub struct Timing {
     pub time_scale: f64,
     /// From the ping's arrival to the pong's leaving, if the station can tell.
     pub turnaround_s: Option<f64>,
+    /// A beacon's east, north and depth.
+    pub position_m: Option<[f64; 3]>,
 }
 
 /// The gaps as a status lists them: if there are too many, the last runs to the message's end.
@@ -149,6 +156,7 @@ impl Control {
     pub(crate) fn packet(&self, route: Route) -> Packet {
         let mut out = Writer(Vec::new());
         // The MAC header's message id is free for the one field of 24 bits that a frame has.
+        // A frame without one has its own check sum there, which a compact header leaves out.
         let id = match *self {
             Self::Open {
                 sequence,
@@ -188,14 +196,8 @@ impl Control {
                 });
                 status.key
             }
-            Self::Ping { sequence } => {
-                out.bytes(&[4, sequence]);
-                0
-            }
-            Self::Pong { sequence } => {
-                out.bytes(&[5, sequence]);
-                0
-            }
+            Self::Ping { sequence } => Packet::id_of(&out.bytes(&[4, sequence]).0),
+            Self::Pong { sequence } => Packet::id_of(&out.bytes(&[5, sequence]).0),
             Self::Timing(timing) => {
                 let microseconds = timing.turnaround_s.map(|s| (s * 1e6).round() as u32);
                 out.bytes(&[6, timing.sequence])
@@ -203,8 +205,15 @@ impl Control {
                     .decibels(timing.snr_out_db);
                 out.bytes(&((timing.time_scale * 1e9).round() as i32).to_be_bytes());
                 out.bytes(&microseconds.unwrap_or(UNKNOWN_TURNAROUND).to_be_bytes());
-                0
+                for metres in timing.position_m.into_iter().flatten() {
+                    out.bytes(&((100.0 * metres).round() as i32).to_be_bytes());
+                }
+                Packet::id_of(&out.0)
             }
+            Self::Locate {
+                sequence,
+                ref beacons,
+            } => Packet::id_of(&out.bytes(&[7, sequence]).bytes(beacons).0),
         };
         route.address(Packet::whole(Kind::LINK, id, &out.0))
     }
@@ -257,7 +266,12 @@ impl Control {
                 turnaround_s: Some(u32::from_be_bytes(from.bytes()?))
                     .filter(|&microseconds| microseconds != UNKNOWN_TURNAROUND)
                     .map(|microseconds| f64::from(microseconds) / 1e6),
+                position_m: from.position(),
             }),
+            7 => Self::Locate {
+                sequence,
+                beacons: from.0.into(),
+            },
             _ => return None,
         })
     }

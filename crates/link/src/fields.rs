@@ -55,6 +55,12 @@ impl Reader<'_> {
         None
     }
 
+    /// Three numbers of centimetres, in metres.
+    pub(crate) fn position(&mut self) -> Option<[f64; 3]> {
+        let mut metres = || Some(f64::from(i32::from_be_bytes(self.bytes()?)) / 100.0);
+        Some([metres()?, metres()?, metres()?])
+    }
+
     pub(crate) fn gaps(&mut self) -> Option<Vec<Range<usize>>> {
         let (mut gaps, mut end) = (Vec::new(), 0);
         while !self.0.is_empty() {

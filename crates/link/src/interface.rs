@@ -5,7 +5,7 @@ use undertone_phy::waveform::Band;
 
 use crate::air::Route;
 use crate::datagram::Datagram;
-use crate::ranging::{PingOptions, Range};
+use crate::ranging::{Fix, Locate, NoFix, PingOptions, Range};
 use crate::transfer::{Delivered, Progress, TransferOptions};
 use crate::transport::Place;
 
@@ -31,6 +31,8 @@ pub struct Settings {
     /// The lasting clock's time when the input's clock was 0. That clock goes on through restarts,
     /// and the times that are saved are on it.
     pub epoch_s: f64,
+    /// A beacon's east, north and depth, which its answers give.
+    pub position_m: Option<[f64; 3]>,
     pub sound_speed_mps: f64,
     /// From handing a sample to the output to reading it on the input, were they joined. Ranging
     /// uses it only when the station does not hear itself.
@@ -56,6 +58,7 @@ impl Default for Settings {
             senses_carrier: true,
             transfer: TransferOptions::default(),
             epoch_s: 0.0,
+            position_m: None,
             sound_speed_mps: 1500.0,
             loop_latency_s: None,
             output_delay_s: 0.0,
@@ -74,8 +77,8 @@ impl Settings {
 /// Names a request in its events.
 pub type Id = u64;
 
-/// Each request ends in exactly one [`Event::Sent`], [`Event::Delivered`], [`Event::Ranged`] or
-/// [`Event::Failed`].
+/// Each request ends in exactly one [`Event::Sent`], [`Event::Delivered`], [`Event::Ranged`],
+/// [`Event::Located`] or [`Event::Failed`].
 pub enum Request {
     /// Send bursts once, with no acknowledgement.
     Datagram(Datagram),
@@ -84,6 +87,7 @@ pub enum Request {
     Transfer(u8, Vec<u8>, TransferOptions),
     /// Measure the range to a station.
     Ping(u8, PingOptions),
+    Locate(Locate),
 }
 
 /// Messages to one station at one priority arrive once and in order.
@@ -135,6 +139,7 @@ pub enum Event {
     /// The destination has stored the message.
     Delivered(Id),
     Ranged(Id, Box<Range>),
+    Located(Id, Result<Fix, NoFix>),
     Failed(Id, Reason),
     /// A whole message for this station. It is acknowledged only once the client has stored it
     /// and given the receipt to [`Station::confirm`](crate::Station::confirm).

@@ -32,7 +32,7 @@ pub use interface::{
     Event, Id, Message, Priority, Reason, Receipt, Request, Settings, Stranger, Warning,
 };
 pub use keys::{Key, Sealer};
-pub use ranging::{NoRange, PingOptions, Range};
+pub use ranging::{Fix, Locate, NoFix, NoRange, PingOptions, Range};
 pub use station::{Neighbour, Queue, Station, Summary};
 pub use transfer::{Progress, TransferOptions};
 pub use transport::{MAX_QUEUED, MAX_QUEUED_BYTES, Overheard};

@@ -10,6 +10,7 @@
 mod analysis;
 mod channel;
 mod equalizer;
+mod fixes;
 pub mod janus;
 mod link;
 mod profile;
@@ -21,6 +22,7 @@ mod transmitter;
 pub use analysis::AnalysisOptions;
 pub use channel::ChannelChanges;
 pub use equalizer::{EqualizerChoice, ModulationChoice, OverrideOptions};
+pub use fixes::FixOptions;
 pub use link::{Link, LinkOptions};
 pub use profile::Profile;
 pub use receiver::ReceiverOptions;

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, anyhow, ensure};
 use toml::Spanned;
 
+use crate::fixes::FixOptions;
 use crate::link::CarrierOptions;
 use crate::receiver::{SpeedOptions, TuningOptions};
 use crate::service::ServiceOptions;
@@ -47,6 +48,7 @@ pub struct Profile {
     pub(crate) key_file: Option<PathBuf>,
     pub log_json: bool,
     pub service: ServiceOptions,
+    pub fixes: FixOptions,
 }
 
 impl Profile {
@@ -70,6 +72,7 @@ impl Profile {
         let (folder, service) = (name.parent().unwrap_or(name), &mut profile.service);
         for path in [
             &mut profile.key_file,
+            &mut profile.tuning.array,
             &mut service.state,
             &mut service.record,
         ]

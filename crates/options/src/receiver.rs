@@ -1,11 +1,13 @@
 //! The settings of everything that receives.
 
 use std::num::NonZeroU16;
+use std::path::PathBuf;
 
 use serde::Deserialize;
 
 use crate::equalizer::{EqualizerChoice, HEADING, OverrideOptions};
 use crate::{Link, Profile, help};
+use undertone_io::array_file;
 use undertone_phy::equalizer::Rule;
 use undertone_phy::receive::ReceiverSettings;
 
@@ -18,9 +20,12 @@ pub struct ReceiverOptions {
     tuning: TuningOptions,
 }
 
-/// How a burst is equalized.
+/// How a burst is equalized and measured.
 #[derive(clap::Args, Default, Deserialize)]
 pub(crate) struct TuningOptions {
+    /// Give each burst a bearing, from the hydrophones' places: a line x,y,z in metres for each channel
+    #[arg(long, value_name = "FILE")]
+    pub array: Option<PathBuf>,
     #[arg(long, value_name = "N")]
     #[arg(help = help("Most times that one burst is equalized; 1 turns iteration off", ReceiverSettings::default().max_passes))]
     passes: Option<u32>,
@@ -56,6 +61,13 @@ pub struct SpeedOptions {
 }
 
 impl ReceiverOptions {
+    pub fn array_file<'a>(&'a self, link: &'a Link) -> Option<&'a PathBuf> {
+        self.tuning
+            .array
+            .as_ref()
+            .or(link.profile.tuning.array.as_ref())
+    }
+
     pub fn settings(&self, link: &Link) -> anyhow::Result<ReceiverSettings> {
         let mut settings = self.search.settings(&link.profile);
         settings.band = link.band;
@@ -69,6 +81,9 @@ impl ReceiverOptions {
             .equalizer
             .or(keys.equalizer)
             .and_then(EqualizerChoice::kind);
+        if let Some(path) = self.array_file(link) {
+            settings.array = array_file::read(path)?;
+        }
         settings.check()?;
         Ok(settings)
     }

@@ -9,7 +9,7 @@ pub struct ServiceOptions {
     /// Take requests and give events as JSON lines, on [HOST:]PORT, unix:PATH, or - for stdin and stdout
     #[arg(long, value_name = "WHERE")]
     pub api: Option<String>,
-    /// Accept KISS clients, on [HOST:]PORT or pty[:LINK] [default: 127.0.0.1:8001, if nothing else is served]
+    /// Accept KISS clients, on [HOST:]PORT or pty[:LINK] [default: 127.0.0.1:8001, if it has no other work]
     #[arg(long, value_name = "ADDRESS")]
     pub kiss: Option<String>,
     /// Speak a WHOI Micro-Modem's NMEA sentences, on udp:[HOST:]PORT, tcp:[HOST:]PORT or pty[:LINK]
@@ -27,6 +27,14 @@ pub struct ServiceOptions {
     /// Carry other stations' messages
     #[arg(long)]
     pub relay: bool,
+    /// Be a beacon at this place, in metres, which stations that locate themselves are told
+    #[arg(
+        long,
+        value_name = "EAST,NORTH,DEPTH",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    position: Vec<f64>,
     /// Start muted: play nothing, not even answers
     #[arg(long)]
     pub mute: bool,
@@ -45,6 +53,11 @@ pub struct ServiceOptions {
 }
 
 impl ServiceOptions {
+    pub fn position_m(&self) -> Option<[f64; 3]> {
+        let position = <[f64; 3]>::try_from(&self.position[..]).ok();
+        position.filter(|position| position.iter().all(|metres| metres.abs() <= 2e7))
+    }
+
     /// These flags, with the profile's keys for the rest.
     pub fn or(self, keys: Self) -> anyhow::Result<Self> {
         let all = Self {
@@ -55,6 +68,11 @@ impl ServiceOptions {
             to: self.to.or(keys.to),
             state: self.state.or(keys.state),
             relay: self.relay || keys.relay,
+            position: if self.position.is_empty() {
+                keys.position
+            } else {
+                self.position
+            },
             mute: self.mute || keys.mute,
             no_carrier_sense: self.no_carrier_sense || keys.no_carrier_sense,
             timeout: self.timeout.or(keys.timeout),
@@ -62,6 +80,10 @@ impl ServiceOptions {
             split: self.split.or(keys.split),
         };
         for (holds, fix) in [
+            (
+                all.position.is_empty() || all.position_m().is_some(),
+                "give --position three numbers of metres, within 20,000 km of the origin, as in 500,-20,12",
+            ),
             (
                 all.serial.is_some() == all.to.is_some_and(|to| to > 0),
                 "--serial and --to go together: give both, with an address from 1 to 255",

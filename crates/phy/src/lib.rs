@@ -3,6 +3,7 @@
 //! It does no I/O and starts no thread. Programs should depend on the `undertone` crate, whose
 //! items are stable: this crate's may change in any release.
 
+pub mod array;
 pub mod band_search;
 pub mod coding;
 pub mod dsp;

@@ -6,6 +6,7 @@ pub(super) mod device_options;
 mod devices;
 mod listen;
 mod listening;
+mod locate;
 mod loopback;
 pub(super) mod mission;
 mod monitor;
@@ -37,7 +38,9 @@ pub(super) enum Command {
     Loopback(loopback::Args),
     /// Measure the range to another station, and the SNR both ways
     Ping(ping::Args),
-    /// Be a KISS TNC, or speak a Micro-Modem's sentences, for other programs
+    /// Find this station's position among beacons
+    Locate(locate::Args),
+    /// Stay up as a station for other programs: JSON lines, KISS, Micro-Modem sentences or a serial line
     Serve(serve::Args),
     /// Be simulated water that joins live stations
     Water(water::Args),
@@ -52,6 +55,7 @@ impl Command {
             Self::Listen(args) => listen::run(&args),
             Self::Loopback(args) => loopback::run(&args),
             Self::Ping(args) => ping::run(&args),
+            Self::Locate(args) => locate::run(&args),
             Self::Serve(args) => serve::run(&args),
             Self::Water(args) => water::run(&args),
         }

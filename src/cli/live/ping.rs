@@ -90,6 +90,16 @@ fn print(args: &Args, number: u32, fix: &Range, sound_speed_mps: f64) -> io::Res
         );
         parts.extend(there.map(|there| format!("SNR there {:.1} dB", there.snr_in_db)));
         parts.extend(here.map(|here| format!("SNR here {:.1} dB", here.snr_in_db)));
+        let direction = here.and_then(|here| here.direction.as_deref());
+        parts.extend(direction.map(words::direction));
+        let place = direction
+            .and_then(|direction| direction.toward())
+            .zip(range_m.ok());
+        parts.extend(
+            place.map(|([x, y, z], m)| {
+                format!("at x {:.1}, y {:.1}, z {:.1} m", m * x, m * y, m * z)
+            }),
+        );
         return writeln!(stdout(), "{}", parts.join("  "));
     }
     if let Err(cause) = range_m {

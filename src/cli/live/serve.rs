@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use jiff::Timestamp;
 
+use super::locate::start_gga;
 use super::reception::{self, Counts};
 use super::station::{AddressOptions, StationOptions};
 use super::values::ModeOrAuto;
 use crate::cli::outcome::Outcome;
-use crate::options::{Link, ServiceOptions};
+use crate::options::{FixOptions, Link, ServiceOptions};
 use undertone_io::host::{Api, Endpoint, Micromodem, Protocol, Serial, Tnc};
 use undertone_io::live::{Driver, Event, Recorder, Store, Watchdog};
 use undertone_lab::output::LineFormat;
@@ -23,12 +24,15 @@ pub(in crate::cli) struct Args {
     #[command(flatten)]
     address: AddressOptions,
     #[command(flatten)]
+    fixes: FixOptions,
+    #[command(flatten)]
     station: StationOptions<ModeOrAuto>,
 }
 
 #[derive(Clone, Copy)]
 enum Host {
-    Api,
+    /// With the origin of its fixes.
+    Api(Option<[f64; 2]>),
     Kiss,
     Micromodem,
     Serial(u8),
@@ -42,14 +46,19 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let service = args.service.clone().or(link.profile.service.clone())?;
     let own = args.address.own(&link);
     ensure!(
-        own != EVERYONE || !(service.relay || service.serial.is_some()),
-        "--relay and --serial need an address: give --address, from 1 to 255"
+        own != EVERYONE
+            || !(service.relay || service.serial.is_some() || service.position_m().is_some()),
+        "--relay, --serial and --position need an address: give --address, from 1 to 255"
     );
     ensure!(
         service.to != Some(own),
         "station {own} is this one: change --to or --address"
     );
-    let endpoints = open_endpoints(&service)?;
+    let fixes = args.fixes.clone().or(link.profile.fixes.clone())?;
+    let (endpoints, gga) = (
+        open_endpoints(&service, fixes.origin_deg())?,
+        start_gga(&fixes)?,
+    );
     let open_store = |folder: &Path| Store::open(folder, own, link.key.is_some());
     let store = service.state.as_deref().map(open_store).transpose()?;
     let record = |format| {
@@ -63,6 +72,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     driver.seed_by_chance();
     let settings = &mut driver.station.settings;
     (settings.relays, settings.is_muted) = (service.relay, service.mute);
+    settings.position_m = service.position_m();
     settings.senses_carrier = !service.no_carrier_sense;
     settings.transfer = TransferOptions {
         timeout_s: service.timeout,
@@ -76,13 +86,17 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         None => {}
     }
     let start = |(host, endpoint)| start(host, endpoint, args, &link, &mut driver);
-    let hosts = endpoints.into_iter().map(start).collect::<Result<_, _>>()?;
+    let mut hosts: Vec<_> = endpoints.into_iter().map(start).collect::<Result<_, _>>()?;
+    hosts.extend(gga.map(|gga| Box::new(gga) as _));
     serve(driver, hosts)
 }
 
-fn open_endpoints(service: &ServiceOptions) -> anyhow::Result<Vec<(Host, Endpoint)>> {
+fn open_endpoints(
+    service: &ServiceOptions,
+    origin_deg: Option<[f64; 2]>,
+) -> anyhow::Result<Vec<(Host, Endpoint)>> {
     let mut wanted = vec![
-        (Host::Api, service.api.as_deref()),
+        (Host::Api(origin_deg), service.api.as_deref()),
         (Host::Kiss, service.kiss.as_deref()),
         (Host::Micromodem, service.micromodem.as_deref()),
         (
@@ -90,13 +104,17 @@ fn open_endpoints(service: &ServiceOptions) -> anyhow::Result<Vec<(Host, Endpoin
             service.serial.as_deref(),
         ),
     ];
-    if wanted.iter().all(|(_, name)| name.is_none()) {
+    // A beacon or a relay has work without any client.
+    if wanted.iter().all(|(_, name)| name.is_none())
+        && !service.relay
+        && service.position_m().is_none()
+    {
         wanted.push((Host::Kiss, Some("127.0.0.1:8001")));
     }
     let open = |(host, name): (Host, Option<&str>)| {
         let (name, flag) = (name?, host.names().1);
         let endpoint = match (host, name) {
-            (Host::Api, "-") => Ok(Endpoint::Stdio),
+            (Host::Api(_), "-") => Ok(Endpoint::Stdio),
             _ => Endpoint::open(name),
         };
         Some(endpoint.map(|endpoint| (host, endpoint)).with_context(|| {
@@ -121,12 +139,12 @@ fn start(
     if endpoint.is_public() {
         tracing::warn!("{protocol} has no passwords: anyone who can reach {endpoint} can transmit");
     }
-    if own == EVERYONE && matches!(host, Host::Api) {
+    if own == EVERYONE && matches!(host, Host::Api(_)) {
         tracing::warn!("no station can send a message to this one alone: give --address");
     }
     tracing::info!("serving {protocol} on {endpoint}");
     Ok(match host {
-        Host::Api => Box::new(Api::start(endpoint, driver)?),
+        Host::Api(origin_deg) => Box::new(Api::start(endpoint, origin_deg, driver)?),
         Host::Kiss => Box::new(Tnc::start(endpoint, transmitter.settings(link))),
         Host::Micromodem => Box::new(Micromodem::start(
             endpoint,
@@ -182,7 +200,7 @@ impl Host {
     /// Its name, and its flag.
     fn names(self) -> (&'static str, &'static str) {
         match self {
-            Self::Api => ("the API", "--api"),
+            Self::Api(_) => ("the API", "--api"),
             Self::Kiss => ("KISS", "--kiss"),
             Self::Micromodem => ("Micro-Modem NMEA", "--micromodem"),
             Self::Serial(_) => ("a serial line", "--serial"),

@@ -153,6 +153,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
 fn check_settings(settings: &ReceiverSettings) -> anyhow::Result<()> {
     let mut settings = settings.clone();
     settings.channels.clear();
+    settings.array.clear();
     Receiver::new(&settings, (2.0 * settings.band.high_hz()).ceil() as u32, 1)?;
     Ok(())
 }

@@ -30,6 +30,7 @@ pub(super) struct Results<'a> {
     args: &'a Args,
     lines: Lines,
     names_files: bool,
+    has_array: bool,
     messages: Option<MessageOutput>,
     report: Option<Report>,
     exports: Option<Exports>,
@@ -56,7 +57,7 @@ struct Totals {
 impl<'a> Results<'a> {
     /// Checks every output before any work is done, and changes none.
     pub(super) fn new(args: &'a Args, files: &[PathBuf], link: Link) -> anyhow::Result<Self> {
-        let band = link.band;
+        let (band, array) = (link.band, args.receiver.array_file(&link).cloned());
         let (output, report) = (args.output.as_deref(), args.report.as_deref());
         for path in output.iter().chain(&report) {
             ensure_not_input(
@@ -64,7 +65,8 @@ impl<'a> Results<'a> {
                 files
                     .iter()
                     .chain(&args.link.profile)
-                    .chain(&args.link.key_file),
+                    .chain(&args.link.key_file)
+                    .chain(&array),
             )?;
         }
         if let (Some(output), Some(report)) = (output, report) {
@@ -83,6 +85,7 @@ impl<'a> Results<'a> {
             args,
             lines: Lines::new(args.json, args.csv, output)?,
             names_files: files.len() > 1 || args.json || args.csv,
+            has_array: array.is_some(),
             messages: output.map(MessageOutput::new).transpose()?,
             report: report.map(create_report).transpose()?,
             exports: args.export.as_deref().map(Exports::new).transpose()?,
@@ -147,6 +150,7 @@ impl<'a> Results<'a> {
             clock: place.clock,
             band: self.args.band.is_some().then_some(band),
             best_guess: self.args.best_guess,
+            has_array: self.has_array,
             contents: &[],
         }
     }

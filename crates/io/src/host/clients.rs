@@ -198,6 +198,13 @@ impl Clients {
         Some(has_room)
     }
 
+    /// Gives the writers a moment to finish, before the process ends.
+    pub(super) fn await_writes(&self) {
+        if !self.lock().clients.is_empty() {
+            thread::sleep(HOLD_INTERVAL);
+        }
+    }
+
     /// Whether any client is connected and staying.
     pub(super) fn has_reader(&self) -> bool {
         self.lock()

@@ -4,6 +4,7 @@
 mod api;
 mod clients;
 mod endpoint;
+mod gga;
 mod handover;
 mod kiss;
 mod micromodem;
@@ -15,6 +16,7 @@ mod tnc;
 
 pub use api::Api;
 pub use endpoint::Endpoint;
+pub use gga::Gga;
 pub use micromodem::Micromodem;
 pub use serial::Serial;
 pub use tnc::Tnc;

@@ -1,8 +1,11 @@
 //! The link's results in words, and each failure with what the user can do about it.
 
 use serde_json::{Value, json};
-use undertone_link::{NoRange, Range, Reason, Stranger, Warning};
+use undertone_link::{Fix, NoFix, NoRange, Range, Reason, Stranger, Warning};
 
+use undertone_phy::array::Direction;
+
+use crate::geodesy::geodetic_deg;
 use crate::text::rounded;
 
 /// A receiver that recovers slowly from its own transmission misses the start of each reply.
@@ -91,10 +94,11 @@ pub fn stranger(source: u8, stranger: Stranger) -> String {
 pub fn range_fields(number: u32, fix: &Range, sound_speed_mps: f64) -> Value {
     let range_m = fix.one_way_s.map(|one_way_s| one_way_s * sound_speed_mps);
     let (here, there) = (fix.here.as_ref(), fix.there);
-    json!({
+    let mut fields = json!({
         "number": number,
         "to": fix.to,
-        "time_s": rounded(fix.time_s, 3),
+        "time_s": rounded(fix.holds_s, 3),
+        "sent_s": rounded(fix.time_s, 3),
         "range_m": range_m.ok().map(|range_m| rounded(range_m, 3)),
         "one_way_s": fix.one_way_s.ok().map(|one_way_s| rounded(one_way_s, 6)),
         "failure": range_m.err().map(|cause| no_range(cause).0),
@@ -104,5 +108,118 @@ pub fn range_fields(number: u32, fix: &Range, sound_speed_mps: f64) -> Value {
         "remote_snr_in_db": there.map(|there| rounded(there.snr_in_db, 2)),
         "remote_snr_out_db": there.map(|there| rounded(there.snr_out_db, 2)),
         "loop_latency_ms": fix.loop_latency_s.map(|latency_s| rounded(1e3 * latency_s, 3)),
+    });
+    if let Some(direction) = here.and_then(|here| here.direction.as_deref()) {
+        direction_fields(Some(direction))
+            .into_iter()
+            .for_each(|(name, value)| fields[name] = value);
+        for (axis, name) in ["x_m", "y_m", "z_m"].into_iter().enumerate() {
+            fields[name] = json!(
+                direction
+                    .toward()
+                    .zip(range_m.ok())
+                    .map(|(toward, range_m)| rounded(range_m * toward[axis], 2))
+            );
+        }
+    }
+    fields
+}
+
+/// The JSON fields of a burst's direction.
+pub fn direction_fields(direction: Option<&Direction>) -> Vec<(&'static str, Value)> {
+    let (bearing, elevation) = direction.map_or((None, None), |found| {
+        (found.bearing_deg, found.elevation_deg)
+    });
+    let ambiguous = direction.and(match (bearing, elevation) {
+        (None, None) => Some("both"),
+        (None, _) => Some("bearing"),
+        (_, None) => Some("elevation"),
+        _ => None,
+    });
+    let candidates = direction.filter(|_| ambiguous.is_some()).map(|found| {
+        Vec::from_iter(
+            found
+                .candidates_deg
+                .iter()
+                .map(|angles| angles.map(|angle| rounded(angle, 1))),
+        )
+    });
+    vec![
+        (
+            "bearing_deg",
+            json!(bearing.map(|angle| rounded(angle.0, 2) % 360.0)),
+        ),
+        (
+            "elevation_deg",
+            json!(elevation.map(|angle| rounded(angle.0, 2))),
+        ),
+        (
+            "bearing_error_deg",
+            json!(bearing.map(|angle| rounded(angle.1, 3))),
+        ),
+        (
+            "elevation_error_deg",
+            json!(elevation.map(|angle| rounded(angle.1, 3))),
+        ),
+        ("ambiguous", json!(ambiguous)),
+        (
+            "axis_deg",
+            json!(
+                direction
+                    .and_then(|found| found.axis_deg)
+                    .map(|angle| rounded(angle, 2))
+            ),
+        ),
+        ("candidates_deg", json!(candidates)),
+    ]
+}
+
+pub fn direction(direction: &Direction) -> String {
+    let angle = |name, angle: Option<(f64, f64)>| match angle {
+        Some((angle_deg, error_deg)) => {
+            format!("{name} {:.1}° ± {error_deg:.1}", rounded(angle_deg, 1))
+        }
+        None => format!("{name} ambiguous"),
+    };
+    let axis = direction
+        .axis_deg
+        .map(|angle_deg| format!("  {angle_deg:.1}° off the axis"));
+    format!(
+        "{}  {}{}",
+        angle("bearing", direction.bearing_deg),
+        angle("elevation", direction.elevation_deg),
+        axis.unwrap_or_default()
+    )
+}
+
+/// The JSON fields of a fix, as of `now_s`.
+pub fn fix_fields(fix: &Fix, now_s: f64, origin_deg: Option<[f64; 2]>) -> Value {
+    let place_deg = origin_deg.map(|origin_deg| geodetic_deg(fix, origin_deg));
+    json!({
+        "east_m": rounded(fix.east_m, 3),
+        "north_m": rounded(fix.north_m, 3),
+        "depth_m": fix.depth_m,
+        "time_s": rounded(fix.time_s, 3),
+        "age_s": rounded(now_s - fix.time_s, 3),
+        "error_m": rounded(fix.error_m, 2),
+        "beacons": fix.used,
+        "left_out": fix.left_out,
+        "latitude_deg": place_deg.map(|place| rounded(place[0], 8)),
+        "longitude_deg": place_deg.map(|place| rounded(place[1], 8)),
     })
+}
+
+/// The fixed name in JSON, and the words.
+pub fn no_fix(cause: NoFix) -> (&'static str, String) {
+    match cause {
+        NoFix::TooFew(count) => (
+            "too_few",
+            format!("a fix needs 3 beacons, and {count} gave a range and a position: check that each runs `serve --position` with the same key, and answers `ping`"),
+        ),
+        NoFix::Geometry => ("geometry", "the beacons lie nearly in a line, or all in one direction: spread them around the vehicle".into()),
+        NoFix::Disagreement(misfit_m) => (
+            "disagreement",
+            format!("the ranges disagree by {misfit_m:.1} m: check the beacons' positions, the depth and --sound-speed"),
+        ),
+    }
 }

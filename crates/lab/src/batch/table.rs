@@ -12,6 +12,7 @@ use undertone_phy::waveform::Mode;
 
 pub fn entry(found: Found) -> Entry {
     let (burst, quality) = (&found.burst, &found.burst.quality);
+    let direction = quality.direction.as_ref();
     // Without a header there was no equalizing, and most figures mean little.
     let equalized = |value: f32| burst.mode.map(|_| value);
     Entry {
@@ -21,6 +22,12 @@ pub fn entry(found: Found) -> Entry {
         snr_in_db: Some(quality.snr_in_db),
         snr_out_db: equalized(quality.snr_out_db),
         doppler_mps: equalized(quality.doppler_mps),
+        bearing_deg: direction
+            .and_then(|found| found.bearing_deg)
+            .map(|angle| rounded(angle.0, 2)),
+        elevation_deg: direction
+            .and_then(|found| found.elevation_deg)
+            .map(|angle| rounded(angle.0, 2)),
         cells: cells(burst, &found.place),
         plots: found.plots,
     }
@@ -76,6 +83,8 @@ pub fn janus_entry(heard: &Heard, place: &Place) -> Entry {
         snr_in_db: Some(heard.snr_db),
         snr_out_db: None,
         doppler_mps: Some(heard.doppler_mps as f32),
+        bearing_deg: None,
+        elevation_deg: None,
         cells: Vec::from_iter(blank.map(|(heading, text)| (heading, cell(heading, text)))),
         plots: None,
     }

@@ -107,6 +107,8 @@ pub fn entries(transmission: &Transmission) -> impl Iterator<Item = Entry> {
     let (snr_in_db, spread_ms) = (channel.quality.snr_in_db, channel.quality.delay_spread_ms);
     let doppler_mps = channel.quality.doppler_mps;
     (0..).zip(results).map(move |(index, result)| Entry {
+        bearing_deg: None,
+        elevation_deg: None,
         time_s: channel.time_s,
         duration_s: channel.duration_s,
         ok: result.is_locked,

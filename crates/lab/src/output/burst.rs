@@ -9,6 +9,7 @@ use super::fields::{Fields, fields, json_line};
 use super::format::{LineFormat, clock_text};
 use super::rounded;
 use undertone_io::diagnosis::{Setback, limit_name};
+use undertone_io::live::words;
 use undertone_io::outlet::stdout;
 use undertone_link::test_pattern::{TestTally, test_number};
 use undertone_phy::receive::Burst;
@@ -29,6 +30,8 @@ pub struct BurstLine<'a> {
     pub band: Option<Band>,
     /// Whether to show the decoder's last guess at a failed burst's bytes.
     pub best_guess: bool,
+    /// Whether the receiver has an array, so that a burst without a direction has its fields too.
+    pub has_array: bool,
     /// The messages that a frame completes, and the pieces that it holds.
     pub contents: &'a [Packet],
 }
@@ -41,6 +44,7 @@ impl<'a> BurstLine<'a> {
             clock: None,
             band: None,
             best_guess: false,
+            has_array: burst.quality.direction.is_some(),
             contents: &[],
         }
     }
@@ -111,6 +115,11 @@ impl<'a> BurstLine<'a> {
             });
         }
         fields.append(fields! { doppler_spread_hz: rounded(quality.doppler_spread_hz, 2) });
+        if self.has_array {
+            let mut direction = words::direction_fields(quality.direction.as_deref());
+            direction.retain(|field| format == LineFormat::Json || field.0 != "candidates_deg");
+            fields.append(Fields(direction));
+        }
         if format == LineFormat::Json && !self.contents.is_empty() {
             let contents = Vec::from_iter(self.contents.iter().map(|packet| hex(&packet.payload)));
             fields.append(fields! { messages_hex: contents });
@@ -137,6 +146,7 @@ impl<'a> BurstLine<'a> {
             parts.push(format!("spread {:4.1} ms", quality.delay_spread_ms));
             parts.push(mode.to_string());
         }
+        parts.extend(quality.direction.as_deref().map(words::direction));
         parts.push(content(burst));
         parts.extend(self.contents.iter().map(packet_content));
         if is_ok {

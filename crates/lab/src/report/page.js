@@ -1,6 +1,7 @@
 
 /** @typedef {{time_s: number, duration_s: number, ok: boolean, snr_in_db: ?number, snr_out_db: ?number,
- *   doppler_mps: ?number, cells: string[][], index: number, recording: number, elapsed_s: number,
+ *   doppler_mps: ?number, bearing_deg: ?number, elevation_deg: ?number,
+ *   cells: string[][], index: number, recording: number, elapsed_s: number,
  *   plots?: Element}} Entry */
 
 const PAGE_ROWS = 50;
@@ -228,6 +229,11 @@ function show() {
   if (!view.entry) return;
   showTrend("snr", "SNR (dB)", 6, "snr_out_db", "snr_in_db");
   showTrend("doppler", "Speed (m/s)", 0.2, "doppler_mps");
+  byId("directions").hidden = entries.every((entry) => entry.bearing_deg === null && entry.elevation_deg === null);
+  if (!byId("directions").hidden) {
+    showTrend("bearing", "Bearing (°)", 5, "bearing_deg");
+    showTrend("elevation", "Elevation (°)", 5, "elevation_deg");
+  }
   showBurst();
   showTable();
 }

@@ -42,6 +42,8 @@ pub struct Entry {
     pub snr_in_db: Option<f32>,
     pub snr_out_db: Option<f32>,
     pub doppler_mps: Option<f32>,
+    pub bearing_deg: Option<f64>,
+    pub elevation_deg: Option<f64>,
     /// Its row of the table, as headings and texts. Every entry has the same headings.
     pub cells: Vec<(&'static str, String)>,
     #[serde(skip)]

@@ -65,7 +65,9 @@ impl Station {
 
     fn hear_own(&mut self, own: &Arrival<'_>) {
         match (Control::of(own.packet), &mut self.transponder) {
-            (Some(Control::Ping { sequence }), _) => self.pinger.hear_own(sequence, own.time_s),
+            (Some(Control::Ping { sequence } | Control::Locate { sequence, .. }), _) => {
+                self.pinger.hear_own(sequence, own.time_s)
+            }
             (Some(Control::Pong { sequence }), Some(answer)) => {
                 answer.hear_own(sequence, own.time_s)
             }
@@ -86,7 +88,24 @@ impl Station {
             }
             // The pinger's next burst, if any, comes only after the timing.
             Some(Control::Ping { sequence }) if is_asked => {
-                return self.transponder = Some(Transponder::new(sequence, arrival, settings));
+                return self.transponder = Some(Transponder::new(sequence, &[], arrival, settings));
+            }
+            Some(Control::Locate { sequence, beacons }) => {
+                if let Some(index) = beacons
+                    .iter()
+                    .position(|&beacon| beacon == settings.address && beacon != EVERYONE)
+                {
+                    self.transponder = Some(Transponder::new(
+                        sequence,
+                        &beacons[..index],
+                        arrival,
+                        settings,
+                    ));
+                }
+            }
+            Some(answer @ (Control::Pong { .. } | Control::Timing(_))) => {
+                (self.transponder.iter_mut())
+                    .for_each(|own| own.overhear(&answer, arrival, settings.baud));
             }
             Some(Control::Hello { sequence, nonce }) if is_asked => {
                 self.hear_frame(

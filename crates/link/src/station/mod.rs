@@ -17,7 +17,7 @@ use crate::echoes::Echoes;
 use crate::interface::{Event, Id, Message, Reason, Receipt, Request, Settings, Stranger, Token};
 use crate::keys::{Replays, Sealer};
 use crate::mac::Mac;
-use crate::ranging::{Pinger, Transponder};
+use crate::ranging::{Pinger, Transponder, Wanted};
 use crate::saved::Saved;
 use crate::transfer::{Receiver, Transfer, TransferOptions};
 use crate::transport::{Context, Ending, MAX_QUEUED, Queued, Transport};
@@ -135,6 +135,9 @@ impl Station {
         if let Request::Transfer(_, bytes, _) | Request::Message(Message { bytes, .. }) = &request {
             Packet::check_message(bytes)?;
         }
+        if let Request::Locate(locate) = &request {
+            locate.check(own)?;
+        }
         (self.last_id, self.now_s) = (id, now_s);
         match request {
             Request::Datagram(datagram) => self.datagrams.push(id, datagram, now_s, &self.echoes),
@@ -145,8 +148,14 @@ impl Station {
                 self.queue(id, &Message::new(to, bytes));
             }
             Request::Transfer(to, bytes, options) => self.start_transfer(id, to, bytes, options),
-            Request::Ping(..) if self.backlog() >= MAX_QUEUED => self.end((id, Err(Reason::Full))),
-            Request::Ping(to, options) => self.pinger.waiting.push_back((id, to, options)),
+            Request::Ping(..) | Request::Locate(_) if self.backlog() >= MAX_QUEUED => {
+                self.end((id, Err(Reason::Full)))
+            }
+            Request::Ping(to, options) => self
+                .pinger
+                .waiting
+                .push_back((id, Wanted::Range(to, options))),
+            Request::Locate(locate) => self.pinger.waiting.push_back((id, Wanted::Fix(locate))),
         }
         Ok(id)
     }

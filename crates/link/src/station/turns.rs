@@ -213,9 +213,9 @@ impl Station {
             Talker::Status => last(self.receiver.take_answer()?),
             Talker::Transponder => last(self.answer_ping()?),
             Talker::Ping => {
-                let id = self.pinger.waiting.front()?.0;
+                let (id, mode, packet) = self.pinger.start(self.sequence, &self.settings)?;
                 self.events.push_back(Event::Started(id));
-                last(self.pinger.start(self.sequence, &self.settings)?)
+                (mode, packet, false)
             }
             Talker::Transfer(id) => self.continue_transfer(id, slot)?,
             Talker::Relay(ends) => (self.transport.router.next_burst(ends))

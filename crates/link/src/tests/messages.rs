@@ -417,7 +417,7 @@ fn the_frames_are_those_of_the_notes() {
     assert_eq!(
         ack,
         [
-            &[4, ack[1], 0, 1, sequence, 30, 30, 1],
+            &[4, ack[1], 0, 1, sequence, 30, 30, 0, 1],
             ticket,
             &[0, 1, 0, 12, 0, 0]
         ]

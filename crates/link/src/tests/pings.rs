@@ -102,6 +102,7 @@ fn a_fast_clock_at_the_other_end_does_not_shorten_the_range() {
         snr_out_db: 0.0,
         time_scale: closing - error,
         turnaround_s: Some(1.0 + error),
+        position_m: None,
     };
     for (time_s, answer) in [
         (13.0, Control::Pong { sequence }),
@@ -121,4 +122,41 @@ fn a_fast_clock_at_the_other_end_does_not_shorten_the_range() {
         (range.one_way_s.unwrap() - 1.0).abs() < 1e-6
             && (range.speed_mps.unwrap() - 1.5).abs() < 1e-3
     );
+}
+
+#[test]
+fn beacons_answer_one_ping_in_turn_though_one_is_dead() {
+    for (dead, limit_s) in [(None, 5.5), (Some(1), 8.0), (Some(2), 8.0), (Some(4), 16.0)] {
+        // Every beacon is 300 m away, since this sea has one travel time.
+        let mut sea = Sea::new(5, 1);
+        for (node, [east, north]) in
+            (1..).zip([[300.0, 0.0], [0.0, 300.0], [-300.0, 0.0], [0.0, -300.0]])
+        {
+            let settings = &mut sea.nodes[node].station.settings;
+            (settings.position_m, settings.is_muted) =
+                (Some([east + 50.0, north - 20.0, 7.0]), dead == Some(node));
+        }
+        sea.run(5.0, |_| false);
+        let id = sea.request(
+            0,
+            Request::Locate(crate::Locate {
+                beacons: vec![2, 3, 4, 5],
+                depth_m: 7.0,
+                mode: None,
+            }),
+        );
+        sea.finish(0, id).unwrap();
+        let Some(Event::Located(_, Ok(fix))) = sea.nodes[0].events.last() else {
+            panic!("{:?}", sea.nodes[0].events)
+        };
+        assert!(
+            (fix.east_m - 50.0).hypot(fix.north_m + 20.0) < 0.01 && sea.now_s < 5.0 + limit_s,
+            "{fix:?} at {}",
+            sea.now_s
+        );
+        assert_eq!(
+            (sea.nodes[0].tape.len(), fix.used.len()),
+            (1, 4 - dead.iter().count())
+        );
+    }
 }

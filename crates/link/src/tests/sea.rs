@@ -288,7 +288,12 @@ impl Node {
     /// How a request ended, if it has.
     pub(super) fn outcome(&self, id: Id) -> Option<Result<(), Reason>> {
         self.events.iter().rev().find_map(|event| match *event {
-            Event::Sent(of, _) | Event::Delivered(of) | Event::Ranged(of, _) if of == id => {
+            Event::Sent(of, _)
+            | Event::Delivered(of)
+            | Event::Ranged(of, _)
+            | Event::Located(of, _)
+                if of == id =>
+            {
                 Some(Ok(()))
             }
             Event::Failed(of, reason) if of == id => Some(Err(reason)),

@@ -5,10 +5,12 @@
 //! release may add variants, and fields after `body`.
 
 use serde::{Deserialize, Serialize};
-use undertone_phy::waveform::{Kind, Packet};
+use undertone_phy::waveform::{Kind, Mode, Packet};
 
-use crate::air::Route;
+use crate::air::{Arrival, Route};
+use crate::control::SPREAD_STEP;
 use crate::interface::Priority;
+use crate::rate::usable_snr_db;
 
 /// Far past any stream's end, and far from overflowing.
 const MAX_OFFSET: u64 = 1 << 56;
@@ -47,8 +49,8 @@ pub(crate) struct Relay {
     pub target: u8,
     /// The relays that it has passed.
     pub hops: u8,
-    /// The least usable SNR at any of them.
-    pub usable: Decibels,
+    /// The worst that any of them measured.
+    pub usable: Usable,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -56,7 +58,7 @@ pub(crate) struct Answer {
     /// That of the frame that asked.
     pub sequence: u8,
     pub snr_in: Decibels,
-    pub usable: Decibels,
+    pub usable: Usable,
     pub reply: Reply,
 }
 
@@ -116,14 +118,55 @@ pub(crate) struct Run {
 pub(crate) struct Decibels(i8);
 
 impl Decibels {
-    pub(crate) const MAX: Self = Self(i8::MAX);
-
     pub(crate) fn new(value_db: f32) -> Self {
         Self((2.0 * value_db).round() as i8)
     }
 
     pub(crate) fn db(self) -> f32 {
         f32::from(self.0) / 2.0
+    }
+}
+
+/// What the rate control needs to know of a channel.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Usable {
+    pub snr: Decibels,
+    /// The spread factor, in steps of [`SPREAD_STEP`].
+    spread: u8,
+}
+
+impl Usable {
+    pub(crate) const BEST: Self = Self {
+        snr: Decibels(i8::MAX),
+        spread: 0,
+    };
+
+    pub(crate) fn of(arrival: &Arrival<'_>) -> Self {
+        Self {
+            snr: Decibels::new(usable_snr_db(arrival.mode, arrival.quality)),
+            spread: (arrival.quality.spread_factor / SPREAD_STEP).round() as u8,
+        }
+    }
+
+    pub(crate) fn spread_factor(self) -> f32 {
+        f32::from(self.spread) * SPREAD_STEP
+    }
+
+    pub(crate) fn worse(self, other: Self) -> Self {
+        Self {
+            snr: self.snr.min(other.snr),
+            spread: self.spread.max(other.spread),
+        }
+    }
+
+    /// Whether this mode would have so much to spare.
+    pub(crate) fn carries(self, mode: Mode, margin_db: f32) -> bool {
+        let needed_db = match Mode::is_gentle(self.spread_factor()) {
+            true => Some(mode.needed_snr_db()),
+            false => mode.needed_snr_db_in(self.spread_factor()),
+        };
+        needed_db
+            .is_some_and(|needed_db| self.snr.db() > needed_db + mode.back_off_db() + margin_db)
     }
 }
 

@@ -24,11 +24,10 @@ use crate::air::{Arrival, EVERYONE, Route};
 use crate::control::{Control, Status};
 use crate::interface::{Event, Id, Reason, Receipt, Settings, Token};
 use crate::mac::Claim;
-use crate::rate::usable_snr_db;
 use crate::saved::Saved;
 use crate::transfer::Progress;
-use frame::Reply;
 pub(crate) use frame::{Body, Frame, Next, Ticket, encode};
+use frame::{Reply, Usable};
 pub(crate) use inbox::Place;
 pub use overheard::Overheard;
 pub(crate) use peer::Slot;
@@ -196,9 +195,7 @@ impl Transport {
             if address == route.source {
                 peer.hurry();
                 peer.near_s = arrival.end_s;
-                peer.modes
-                    .usable_db
-                    .get_or_insert(usable_snr_db(arrival.mode, arrival.quality));
+                peer.modes.usable.get_or_insert(Usable::of(arrival));
             }
             if address != route.source || route.destination != own {
                 peer.hear_other();
@@ -377,7 +374,7 @@ impl Transport {
         };
         if is_over(&self.peers) {
             let abandoned = (self.peers.values_mut())
-                .filter(|peer| context.now_s > peer.heard.0 + ABANDONED_AFTER_S);
+                .filter(|peer| context.now_s > peer.heard_s + ABANDONED_AFTER_S);
             abandoned.for_each(|peer| peer.inbox.drop_unfinished());
         }
         context.settings.is_full || is_over(&self.peers)

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use undertone_phy::waveform::Mode;
 
-use super::frame::Run;
+use super::frame::{Answer, Run, Usable};
 use super::outbox::{MAX_RUNS, Outbox};
 use crate::air::air_time_s;
 use crate::interface::Priority;
@@ -25,6 +25,10 @@ const MAX_SMALL_SYMBOLS: f64 = 4000.0;
 /// What a mode must have to spare both ways to be the sturdy one. Less risks a time-out to save a
 /// fraction of a second.
 const MARGIN_DB: f32 = 1.5;
+const SHORT_MARGIN_DB: f32 = 5.0;
+/// `short` has little training, so long echoes can defeat it at any SNR. After a time-out it is left
+/// alone for so many answers.
+const DISTRUST: u32 = 6;
 
 struct InFlight {
     mode: Mode,
@@ -38,8 +42,10 @@ pub(super) struct Modes {
     fixed: Option<Mode>,
     /// The data bursts of the last turn.
     in_flight: Vec<InFlight>,
-    /// The usable SNR of the weaker direction.
-    pub usable_db: Option<f32>,
+    /// Of the worse direction.
+    pub usable: Option<Usable>,
+    /// The prompt answers that must come before `short` is tried again.
+    distrust: u32,
     pub progress: Progress,
 }
 
@@ -49,21 +55,26 @@ impl Modes {
             rate: RateControl::new(options.mode, options.burst_bytes),
             fixed: options.mode,
             in_flight: Vec::new(),
-            usable_db: None,
+            usable: None,
+            distrust: 0,
             progress: Progress::default(),
         }
     }
 
     /// The mode of a question that has failed so often, or of the answer to one in the mode `asked`.
     pub(super) fn sturdy(&self, failures: u32, asked: Option<Mode>) -> Mode {
-        let carries = |mode: Mode| {
-            let need_db = self.rate.need_db(mode).unwrap_or(f32::INFINITY);
-            self.usable_db.map(|db| db > need_db + MARGIN_DB)
-        };
+        let carries = |mode, margin_db| self.usable.map(|usable| usable.carries(mode, margin_db));
+        let is_short = failures == 0
+            && self.distrust == 0
+            && carries(Mode::Short, SHORT_MARGIN_DB) == Some(true);
+        let usual = [Mode::Standard, Mode::Storm]
+            .into_iter()
+            .find(|&mode| carries(mode, MARGIN_DB) != Some(false));
         // Where the signal has been strong, a collision is likelier than a fade.
-        let own = match (failures % 4, carries(Mode::Standard)) {
-            (0 | 2, None) if failures < 4 => Mode::Standard,
-            (0..=2, Some(true)) => Mode::Standard,
+        let own = match (failures % 4, usual, self.usable) {
+            _ if is_short => Mode::Short,
+            (0 | 2, Some(usual), None) if failures < 4 => usual,
+            (0..=2, Some(usual), Some(_)) => usual,
             _ => Mode::Robust,
         };
         let modes = [own].into_iter().chain(asked).chain(self.fixed);
@@ -106,18 +117,29 @@ impl Modes {
         (mode, runs)
     }
 
-    /// Takes an answer's report, and the usable SNR of the answer itself. A turn whose question had
-    /// to be repeated says nothing of its modes: it met an outage or a collision.
+    /// Takes the answer to a question of `time_s`, and what the answer itself measured. A turn whose
+    /// question had to be repeated says nothing of its data's modes: it met an outage or a collision.
     pub(super) fn learn(
         &mut self,
-        report: Report,
-        back_db: f32,
+        answer: &Answer,
+        time_s: f64,
+        back: Usable,
         was_prompt: bool,
         outbox: &Outbox,
     ) {
-        self.usable_db = Some(report.usable_db.min(back_db));
-        self.progress.snr_db = Some(report.snr_in_db);
-        self.rate.report(report);
+        self.usable = Some(answer.usable.worse(back));
+        self.distrust = if was_prompt {
+            self.distrust.saturating_sub(1)
+        } else {
+            DISTRUST
+        };
+        self.progress.snr_db = Some(answer.snr_in.db());
+        self.rate.report(Report {
+            time_s,
+            snr_in_db: answer.snr_in.db(),
+            usable_db: answer.usable.snr.db(),
+            spread_factor: Some(answer.usable.spread_factor()),
+        });
         for burst in self.in_flight.drain(..) {
             let has_arrived = outbox.has_arrived(burst.priority, &burst.place);
             self.progress.mode = Some(burst.mode);

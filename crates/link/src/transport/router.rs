@@ -8,11 +8,10 @@ use std::collections::{BTreeMap, VecDeque};
 
 use undertone_phy::waveform::{Mode, Packet};
 
-use super::frame::{Decibels, Frame, Next, Relay};
+use super::frame::{Frame, Next, Relay, Usable};
 use crate::air::{Arrival, EVERYONE, Route};
 use crate::interface::{Priority, Settings};
 use crate::mac::Claim;
-use crate::rate::usable_snr_db;
 
 /// The most relays that a frame passes, which bounds any loop.
 const MAX_HOPS: u8 = 3;
@@ -40,7 +39,7 @@ pub(super) struct Delivery {
     pub relays: u8,
     pub is_flood: bool,
     /// Of the weakest hop.
-    pub usable_db: f32,
+    pub usable: Usable,
 }
 
 /// A turn to pass on.
@@ -80,7 +79,7 @@ impl Router {
             origin: route.source,
             target: route.destination,
             hops: 0,
-            usable: Decibels::MAX,
+            usable: Usable::BEST,
         });
         frame.packet(Route::new(route.source, hop.unwrap_or(route.destination)))
     }
@@ -97,7 +96,7 @@ impl Router {
             origin: hop.source,
             target: hop.destination,
             hops: 0,
-            usable: Decibels::MAX,
+            usable: Usable::BEST,
         });
         let Relay {
             origin,
@@ -130,9 +129,7 @@ impl Router {
         } else if self.via(origin) != Some(hop.source) {
             self.routes.insert(origin, (hop.source, now_s));
         }
-        let usable = relay
-            .usable
-            .min(Decibels::new(usable_snr_db(arrival.mode, arrival.quality)));
+        let usable = relay.usable.worse(Usable::of(arrival));
         if target != own && settings.relays && hops < MAX_HOPS {
             let next_hop = match self.via(target).filter(|&via| via != hop.source) {
                 _ if is_flood => EVERYONE,
@@ -160,7 +157,7 @@ impl Router {
             origin,
             relays: hops,
             is_flood,
-            usable_db: usable.db(),
+            usable,
         })
     }
 

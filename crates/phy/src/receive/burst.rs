@@ -115,6 +115,10 @@ pub struct Quality {
     #[doc(hidden)]
     #[serde(skip)]
     pub spread_factor: f32,
+    /// Present if the settings have an array, and two of its hydrophones heard the burst.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub direction: Option<Box<crate::array::Direction>>,
 }
 
 /// What limits a burst. Only against [`Noise`](Self::Noise) does it help to send louder.

@@ -11,6 +11,7 @@ use super::payload::{self, FailedBursts, WordByWord};
 use super::setup::Setup;
 use super::soft_symbols::SoftSymbols;
 use super::sync::{Acquisition, Course, Repairs};
+use crate::array::Direction;
 use crate::waveform::{Body, Layout, Mode};
 
 /// Echoes are looked for this many symbols late at least, which is as far as the training shows
@@ -281,7 +282,13 @@ fn outcome(
     floor.measure(&mut pass, Some(&setup.preamble), leader);
     let may_hide_another =
         decoded.packet.is_ok() && (decoded.is_overlapped || pass.residual_rose());
-    let burst = pass.burst(decoded, setup.settings.detail);
+    let (mut burst, array) = (
+        pass.burst(decoded, setup.settings.detail),
+        &setup.settings.array,
+    );
+    if !array.is_empty() && burst.mode.is_some() {
+        burst.quality.direction = Direction::of(pass.wavefront(array), array).map(Box::new);
+    }
     // What the trackers cannot follow, they cannot cancel.
     let may_hide_another = may_hide_another && Mode::is_gentle(burst.quality.spread_factor);
     Outcome {

@@ -54,6 +54,9 @@ pub struct ReceiverSettings {
     pub equalizer_kind: Option<EqualizerKind>,
     /// Settings of the DFE to use in place of the receiver's own choices.
     pub equalizer: EqualizerOverrides,
+    /// The hydrophones' places, if each burst is to have a direction.
+    #[doc(hidden)]
+    pub array: Vec<crate::array::Element>,
     /// Whether bursts come with the data for plots.
     #[doc(hidden)]
     pub detail: bool,
@@ -75,6 +78,7 @@ impl Default for ReceiverSettings {
             max_passes: 12,
             equalizer: EqualizerOverrides::default(),
             equalizer_kind: None,
+            array: Vec::new(),
             detail: false,
             combine_repeats: false,
             without: None,

@@ -3,6 +3,7 @@
 use super::front_end::selected_channels;
 use super::rates::Rates;
 use super::settings::ReceiverSettings;
+use crate::array;
 use crate::error::SettingsError;
 use crate::waveform::{HeaderCode, Opening, Preamble};
 
@@ -31,10 +32,15 @@ impl Setup {
         settings.check()?;
         let band = settings.band;
         band.check_sample_rate(sample_rate_hz.into())?;
-        let settings = ReceiverSettings {
+        let mut settings = ReceiverSettings {
             channels: selected_channels(&settings.channels, channels)?,
             ..settings.clone()
         };
+        if !settings.array.is_empty() {
+            let wavelength_m = settings.sound_speed_mps / band.carrier_hz();
+            settings.array =
+                array::select(&settings.array, &settings.channels, channels, wavelength_m)?;
+        }
         settings.equalizer.check(settings.channels.len())?;
         let mach = settings.max_speed_mps / settings.sound_speed_mps;
         Ok(Self {

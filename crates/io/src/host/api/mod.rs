@@ -25,11 +25,16 @@ pub struct Api {
     /// Each open request's id as its client gave it, and that client unless it was an earlier run's.
     labels: BTreeMap<Id, (Value, Option<ClientId>)>,
     counters: BTreeMap<&'static str, u64>,
+    origin_deg: Option<[f64; 2]>,
 }
 
 impl Api {
     /// Starts to accept clients, and takes up the requests that the driver has restored.
-    pub fn start(endpoint: Endpoint, driver: &mut Driver) -> anyhow::Result<Self> {
+    pub fn start(
+        endpoint: Endpoint,
+        origin_deg: Option<[f64; 2]>,
+        driver: &mut Driver,
+    ) -> anyhow::Result<Self> {
         let counters = [
             "queued",
             "delivered",
@@ -43,6 +48,7 @@ impl Api {
             served: endpoint.serve::<Lines>(),
             handover: Handover::start(Shelf::ApiEvents, driver)?,
             labels: BTreeMap::new(),
+            origin_deg,
             counters: counters.map(|name| (name, 0)).into(),
         };
         for (id, label) in driver.records(Shelf::Labels)? {
@@ -83,11 +89,12 @@ impl Api {
         // Another client's request is found only if this one has none of that name.
         let named = named.map(|(&id, open)| (open.1 == Some(client), id)).max();
         let request = match op {
-            Op::Send(_) | Op::Ping(_) if named.is_some_and(|named| named.0) => {
+            Op::Send(_) | Op::Ping(_) | Op::Locate(_) if named.is_some_and(|named| named.0) => {
                 return Err("a request with this `id` is still open: choose another".into());
             }
             Op::Send(message) => Request::Message(message),
             Op::Ping(to) => Request::Ping(to, PingOptions::default()),
+            Op::Locate(locate) => Request::Locate(locate),
             Op::Cancel => {
                 driver
                     .station
@@ -177,6 +184,15 @@ impl Api {
                     self.close_request(id, "range", fields, driver);
                 }
             },
+            link::Event::Located(id, Ok(ref fix)) => {
+                let fields = words::fix_fields(fix, driver.now_s(), self.origin_deg);
+                self.close_request(id, "position", fields, driver);
+            }
+            link::Event::Located(id, Err(cause)) => {
+                let (name, words) = words::no_fix(cause);
+                let fields = json!({ "reason": "unreachable", "failure": name, "message": words });
+                self.close_request(id, "failed", fields, driver);
+            }
             link::Event::Message(receipt, ref bytes) => {
                 let fields = json!({
                     "from": receipt.source,

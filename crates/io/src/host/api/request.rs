@@ -1,7 +1,7 @@
 //! A line as a request, or the words of its refusal.
 
 use serde_json::{Map, Value};
-use undertone_link::{Message, Priority};
+use undertone_link::{Locate, Message, Priority};
 
 use super::lines::MAX_LINE_BYTES;
 use crate::text::{excerpt, nearest};
@@ -9,10 +9,11 @@ use crate::text::{excerpt, nearest};
 pub(super) const MAX_MESSAGE_BYTES: usize = 4 << 20;
 const MAX_ID_BYTES: usize = 256;
 /// Each op, and its fields beside `op` and `id`.
-const OPS: [(&str, &[&str]); 5] = [
+const OPS: [(&str, &[&str]); 6] = [
     ("send", &["to", "hex", "text", "priority", "ttl_s", "ack"]),
     ("cancel", &[]),
     ("ping", &["to"]),
+    ("locate", &["beacons", "depth_m"]),
     ("status", &[]),
     ("mute", &["on"]),
 ];
@@ -22,6 +23,7 @@ pub(super) enum Op {
     Send(Message),
     Cancel,
     Ping(u8),
+    Locate(Locate),
     Status,
     Mute(bool),
 }
@@ -91,6 +93,13 @@ impl Fields {
             "send" => Op::Send(self.message(to()?)?),
             "cancel" => Op::Cancel,
             "ping" => Op::Ping(to()?),
+            "locate" => Op::Locate(Locate {
+                beacons: self.need("beacons", "a list of addresses", |list| {
+                    serde_json::from_value(list.clone()).ok()
+                })?,
+                depth_m: self.need("depth_m", "this station's depth in metres", Value::as_f64)?,
+                mode: None,
+            }),
             "mute" => Op::Mute(self.need("on", "true or false", Value::as_bool)?),
             _ => Op::Status,
         })
@@ -167,7 +176,7 @@ mod tests {
         for (line, cause) in [
             ("send 2 hi", "not JSON"),
             ("[1]", "not an object"),
-            (r#"{"op":"locate"}"#, "one of send, cancel"),
+            (r#"{"op":"dive"}"#, "one of send, cancel"),
             (r#"{"op":"send","text":"a"}"#, "`to` is missing"),
             (
                 r#"{"op":"send","to":256,"text":"a"}"#,
@@ -206,7 +215,7 @@ mod tests {
     proptest! {
         #[test]
         fn any_line_is_a_request_or_a_short_refusal(
-            line in r#"\{"op":"(send|ping|mute|x)"(,"(id|to|hex|text|priority|ttl_s|ack|on|.{0,99})":(-?[0-9]{1,22}(e[0-9]{1,3})?|true|null|"[0-9a-f]{0,6}"|"\PC{0,300}"|\[\])){0,5}\}"#,
+            line in r#"\{"op":"(send|ping|locate|mute|x)"(,"(id|to|hex|text|priority|ttl_s|ack|on|beacons|depth_m|.{0,99})":(-?[0-9]{1,22}(e[0-9]{1,3})?|true|null|"[0-9a-f]{0,6}"|"\PC{0,300}"|\[\])){0,5}\}"#,
             damage in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 0..2),
         ) {
             let (mut bytes, mut lines) = (line.into_bytes(), Lines::default());

@@ -6,7 +6,7 @@ mod config;
 mod datagram;
 mod jobs;
 mod modem;
-mod nmea;
+pub(super) mod nmea;
 mod reports;
 mod server;
 #[cfg(test)]

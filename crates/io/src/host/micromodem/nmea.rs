@@ -39,7 +39,7 @@ impl Fault {
 /// Cuts a stream into lines. A `$` starts a new one, and one that is too long is cut a byte past
 /// the limit, so that [`Sentence::parse`] refuses it.
 #[derive(Default)]
-pub(super) struct Lines(Vec<u8>);
+pub(in crate::host) struct Lines(Vec<u8>);
 
 impl Framing for Lines {
     type Fault = Infallible;
@@ -128,7 +128,7 @@ impl<'a> Sentence<'a> {
 }
 
 /// A line for the host, from what stands between its `$` and its `*`.
-pub(super) fn line(body: &str) -> String {
+pub(in crate::host) fn line(body: &str) -> String {
     format!("${body}*{:02X}\r\n", checksum(body))
 }
 

@@ -3,7 +3,6 @@
 use super::{Asked, DOUBTFUL, Owed, Peer};
 use crate::air::Arrival;
 use crate::interface::{Id, Priority, Reason};
-use crate::rate::Report;
 use crate::transport::frame::{Answer, Body, Decibels, Frame, Next, Reply};
 use crate::transport::router::Delivery;
 
@@ -21,15 +20,13 @@ impl Peer {
         delivery: Delivery,
         own: u8,
     ) {
-        // A long burst measures the channel better than a short one, which can only read low.
-        let (last_s, last_db) =
-            std::mem::replace(&mut self.heard, (arrival.end_s, delivery.usable_db));
-        let is_fresh = arrival.time_s - last_s < FRESH_S;
-        let usable_db = if is_fresh {
-            last_db.max(delivery.usable_db)
-        } else {
-            delivery.usable_db
-        };
+        // A long burst measures the channel better than a short one, whose SNR can only read low.
+        let is_fresh =
+            arrival.time_s - std::mem::replace(&mut self.heard_s, arrival.end_s) < FRESH_S;
+        let is_data = frame.next == Next::More && frame.body != Body::Empty;
+        let data = std::mem::replace(&mut self.heard_usable, is_data.then_some(delivery.usable));
+        let mut usable = data.filter(|_| is_fresh).unwrap_or(delivery.usable);
+        usable.snr = usable.snr.max(delivery.usable.snr);
         let asked = match &frame.body {
             &Body::Hello(nonce) => Some(Asked::Hello(nonce)),
             Body::Data(ticket, runs) => {
@@ -51,7 +48,7 @@ impl Peer {
                     sequence: frame.sequence,
                     mode: frame.answer.is_none().then_some(arrival.mode),
                     snr_in: Decibels::new(arrival.quality.snr_in_db),
-                    usable: Decibels::new(usable_db),
+                    usable,
                     wants_more: frame.next == Next::AsksForMore,
                     floods,
                 });
@@ -126,14 +123,7 @@ impl Peer {
         if self.outbox.acknowledged() > before {
             self.progress_s = now_s;
         }
-        let report = Report {
-            time_s: asked_s,
-            snr_in_db: answer.snr_in.db(),
-            usable_db: answer.usable.db(),
-            // The water fades alike both ways.
-            spread_factor: Some(arrival.quality.spread_factor),
-        };
-        (self.modes).learn(report, delivery.usable_db, was_prompt, &self.outbox);
+        (self.modes).learn(answer, asked_s, delivery.usable, was_prompt, &self.outbox);
         self.outbox.rewind();
         let is_waiting = ids.is_empty() && self.outbox.priority().is_some();
         let is_held = is_waiting && self.outbox.unsent().next().is_none();

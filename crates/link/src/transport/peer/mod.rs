@@ -12,7 +12,7 @@ mod turn;
 
 use undertone_phy::waveform::Mode;
 
-use super::frame::{Decibels, Ticket};
+use super::frame::{Decibels, Ticket, Usable};
 use super::inbox::Inbox;
 use super::modes::Modes;
 use super::outbox::Outbox;
@@ -45,7 +45,7 @@ pub(super) struct Owed {
     /// The answer is at least as sturdy.
     mode: Option<Mode>,
     snr_in: Decibels,
-    usable: Decibels,
+    usable: Usable,
     wants_more: bool,
     floods: bool,
 }
@@ -65,8 +65,9 @@ pub(super) struct Peer {
     /// The message that is going to a released station as a transfer. The rest wait.
     pub transferring: Option<Id>,
     pub owed: Option<Owed>,
-    /// The end and the usable SNR of the other's last burst, and the priority of its last data.
-    pub heard: (f64, f32),
+    /// When the other's last burst ended, what its last data burst measured, and its data's priority.
+    pub heard_s: f64,
+    heard_usable: Option<Usable>,
     heard_priority: Priority,
     /// When it was last heard directly, whomever it was talking to.
     pub near_s: f64,
@@ -104,7 +105,8 @@ impl Peer {
             nonce,
             transferring: None,
             owed: None,
-            heard: (0.0, f32::MIN),
+            heard_s: 0.0,
+            heard_usable: None,
             heard_priority: Priority::Bulk,
             near_s: f64::NEG_INFINITY,
             heard_flood: false,
@@ -165,7 +167,7 @@ impl Peer {
             _ if self.transferring.is_some() => return None,
             2.. => Reason::NoAnswer(timeout_s),
             _ if self.is_full => Reason::Full,
-            _ if self.heard.0 > self.progress_s.max(queued_s) => Reason::NoProgress,
+            _ if self.heard_s > self.progress_s.max(queued_s) => Reason::NoProgress,
             1 => Reason::NoAnswer(timeout_s),
             0 => Reason::ChannelBusy,
         };

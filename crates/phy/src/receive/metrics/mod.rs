@@ -7,6 +7,7 @@ mod figures;
 mod limit;
 mod noise;
 mod report;
+mod wavefront;
 
 pub use data_aided::{Cancellation, DataAidedPass};
 pub use noise::{NoiseFloor, QUIET_SAMPLES};

@@ -92,11 +92,12 @@ fn a_calibration_corrects_a_turned_array_with_late_channels() {
     folder
         .run(&format!("{calibrate} c.wav@190 d.wav@150"))
         .expect(1, "check the bearings");
-    let said = folder
-        .run(&format!("{calibrate} c.wav@190"))
-        .expect(0, "")
-        .text();
-    assert!(said.contains("20.8, -104.2, 41.7 µs"), "{said}");
+    let said = folder.run(&format!("{calibrate} c.wav@190")).expect(0, "");
+    assert!(
+        said.text().contains("20.8, -104.2, 41.7 µs"),
+        "{}",
+        said.text()
+    );
     let found = burst_of(&folder, "rx d.wav --array built.csv --json");
     assert!(
         (found["bearing_deg"].as_f64().unwrap() - 280.0).abs() < 0.2,

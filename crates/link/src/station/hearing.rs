@@ -1,6 +1,6 @@
 //! What the station does with a received burst.
 
-use undertone_phy::receive::Burst;
+use undertone_phy::receive::{Burst, Limit};
 use undertone_phy::waveform::{Kind, Packet};
 
 use super::Station;
@@ -27,7 +27,13 @@ impl Station {
             origin = self.unseal(packet, origin);
         }
         match (origin, Arrival::of(burst)) {
-            (Origin::Own, Some(own)) => self.hear_own(&own),
+            (Origin::Own, Some(own)) => self.hear_own(Control::of(own.packet), own.time_s),
+            // A station's own burst may clip its input past decoding. Its training still times it.
+            (Origin::Own, None)
+                if burst.mode.is_some() && burst.quality.limited_by == Limit::Clipping =>
+            {
+                self.hear_own(self.last_control.clone(), burst.time_s);
+            }
             (Origin::Other, Some(arrival)) => self.hear(&arrival),
             _ => {}
         }
@@ -63,14 +69,12 @@ impl Station {
         origin
     }
 
-    fn hear_own(&mut self, own: &Arrival<'_>) {
-        match (Control::of(own.packet), &mut self.transponder) {
+    fn hear_own(&mut self, frame: Option<Control>, time_s: f64) {
+        match (frame, &mut self.transponder) {
             (Some(Control::Ping { sequence } | Control::Locate { sequence, .. }), _) => {
-                self.pinger.hear_own(sequence, own.time_s)
+                self.pinger.hear_own(sequence, time_s)
             }
-            (Some(Control::Pong { sequence }), Some(answer)) => {
-                answer.hear_own(sequence, own.time_s)
-            }
+            (Some(Control::Pong { sequence }), Some(answer)) => answer.hear_own(sequence, time_s),
             _ => {}
         }
     }

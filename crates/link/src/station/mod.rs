@@ -12,6 +12,7 @@ use undertone_phy::error::{SettingsError, require};
 use undertone_phy::waveform::Packet;
 
 use crate::air::{EVERYONE, Route};
+use crate::control::Control;
 use crate::datagram::Datagrams;
 use crate::echoes::Echoes;
 use crate::interface::{Event, Id, Message, Reason, Receipt, Request, Settings, Stranger, Token};
@@ -42,6 +43,8 @@ pub struct Station {
     pinger: Pinger,
     transponder: Option<Transponder>,
     turn: Option<Turn>,
+    /// What the last burst that was played held, if it was a control frame.
+    last_control: Option<Control>,
     /// Since when something has waited for the channel, and how long a wait is news.
     wait: Option<(f64, f64)>,
     /// When each station was last heard, and at what SNR.
@@ -71,6 +74,7 @@ impl Station {
             pinger: Pinger::default(),
             transponder: None,
             turn: None,
+            last_control: None,
             wait: None,
             neighbours: BTreeMap::new(),
             strangers: BTreeSet::new(),

@@ -48,6 +48,7 @@ impl Station {
         let goes_on = !turn.has_ended && !self.settings.is_muted;
         let mut next = goes_on.then(|| self.next_burst(&mut turn)).flatten();
         if let Some(Transmission::Burst(mode, packet)) = &mut next {
+            self.last_control = Control::of(packet);
             self.seal(mode, packet);
             turn.duration_s += air_time_s(*mode, packet.payload.len(), self.settings.baud);
             self.echoes.send(packet);

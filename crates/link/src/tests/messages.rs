@@ -240,6 +240,17 @@ fn a_relay_carries_large_messages_and_unacknowledged_ones() {
 }
 
 #[test]
+fn an_urgent_message_overtakes_a_relayed_transfer() {
+    let worst_s = mostly(|seed| {
+        let mut sea = beyond_hearing(seed);
+        send(&mut sea, 2, 1, &bytes(100_000, seed), Priority::Bulk);
+        wait(&mut sea, 45.0 + seed as f64 / 4.0);
+        delivery_s(&mut sea, 0, 3, b"ABORT", Priority::Urgent)
+    });
+    assert!(worst_s < 20.0);
+}
+
+#[test]
 fn a_flood_for_nobody_is_passed_on_once_by_each_relay() {
     let mut sea = Sea::new(6, 2);
     sea.nodes

@@ -136,6 +136,9 @@ fn beacons_answer_one_ping_in_turn_though_one_is_dead() {
             (settings.position_m, settings.is_muted) =
                 (Some([east + 50.0, north - 20.0, 7.0]), dead == Some(node));
         }
+        sea.nodes
+            .iter_mut()
+            .for_each(|node| node.clips = dead.is_none());
         sea.run(5.0, |_| false);
         let id = sea.request(
             0,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use undertone_phy::receive::Burst;
+use undertone_phy::receive::{Burst, Failure, Limit};
 use undertone_phy::waveform::{Mode, Packet};
 
 use crate::air::air_time_s;
@@ -29,6 +29,8 @@ pub(super) struct Node {
     /// From program to water; the way back takes as long.
     pub latency_s: f64,
     pub hears_itself: bool,
+    /// Whether its own bursts clip its input, and fail.
+    pub clips: bool,
     pub confirms: bool,
     /// The turn that is being played, and when its last burst so far ends.
     turn: Option<(Played, f64)>,
@@ -87,6 +89,7 @@ impl Sea {
                 station,
                 latency_s: 0.02 + 0.01 * f64::from(address),
                 hears_itself: true,
+                clips: false,
                 confirms: true,
                 turn: None,
                 events: Vec::new(),
@@ -239,7 +242,10 @@ impl Sea {
             );
         }
         while snr_db > SENSED_DB {
-            let burst = burst(mode, packet.clone(), time_s, snr_db);
+            let mut burst = burst(mode, packet.clone(), time_s, snr_db);
+            if hearer == talker && self.nodes[talker].clips {
+                (burst.packet, burst.quality.limited_by) = (Err(Failure::Payload), Limit::Clipping);
+            }
             let (end_s, mut is_spoilt) = (
                 time_s + burst.duration_s,
                 is_lost || burst.quality.snr_out_db < mode.needed_snr_db(),

@@ -69,8 +69,11 @@ impl Peer {
             .sum();
         let is_small = unsent <= Modes::small_bytes(mode);
         // Data bursts follow only an answer, or else they would be spent on an outage. Nor do they
-        // keep a new session's first message waiting, since it may be urgent.
-        let is_clear = self.failures == 0 && !floods && !(is_welcome && wants_more);
+        // keep a new session's first message waiting, since it may be urgent. A relay passes on only whole
+        // turns, so there they would also delay an urgent message's acknowledgement.
+        let is_awaited = (is_welcome && wants_more)
+            || (owed.is_some() && self.relays > 0 && self.heard_priority == Priority::Urgent);
+        let is_clear = self.failures == 0 && !floods && !is_awaited;
         let sends_bursts = may_send && !is_small && is_clear && self.has_time(slot, baud);
         let asks_for_more = if may_go_on || self.failures > 0 {
             Next::AsksForMore

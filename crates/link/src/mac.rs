@@ -34,7 +34,7 @@ const MAX_DOUBLINGS: u32 = 2;
 const YIELD_SLOTS: f64 = (WINDOW_SLOTS + 1) as f64;
 /// How long the channel is left to the answer to a burst between other stations: 2 km and back,
 /// with both cards' latencies. The answer, once heard, ends the wait.
-const ANSWER_S: f64 = 4.0;
+pub(crate) const ANSWER_S: f64 = 4.0;
 /// The same, for a whole turn of a station that may be out of this one's hearing.
 const TURN_S: f64 = 7.0;
 /// The same, before a relay passes on a fresh flood: its target may be near.

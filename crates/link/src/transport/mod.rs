@@ -134,7 +134,7 @@ impl Transport {
 
     /// Until when the channel is left to an answer.
     pub(crate) fn awaits_until_s(&self) -> f64 {
-        (self.peers.values().map(|peer| peer.questions.expected_s())).fold(0.0, f64::max)
+        (self.peers.values().map(Peer::awaits_until_s)).fold(0.0, f64::max)
     }
 
     /// The next burst for a station, and whether the turn goes on after it.

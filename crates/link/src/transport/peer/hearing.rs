@@ -27,6 +27,7 @@ impl Peer {
         let data = std::mem::replace(&mut self.heard_usable, is_data.then_some(delivery.usable));
         let mut usable = data.filter(|_| is_fresh).unwrap_or(delivery.usable);
         usable.snr = usable.snr.max(delivery.usable.snr);
+        self.invited_until_s = 0.0;
         let asked = match &frame.body {
             &Body::Hello(nonce) => Some(Asked::Hello(nonce)),
             Body::Data(ticket, runs) => {

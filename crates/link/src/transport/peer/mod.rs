@@ -82,6 +82,8 @@ pub(super) struct Peer {
     patience_s: Option<f64>,
     retry_s: f64,
     rest_s: f64,
+    /// Until when the channel is left to the turn that this station invited.
+    invited_until_s: f64,
     pub is_full: bool,
     /// When new bytes were last acknowledged.
     pub progress_s: f64,
@@ -116,6 +118,7 @@ impl Peer {
             patience_s: None,
             retry_s: 0.0,
             rest_s: 0.0,
+            invited_until_s: 0.0,
             is_full: false,
             progress_s: 0.0,
             has_channel: false,
@@ -148,6 +151,11 @@ impl Peer {
     /// About that of one hop, without the time that a relay takes to repeat a burst.
     fn hop_round_trip_s(&self) -> f64 {
         self.questions.round_trip.mean_s() / (1.0 + 3.0 * f64::from(self.relays))
+    }
+
+    /// Until when the channel is left to the other station.
+    pub(super) fn awaits_until_s(&self) -> f64 {
+        self.questions.expected_s().max(self.invited_until_s)
     }
 
     /// Ends a wait that was only a precaution: there is a new message, or the other has been heard.

@@ -5,7 +5,7 @@ use undertone_phy::waveform::Mode;
 use super::{DOUBTFUL, Peer, Slot};
 use crate::air::air_time_s;
 use crate::interface::Priority;
-use crate::mac::MAX_HOLD_S;
+use crate::mac::{ANSWER_S, MAX_HOLD_S};
 use crate::transport::frame::{Answer, Body, Frame, Next, Reply};
 use crate::transport::modes::{BURST_SYMBOLS, Modes};
 use crate::transport::router::{FLOOD_SLOTS, flood_slot_s};
@@ -109,7 +109,8 @@ impl Peer {
         match next {
             Next::Asks | Next::AsksForMore => self.ask(slot, floods.then_some(mode), baud),
             Next::Ends => self.held_since_s = None,
-            Next::More | Next::Invites => {}
+            Next::Invites => self.invited_until_s = slot.time_s + ANSWER_S,
+            Next::More => {}
         }
         let mut frame = Frame::new(next, slot.sequence, body);
         frame.answer = owed.zip(reply).map(|(owed, reply)| Answer {

@@ -247,7 +247,7 @@ fn an_urgent_message_overtakes_a_relayed_transfer() {
         wait(&mut sea, 45.0 + seed as f64 / 4.0);
         delivery_s(&mut sea, 0, 3, b"ABORT", Priority::Urgent)
     });
-    assert!(worst_s < 32.0);
+    assert!(worst_s < 20.0);
 }
 
 #[test]

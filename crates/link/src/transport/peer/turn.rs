@@ -69,11 +69,15 @@ impl Peer {
             .sum();
         let is_small = unsent <= Modes::small_bytes(mode);
         // Data bursts follow only an answer, or else they would be spent on an outage. Nor do they
-        // keep a new session's first message waiting, since it may be urgent. A relay passes on only whole
-        // turns, so there they would also delay an urgent message's acknowledgement.
-        let is_awaited = (is_welcome && wants_more)
-            || (owed.is_some() && self.relays > 0 && self.heard_priority == Priority::Urgent);
-        let is_clear = self.failures == 0 && !floods && !is_awaited;
+        // keep a new session's first message waiting, since it may be urgent.
+        let is_clear = self.failures == 0 && !floods && !(is_welcome && wants_more);
+        // A relay passes on only whole turns, so they would delay an urgent message's acknowledgement.
+        // And the far end cannot hear them, so it must have invited them.
+        let is_unwanted = match owed {
+            Some(_) => self.heard_priority == Priority::Urgent,
+            None => slot.turn_s == 0.0 && self.must_ask,
+        };
+        let is_clear = is_clear && !(self.relays > 0 && is_unwanted);
         let sends_bursts = may_send && !is_small && is_clear && self.has_time(slot, baud);
         let asks_for_more = if may_go_on || self.failures > 0 {
             Next::AsksForMore
@@ -149,7 +153,13 @@ impl Peer {
 
     /// Whether another data burst belongs in the turn.
     fn has_time(&self, slot: Slot, baud: f64) -> bool {
-        let longest_s = (TURN_SYMBOLS / baud).max(TURN_ROUND_TRIPS * self.hop_round_trip_s());
+        // Through a relay the round trip grows with the turn, so it cannot set the turn's length.
+        let round_trips = if self.relays > 0 {
+            0.0
+        } else {
+            TURN_ROUND_TRIPS
+        };
+        let longest_s = (TURN_SYMBOLS / baud).max(round_trips * self.hop_round_trip_s());
         slot.turn_s < BURST_SYMBOLS / baud / 2.0
             || (slot.turn_s < longest_s && self.modes.reaches(slot.time_s))
     }

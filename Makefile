@@ -18,9 +18,9 @@ test: build-packages $(VENV)/ready
 	cargo test --workspace
 	@$(MAKE) --no-print-directory test-python
 
-# The tests run on an installed wheel, and set it beside the command.
+# The tests run on an installed wheel, and set it beside the command that the Rust tests build.
 test-python: build-packages $(VENV)/ready
-	cargo build
+	cargo test --workspace --no-run --quiet
 	rm -rf $(VENV)/wheel
 	$(VENV)/bin/maturin build --profile dev --interpreter $(VENV)/bin/python --out $(VENV)/wheel
 	$(VENV)/bin/pip install --quiet --force-reinstall --no-deps $(VENV)/wheel/*.whl

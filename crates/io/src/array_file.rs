@@ -26,33 +26,47 @@ pub fn text(array: &[Element]) -> String {
 }
 
 fn parse(text: &str) -> anyhow::Result<Vec<Element>> {
-    let (mut array, mut columns) = (Vec::new(), None::<Vec<usize>>);
-    for (number, line) in (1..).zip(text.lines()) {
-        let fields = fields(line.split('#').next().unwrap_or_default());
-        if fields.is_empty() {
-            continue;
-        }
-        let column = |field: &String| {
-            let name = field
-                .to_lowercase()
-                .replace(|c: char| !c.is_alphabetic(), "");
-            NAMES.iter().position(|names| names.contains(&&*name))
-        };
-        if columns.is_none()
-            && let Some(heading) = fields.iter().map(column).collect::<Option<Vec<_>>>()
-        {
-            columns = Some(heading);
-            continue;
-        }
-        let columns = columns.get_or_insert_with(|| (0..fields.len()).collect());
-        let element = element(&fields, columns);
-        array.push(element.with_context(|| format!("line {number}, `{}`", excerpt(line.trim())))?);
-    }
+    let rows = (1..).zip(text.lines()).map(|(number, line)| {
+        (
+            number,
+            line,
+            fields(line.split('#').next().unwrap_or_default()),
+        )
+    });
+    let rows = Vec::from_iter(rows.filter(|row| !row.2.is_empty()));
+    // A title may stand above a heading. Without a heading, a row of words may be a mistyped place.
+    let is_words = |fields: &[String]| fields.iter().all(|field| field.parse::<f64>().is_err());
+    let heading = (1..)
+        .zip(&rows)
+        .take_while(|(_, row)| is_words(&row.2))
+        .find_map(|(count, row)| Some((count, columns(&row.2)?)));
+    let width = rows.first().map_or(0, |row| row.2.len().min(NAMES.len()));
+    let (skipped, columns) = heading.unwrap_or((0, (0..width).map(Some).collect()));
+    let array = rows[skipped..].iter().map(|(number, line, fields)| {
+        element(fields, &columns)
+            .with_context(|| format!("line {number}, `{}`", excerpt(line.trim())))
+    });
+    let array = array.collect::<anyhow::Result<Vec<_>>>()?;
     ensure!(
         array.len() >= 2,
         "an array needs at least two hydrophones: give a line x,y,z in metres for each channel"
     );
     Ok(array)
+}
+
+/// What each column of a heading holds. Other columns are ignored, but not a delay in another unit.
+fn columns(heading: &[String]) -> Option<Vec<Option<usize>>> {
+    let column = |field: &String| {
+        let name = field
+            .to_lowercase()
+            .replace(|c: char| !c.is_alphabetic(), "");
+        let column = NAMES.iter().position(|names| names.contains(&&*name));
+        (column.is_some() || !name.starts_with("delay")).then_some(column)
+    };
+    let columns = heading.iter().map(column).collect::<Option<Vec<_>>>()?;
+    (0..3)
+        .all(|axis| columns.contains(&Some(axis)))
+        .then_some(columns)
 }
 
 /// Where semicolons or tabs part the fields, a comma is a decimal one.
@@ -75,16 +89,21 @@ fn fields(line: &str) -> Vec<String> {
     fields
 }
 
-fn element(fields: &[String], columns: &[usize]) -> anyhow::Result<Element> {
-    let fix = "give x,y,z in metres, and delay_us if any line has it, under no other heading than those names";
-    let mut values = [None; 4];
-    for (field, &column) in fields.iter().zip(columns) {
-        match (values.get_mut(column), field.parse::<f64>()) {
-            (Some(value @ None), Ok(number)) if number.is_finite() => *value = Some(number),
-            _ => bail!(fix),
-        }
+fn element(fields: &[String], columns: &[Option<usize>]) -> anyhow::Result<Element> {
+    let fix = "give x,y,z in metres, and delay_us if any line has it, under a heading of those names or none";
+    let mut values = [None; NAMES.len()];
+    for (index, column) in columns
+        .iter()
+        .enumerate()
+        .filter_map(|(index, column)| Some((index, (*column)?)))
+    {
+        let number = fields
+            .get(index)
+            .and_then(|field| field.parse::<f64>().ok());
+        let number = number.filter(|number| number.is_finite()).context(fix)?;
+        ensure!(values[column].replace(number).is_none(), fix);
     }
-    let ([Some(x), Some(y), Some(z), delay_us], true) = (values, fields.len() == columns.len())
+    let ([Some(x), Some(y), Some(z), delay_us], true) = (values, fields.len() <= columns.len())
     else {
         bail!(fix)
     };
@@ -110,6 +129,7 @@ mod tests {
             "x,y,z\r\n0.1,0,-0.5\r\n\r\n0,2,0,\r\n",
             "# bow\n\"Z (m)\";X (m);Y (m)\n-0,5;0,1;0\n0;0;2 # mast",
             " 1e-1  0 −0.5\n0\t2\t0",
+            "Bow array\nname,x,y,z\nport,0.1,0,-0.5\nmast,0,2,0",
             &text(&array),
         ] {
             assert_eq!(parse(text).unwrap(), array, "{text}");
@@ -126,6 +146,7 @@ mod tests {
             "1,,3\n1,2,3",
             "x,x,z\n1,2,3\n2,3,4",
             "1,2,nan\n1,2,3",
+            "x,y,z,delay_ms\n1,2,3,1\n2,3,4,1",
         ] {
             assert!(
                 parse(text).unwrap_err().to_string().starts_with("line "),

@@ -14,7 +14,7 @@ use crate::rate::{RateControl, Report};
 use crate::transfer::{Progress, TransferOptions};
 
 /// A data burst's length. An urgent message may have to wait for one.
-pub(super) const BURST_SYMBOLS: f64 = 9200.0;
+pub(super) const BURST_SYMBOLS: f64 = 8000.0;
 /// In a slow mode a burst is longer than that, lest it be mostly headers.
 const MIN_BURST_BYTES: usize = 256;
 /// The most that a data frame and its seal add to their runs' bytes.

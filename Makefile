@@ -42,12 +42,13 @@ $(VENV)/ready: tests/python/requirements.txt
 	$(VENV)/bin/pip install --quiet --requirement $<
 	touch $@
 
-bench: build-packages
+bench: build-packages $(VENV)/ready
 	@sh .ci/install-packages $(BENCH_PACKAGES)
 	cargo bench --bench stages --bench equalizer
 	sh benches/peers/compare
 	cargo build --release
 	python3 benches/recordings.py
+	$(VENV)/bin/python benches/channels.py
 
 build-packages:
 	@sh .ci/install-packages $(BUILD_PACKAGES)

@@ -15,7 +15,9 @@ raises ValueError. The GIL is released during the work.
 
 from . import janus
 from ._analyze import RuleResult, Transmission, analyze
+from ._baseband import passband
 from ._burst import Burst, Tracks
+from ._curve import error_curve
 from ._equalize import Equalized, equalize
 from ._message import Message, reassemble
 from ._native import VERSION as _VERSION
@@ -23,6 +25,7 @@ from ._node import Node
 from ._outcomes import Delivery, Position, Range, Received, Status, Undelivered
 from ._receive import Receiver, receive
 from ._simulate import simulate
+from ._sounding import Sounding, probe, sound
 from ._transmit import transmit
 
 __version__ = _VERSION
@@ -37,16 +40,21 @@ __all__ = [
     "Received",
     "Receiver",
     "RuleResult",
+    "Sounding",
     "Status",
     "Tracks",
     "Transmission",
     "Undelivered",
     "analyze",
     "equalize",
+    "error_curve",
     "janus",
+    "passband",
+    "probe",
     "reassemble",
     "receive",
     "simulate",
+    "sound",
     "transmit",
 ]
 

@@ -1,4 +1,4 @@
-"""Another modem's BPSK or QPSK."""
+"""Another modem's PSK or QAM."""
 
 from typing import Any, ClassVar, Unpack
 
@@ -28,6 +28,8 @@ class RuleResult(Record):
     equalizer: str
     bits_compared: int
     bit_errors: int
+    symbols_compared: int
+    symbol_errors: int
     mse_db: float
     snr_out_db: float
     limited_by: str
@@ -82,8 +84,18 @@ class Transmission(RuleResult):
         self.response, self.response_time_s, self.delay_s = response or (np.empty((0, 0, 0), np.complex64), np.empty(0), np.empty(0))
 
 
-def analyze(samples: ArrayLike, rate: float, *, bits: ArrayLike, training: int, pulse: str, detail: bool = True, **settings: Unpack[_settings.Analyze]) -> list[Transmission]:
-    """Find and equalize another modem's BPSK or QPSK, as `undertone analyze` does.
+def analyze(
+    samples: ArrayLike,
+    rate: float,
+    *,
+    bits: ArrayLike | None = None,
+    symbols: ArrayLike | None = None,
+    training: int,
+    pulse: str,
+    detail: bool = True,
+    **settings: Unpack[_settings.Analyze],
+) -> list[Transmission]:
+    """Find and equalize another modem's PSK or QAM, as `undertone analyze` does.
 
     If nothing is found, a warning says how near the best match came.
 
@@ -91,6 +103,7 @@ def analyze(samples: ArrayLike, rate: float, *, bits: ArrayLike, training: int, 
         samples: Passband, (frames,) or (frames, channels). They are read in blocks.
         rate: The sample rate in Hz.
         bits: The bits that were sent, from the first on, as 0 and 1, -1 and 1, or booleans.
+        symbols: In place of `bits`, the complex symbols that were sent, of any constellation.
         training: How many symbols the equalizer trains on: 16 or more.
         pulse: The transmitter's: "rect", or "rrc:" and a roll-off, as in "rrc:0.25".
         carrier, baud: In Hz and Bd. They must be given, here or in a `profile`.
@@ -107,11 +120,20 @@ def analyze(samples: ArrayLike, rate: float, *, bits: ArrayLike, training: int, 
         max_speed, sound_speed: As in `receive`.
         detail: False leaves out the response, which saves time and memory.
     """
-    frames, known = as_frames("samples", samples), as_array("bits", bits)
+    frames = as_frames("samples", samples)
+    if bits is not None and symbols is None:
+        known = as_array("bits", bits)
+    elif symbols is not None and bits is None and settings.get("modulation") is None:
+        sent = as_array("symbols", symbols)
+        if sent.ndim != 1 or sent.dtype.kind not in "iufc":
+            raise ValueError(f"symbols must be a vector of numbers, not {sent.dtype} of the shape {sent.shape}")
+        known = np.stack([sent.real, sent.imag], axis=1)
+    else:
+        raise ValueError("give either bits, with their modulation, or symbols")
     if known.dtype.kind not in "biuf":
         raise ValueError(f"bits must be an array of 0 and 1, or of -1 and 1, not of {known.dtype}")
     if known.size > _native.MAX_BITS:
         raise ValueError(f"{known.size} bits are past the limit of {_native.MAX_BITS}: give those of one transmission")
     keywords = as_keywords({"training": training, "pulse": pulse, **settings})
-    found = _native.analyze(pcm_blocks(frames), as_rate(rate), frames.shape[1], np.array(known, np.float64, order="C"), bool(detail), keywords)
+    found = _native.analyze(pcm_blocks(frames), as_rate(rate), frames.shape[1], np.array(known, np.float64, order="C"), bits is None, bool(detail), keywords)
     return [Transmission(*parts) for parts in found]

@@ -30,7 +30,7 @@ def as_frames(name: str, values: ArrayLike, *, allow_complex: bool = False) -> N
     """A view of the values as frames by channels."""
     array = as_array(name, values)
     if array.dtype.kind == "c" and not allow_complex:
-        raise ValueError(f"{name} must be real passband samples, not {array.dtype}: mix baseband up to its carrier first")
+        raise ValueError(f"{name} must be real passband samples, not {array.dtype}: mix baseband up to its carrier first, with undertone.passband")
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} must be an array of integers or floats, not of {array.dtype}")
     if array.ndim not in (1, 2) or array.shape[1:] == (0,):

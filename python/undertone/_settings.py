@@ -43,6 +43,7 @@ class Simulate(TypedDict, total=False):
     noise: str | None
     noise_file: Path | None
     response: Path | None
+    response_start: float | None
     speed: float | None
     acceleration: float | None
     hydrophones: int | None
@@ -105,6 +106,21 @@ class Analyze(Link, Speeds, Dfe, total=False):
     pll_bandwidth: float | None
     passes: int | None
     cold_start: bool | None
+
+
+class Sound(Speeds, total=False):
+    max_delay: float | None
+
+
+class ErrorCurve(TypedDict, total=False):
+    mode: str | Sequence[str] | None
+    rule: str | Sequence[str] | None
+    carrier: float | None
+    baud: float | None
+    bytes: int | None
+    hydrophones: int | None
+    bursts: int | None
+    seed: int | None
 
 
 class JanusBand(TypedDict, total=False):

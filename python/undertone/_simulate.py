@@ -25,7 +25,9 @@ def simulate(samples: ArrayLike, rate: float, **settings: Unpack[_settings.Simul
         snr_db: Signal power over the Gaussian noise power in 4 kHz. Infinity adds no noise.
         noise: The kind of noise, such as "gaussian", "impulsive" or "alpha-stable".
         noise_file: A recording to use as the noise.
-        response: In place of `channel`, a file of `Burst.export` or a recorded impulse response.
+        response: In place of `channel`, a Watermark or uwa-channels file, a file of `Burst.export`
+            or a recorded impulse response.
+        response_start: Where in a channel file the signal starts, in seconds. By default the seed draws it.
         speed, acceleration: The closing speed in m/s, and its rate of change in m/s².
         hydrophones: 1 to 64.
         carrier: The signal's carrier in Hz, on which losses and resonances depend.

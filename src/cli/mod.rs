@@ -18,6 +18,7 @@ mod recording_options;
 mod rx;
 mod signals;
 mod simulate;
+mod sounding;
 mod study;
 mod tx;
 mod wav_output;
@@ -62,8 +63,10 @@ enum Command {
     Modes(modes::Args),
     /// Put a recording through a simulated channel
     Simulate(simulate::Args),
-    /// Equalize a recording of another modem's BPSK or QPSK
+    /// Equalize a recording of another modem's PSK or QAM
     Analyze(analyze::Args),
+    /// Measure a channel, and choose a band, from a recording of any known signal
+    Sounding(sounding::Args),
     /// Speak JANUS (STANAG 4748), the open standard of other makers' modems
     Janus(janus::Args),
     /// Run experiments on the equalizers and the receiver
@@ -86,6 +89,7 @@ impl Command {
             Self::Modes(args) => modes::run(&args),
             Self::Simulate(args) => simulate::run(&args),
             Self::Analyze(args) => analyze::run(&args),
+            Self::Sounding(args) => sounding::run(&args),
             Self::Janus(args) => janus::run(&args),
             Self::Study(args) => study::run(&args),
             Self::Completions(args) => completions::run(&args, Cli::command()),

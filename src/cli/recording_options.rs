@@ -11,6 +11,9 @@ pub(super) struct RecordingOptions {
     /// Which array of a .mat file is the recording, as in y or trial.y [default: the only one]
     #[arg(long, value_name = "NAME", conflicts_with = "raw")]
     variable: Option<String>,
+    /// The samples are complex baseband centred here: a complex array, or pairs of channels with I and Q
+    #[arg(long, value_name = "HZ")]
+    baseband: Option<f64>,
     /// Read samples that have no header, stored this way
     #[arg(long, value_name = "ENCODING", requires = "rate", ignore_case = true)]
     raw: Option<RawEncoding>,
@@ -48,6 +51,7 @@ impl RecordingOptions {
             raw: self.raw_format(),
             sample_rate_hz: self.rate,
             variable: self.variable.clone(),
+            baseband_hz: self.baseband,
             stop: None,
         }
     }

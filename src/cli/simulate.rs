@@ -121,6 +121,7 @@ impl Args {
             .is_some_and(|ending| ending.eq_ignore_ascii_case("mat"));
         let for_channel = Hints {
             raw: None,
+            baseband_hz: None,
             variable: hints.variable.clone().filter(|_| !is_mat),
             ..hints.clone()
         };

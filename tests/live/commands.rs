@@ -26,6 +26,14 @@ fn loopback_delivers_ten_of_ten() {
 }
 
 #[test]
+fn a_probe_through_a_cable_advises_its_whole_band() {
+    let args = format!("loopback --probe 1 --baud 8000 --json {DEEP_BUFFER}");
+    let found = Cable::new().run(&args).expect_exit(0).json().remove(0);
+    assert!(found["misfit_db"].as_f64() < Some(-25.0), "{found}");
+    assert_eq!(found["baud"], 8000.0, "{found}");
+}
+
+#[test]
 fn the_top_mode_passes_loopback() {
     let top = Mode::LADDER.last().unwrap();
     let args = format!("loopback --mode {top} --bytes 1024 --lead-in 100 --json {DEEP_BUFFER}");

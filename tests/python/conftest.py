@@ -22,11 +22,11 @@ def command(tmp_path):
     """Runs the command in the test's folder, and returns its JSON lines."""
     program = Path(os.environ.get("UNDERTONE", ROOT / "target/debug/undertone"))
 
-    def run(words):
+    def run(words, is_json=True):
         assert program.exists(), f"there is no {program}: run `cargo build`, or name it in UNDERTONE"
         done = subprocess.run([program, *words.split()], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode in (0, 1), done.stderr
-        return [json.loads(line) for line in done.stdout.splitlines()]
+        return [json.loads(line) for line in done.stdout.splitlines() if is_json]
 
     return run
 

@@ -39,4 +39,5 @@ def test_the_manuals_code_runs(root, tmp_path):
 
 def test_the_example_draws_a_delivered_burst(root, tmp_path):
     assert " ok " in python(root / "examples/plot_burst.py", "plot.png", cwd=tmp_path)
+    assert "Doppler spread" in python(root / "examples/plot_sounding.py", "channel.png", cwd=tmp_path)
     assert matplotlib.image.imread(tmp_path / "plot.png").std() > 0.1

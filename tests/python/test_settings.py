@@ -19,6 +19,7 @@ CALLS = {
     "Receive": (undertone.receive, {"samples": X, "rate": 48_000}),
     "Equalize": (undertone.equalize, {"samples": BITS, "training": BITS[:20]}),
     "Analyze": (undertone.analyze, {"samples": BPSK, "rate": 48_000, "bits": BITS, **SIGNAL}),
+    "Sound": (undertone.sound, {"samples": X[:3000], "rate": 48_000, "probe": X[:3000]}),
     "JanusTransmit": (janus.transmit, {"rate": 48_000}),
     "JanusReceive": (janus.receive, {"samples": X, "rate": 48_000}),
 }
@@ -46,7 +47,7 @@ def test_the_typed_keywords_are_the_flags_and_each_is_documented(name):
 
 @pytest.mark.parametrize("name", CALLS)
 def test_a_bad_value_is_a_value_error_and_nothing_else(name):
-    for keyword in {*keywords(name), *CALLS[name][1]} - {"data", "samples", "bits"}:
+    for keyword in {*keywords(name), *CALLS[name][1]} - {"data", "samples", "bits", "probe"}:
         for value in NEVER_VALID:
             with pytest.raises(ValueError) as caught:
                 call(name, **{keyword: value})

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 
+use crate::measured_file;
 use crate::recording::{Hints, Recording, WavSpec, write_wav};
 use crate::response_file;
 use crate::text;
@@ -14,12 +15,24 @@ use undertone_sim::channel::{Channel, MAX_SAMPLES, Sound, SoundFile};
 /// The output's largest sample: 1 dB below full scale.
 const PEAK: f32 = 0.891;
 
-/// A preset, or a TOML file, whose own files are found from its folder.
+/// A preset, a measured response in a `.mat` or `.npz` file, or a TOML file, whose own files are found
+/// from its folder.
 pub fn load_channel(name: &Path) -> anyhow::Result<Channel> {
     let preset = Channel::preset(&name.to_string_lossy());
     let is_path = name.is_file() || name.extension().is_some() || name.components().count() > 1;
     if preset.is_ok() || !is_path {
         return Ok(preset?);
+    }
+    if (name.extension()).is_some_and(|ending| {
+        ["mat", "npz"]
+            .iter()
+            .any(|it| ending.eq_ignore_ascii_case(it))
+    }) {
+        let response = Some(name.to_path_buf().into());
+        return Ok(Channel {
+            response,
+            ..Channel::default()
+        });
     }
     let toml = text::read(name, text::MAX_TOML_BYTES)?;
     let shown = name.shown();
@@ -60,7 +73,17 @@ pub fn read_files_with(channel: &mut Channel, hints: &Hints) -> anyhow::Result<(
         channel.carrier_hz = replay.band.carrier_hz();
         file.replay = Some(Arc::new(replay));
     }
-    for file in files_of(channel).filter(|file| file.replay.is_none()) {
+    if let Some(file) = &mut channel.response {
+        file.measured = measured_file::open(&file.path)
+            .with_context(|| format!("cannot replay {}", file.path.shown()))?;
+        channel.carrier_hz =
+            (file.measured.as_ref()).map_or(channel.carrier_hz, |it| it.carrier_hz);
+        ensure!(
+            file.start_s.is_none() || file.measured.is_some(),
+            "--response-start is only for a Watermark or uwa-channels file: leave it out"
+        );
+    }
+    for file in files_of(channel).filter(|file| !file.varies()) {
         let open = |path: &Path| Ok(Recording::open_with(path, hints)?);
         let sound = read_sound(&file.path, open, usize::MAX, MAX_SAMPLES)?;
         file.sound = Some(Arc::new(sound));

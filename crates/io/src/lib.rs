@@ -11,6 +11,7 @@ mod geodesy;
 pub mod host;
 pub mod key_file;
 pub mod live;
+pub mod measured_file;
 pub mod outlet;
 pub mod recording;
 pub mod response_file;

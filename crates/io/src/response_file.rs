@@ -8,9 +8,10 @@ use num_complex::Complex32;
 
 use crate::recording::{NpzReader, NpzWriter, Values};
 use crate::text::Shown;
+use undertone_phy::dsp::Pulse;
 use undertone_phy::receive::{Burst, Detail, ReceiverSettings};
 use undertone_phy::waveform::Band;
-use undertone_sim::channel::Replay;
+use undertone_sim::channel::{Measured, Replay};
 
 /// The most elements in an array: 256 MiB of response.
 const MAX_COUNT: usize = 1 << 25;
@@ -63,6 +64,25 @@ pub fn write(burst: &Burst, file: &str, settings: &ReceiverSettings) -> io::Resu
     npz.add_text("file", file)?;
     npz.add_text("about", ABOUT)?;
     npz.finish()
+}
+
+/// A tracked response as a channel that other tools can replay, unless it is empty.
+pub fn measured(
+    detail: &Detail,
+    band: Band,
+    pulse: Pulse,
+    sound_speed_mps: f64,
+) -> Option<Measured> {
+    let mach = |&speed: &f32| f64::from(speed) / sound_speed_mps;
+    let replay = Replay {
+        band,
+        response: detail.taps.clone(),
+        step_s: detail.step_s.into(),
+        delay_step_s: f64::from(detail.delay_step_ms) / 1e3,
+        mach: detail.doppler_mps.iter().map(mach).collect(),
+    };
+    let is_whole = !shape(detail).contains(&0) && replay.mach.len() == replay.response.len();
+    (is_whole && replay.check().is_ok()).then(|| replay.to_measured_with(pulse))
 }
 
 /// The response's steps of time, hydrophones and delays.

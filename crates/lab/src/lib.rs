@@ -7,4 +7,5 @@ pub mod analyze;
 pub mod batch;
 pub mod output;
 pub mod report;
+pub mod sounding;
 pub mod study;

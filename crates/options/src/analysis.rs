@@ -3,13 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, bail};
-use num_complex::Complex32;
 use serde::Deserialize;
 
 use crate::equalizer::{EqualizerChoice, HEADING, ModulationChoice, OverrideOptions};
 use crate::profile::Profile;
 use crate::receiver::SearchOptions;
-use undertone_lab::analyze::Settings;
+use undertone_lab::analyze::{Sent, Settings};
 use undertone_phy::coding::Modulation;
 use undertone_phy::dsp::Pulse;
 use undertone_phy::equalizer::Rule;
@@ -84,7 +83,7 @@ impl AnalysisOptions {
     /// Reads the profile. `known` gives the symbols that were sent, in a modulation.
     pub fn settings(
         &self,
-        known: impl FnOnce(Modulation) -> anyhow::Result<Vec<Complex32>>,
+        known: impl FnOnce(Modulation) -> anyhow::Result<Sent>,
         detail: bool,
     ) -> anyhow::Result<Settings> {
         let profile = Profile::load(self.profile.as_deref())?;
@@ -99,7 +98,11 @@ impl AnalysisOptions {
             None | Some(ModulationChoice::Bpsk) => Modulation::Bpsk,
             Some(ModulationChoice::Qpsk) => Modulation::Qpsk,
         };
-        let known = known(modulation)?;
+        let Sent {
+            symbols: known,
+            modulation,
+            points,
+        } = known(modulation)?;
         if self.length.is_none() && self.training == known.len() {
             tracing::warn!(
                 "all the bits are training, so none is compared: give --length to decide those that follow"
@@ -119,6 +122,7 @@ impl AnalysisOptions {
             baud,
             pulse,
             modulation,
+            points,
             training: self.training,
             length: self.length.unwrap_or(known.len()),
             known,

@@ -21,10 +21,13 @@ pub struct ChannelChanges {
     /// A recording to use as the noise
     #[arg(long, value_name = "FILE")]
     pub noise_file: Option<PathBuf>,
-    /// The channel as measured: a file of `rx --export`, or a recording of an impulse response with
-    /// a channel for each hydrophone
+    /// The channel as measured: a Watermark or uwa-channels file, a file of `rx --export`, or a
+    /// recording of an impulse response with a channel for each hydrophone
     #[arg(long, value_name = "FILE")]
     pub response: Option<PathBuf>,
+    /// Where in a Watermark or uwa-channels file the signal starts [default: drawn from the seed]
+    #[arg(long, value_name = "SECONDS")]
+    response_start: Option<f64>,
     /// Closing speed; negative is opening
     #[arg(long, value_name = "M/S", allow_negative_numbers = true)]
     speed: Option<f64>,
@@ -50,6 +53,13 @@ impl ChannelChanges {
         };
         let response = self.response.clone().map(SoundFile::from);
         channel.response = response.or(channel.response);
+        match &mut channel.response {
+            Some(file) => file.start_s = self.response_start,
+            None => ensure!(
+                self.response_start.is_none(),
+                "--response-start needs a channel file: give --response"
+            ),
+        }
         channel.snr_db = (self.snr_db.or(channel.snr_db)).filter(|&db| db != f64::INFINITY);
         ensure!(
             self.noise.is_none() || self.noise_file.is_none(),

@@ -9,6 +9,7 @@
 
 mod analysis;
 mod channel;
+mod curve;
 mod equalizer;
 mod fixes;
 pub mod janus;
@@ -16,17 +17,20 @@ mod link;
 mod profile;
 mod receiver;
 mod service;
+mod sounding;
 pub mod table;
 mod transmitter;
 
 pub use analysis::AnalysisOptions;
 pub use channel::ChannelChanges;
+pub use curve::CurveOptions;
 pub use equalizer::{EqualizerChoice, ModulationChoice, OverrideOptions};
 pub use fixes::FixOptions;
 pub use link::{Link, LinkOptions};
 pub use profile::Profile;
 pub use receiver::ReceiverOptions;
 pub use service::ServiceOptions;
+pub use sounding::SoundingOptions;
 pub use transmitter::{
     DriveOptions, MessageOptions, ModeFlag, Signal, TransmissionOptions, TransmitterOptions,
 };

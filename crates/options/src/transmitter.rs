@@ -11,6 +11,7 @@ use serde::Deserialize;
 use crate::{Link, LinkOptions, help};
 use undertone_io::key_file;
 use undertone_io::text::Shown;
+use undertone_lab::sounding::noise_probe;
 use undertone_link::Key;
 use undertone_phy::transmit::{Sequencer, TransmitterSettings};
 use undertone_phy::waveform::{MAX_MESSAGE_BYTES, Mode};
@@ -79,6 +80,17 @@ pub struct Signal<'a> {
 }
 
 impl TransmissionOptions {
+    /// A probe for sounding, in the link's band and at its level.
+    pub fn probe(&self, seconds: f64, rate_hz: u32) -> anyhow::Result<Vec<f32>> {
+        let settings = self.transmitter.drive.settings(&self.link.resolve()?);
+        Ok(noise_probe(
+            settings.band,
+            seconds,
+            settings.level_db,
+            rate_hz,
+        )?)
+    }
+
     pub fn signal<'a>(&self, message: &'a [u8], rate_hz: u32) -> anyhow::Result<Signal<'a>> {
         let link = self.link.resolve()?;
         let settings = self.transmitter.settings(&link);

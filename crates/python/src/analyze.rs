@@ -1,4 +1,4 @@
-//! Another modem's BPSK or QPSK.
+//! Another modem's PSK or QAM.
 
 use anyhow::Context;
 use numpy::{Complex32, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
@@ -10,7 +10,7 @@ use super::call::{detached, detached_with_warnings, warn};
 use super::keywords::{Keywords, parse, path};
 use undertone_io::recording::Values;
 use undertone_io::response_file;
-use undertone_lab::analyze::{Analyzer, Equalized, Settings, Transmission, symbols_of_array};
+use undertone_lab::analyze::{Analyzer, Equalized, Sent, Settings, Transmission, symbols_of_array};
 use undertone_lab::output::analysis;
 use undertone_options::AnalysisOptions;
 use undertone_phy::receive::Detail;
@@ -27,24 +27,35 @@ type Found<'py> = (
     Vec<RuleArrays<'py>>,
 );
 
-/// `bits` is in C order.
+/// `bits` is in C order. If they `are_symbols`, they are real and imaginary parts in turn.
 #[pyfunction]
 pub(super) fn analyze<'py>(
     blocks: Bound<'py, PyIterator>,
     rate: u32,
     channels: usize,
     bits: PyReadonlyArrayDyn<'py, f64>,
+    are_symbols: bool,
     detail: bool,
     keywords: Keywords,
 ) -> PyResult<Vec<Found<'py>>> {
     let (py, mut options) = (blocks.py(), parse::<AnalysisOptions>(&keywords)?);
     options.profile = path(&keywords, "profile")?;
     let bits = Values {
-        shape: bits.shape().to_vec(),
+        shape: if are_symbols {
+            vec![bits.len() / 2]
+        } else {
+            bits.shape().to_vec()
+        },
         numbers: bits.to_vec()?,
-        is_complex: false,
+        is_complex: are_symbols,
     };
-    let known = |modulation| symbols_of_array(&bits, modulation).context("bits");
+    let known = |modulation| match are_symbols {
+        true => Sent::of_array(&bits).context("symbols"),
+        false => Ok(Sent::of_bits(
+            symbols_of_array(&bits, modulation).context("bits")?,
+            modulation,
+        )),
+    };
     let settings = detached_with_warnings(py, || options.settings(known, detail))?;
     let mut analyzer = detached(py, || Ok(Analyzer::new(&settings, rate, channels)?))?;
     let mut transmissions = Vec::new();

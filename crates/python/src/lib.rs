@@ -6,13 +6,16 @@
 
 mod analyze;
 mod arrays;
+mod baseband;
 mod call;
+mod curve;
 mod decoder;
 mod equalize;
 mod janus;
 mod keywords;
 mod receive;
 mod simulate;
+mod sounding;
 mod transmit;
 
 #[pyo3::pymodule(name = "_native")]
@@ -20,11 +23,14 @@ mod native {
     #[pymodule_export]
     use super::{
         analyze::analyze,
+        baseband::passband,
+        curve::error_curve,
         decoder::Decoder,
         equalize::equalize,
         janus::{janus_receiver, janus_transmit},
         receive::{find_band, reassemble, receiver},
         simulate::simulate,
+        sounding::{probe, sound},
         transmit::transmit,
     };
 

@@ -1,12 +1,14 @@
-//! Complex arrays as NumPy's `.npy` or as CSV.
+//! Complex arrays as NumPy's `.npy` or as CSV, and the channel as a uwa-channels file.
 
 use std::io::{self, Write};
 
 use num_complex::Complex32;
 
 use undertone_io::recording::{ensure_not_input, write_file, write_npy};
-use undertone_lab::analyze::Transmission;
+use undertone_io::{measured_file, response_file};
+use undertone_lab::analyze::{Settings, Transmission};
 use undertone_lab::output::analysis::rule_name;
+use undertone_phy::waveform::Band;
 
 /// The response is thinned to this many steps of time.
 const MAX_STEPS: usize = 256;
@@ -23,7 +25,12 @@ pub(super) enum Format {
 type Axes<'a> = &'a [(&'a str, usize)];
 
 /// Writes the files of the transmission with this number, if `--export` asks for them.
-pub(super) fn write(args: &super::Args, number: usize, found: &Transmission) -> anyhow::Result<()> {
+pub(super) fn write(
+    args: &super::Args,
+    settings: &Settings,
+    number: usize,
+    found: &Transmission,
+) -> anyhow::Result<()> {
     let Some(folder) = &args.export else {
         return Ok(());
     };
@@ -46,6 +53,22 @@ pub(super) fn write(args: &super::Args, number: usize, found: &Transmission) -> 
             ("lag", lags),
         ];
         save("response", &axes, &rows.concat().concat())?;
+        let measured = |band| {
+            response_file::measured(
+                detail,
+                band,
+                settings.pulse,
+                settings.receiver.sound_speed_mps,
+            )
+        };
+        if let Some(measured) = Band::new(settings.carrier_hz, settings.baud)
+            .ok()
+            .and_then(measured)
+        {
+            let path = folder.join(format!("{number}-channel.mat"));
+            ensure_not_input(&path, args.inputs())?;
+            measured_file::write(&path, &measured)?;
+        }
     }
     for result in &found.results {
         let name = |what: &str| format!("{}-{what}", rule_name(result));

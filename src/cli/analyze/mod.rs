@@ -14,7 +14,7 @@ use undertone_io::diagnosis::Watch;
 use undertone_io::outlet::stdout;
 use undertone_io::recording::{ensure_not_input, prepare_folder};
 use undertone_io::text::Shown;
-use undertone_lab::analyze::{Analyzer, Transmission, load_symbols};
+use undertone_lab::analyze::{Analyzer, Sent, Transmission, load_symbols};
 use undertone_lab::batch::inputs;
 use undertone_lab::output::{analysis, json_line, printable};
 use undertone_lab::report::{Report, Spectrogram};
@@ -39,10 +39,23 @@ pub(super) struct Args {
     #[arg(default_value = "npy")]
     export_format: export::Format,
     /// The bits that were sent, from the first on, as 0 and 1 or -1 and 1: text, .npy or .mat
-    #[arg(long, value_name = "FILE", help_heading = "Signal")]
-    bits: PathBuf,
-    /// Which array of a .mat file holds the bits [default: the only one]
-    #[arg(long, value_name = "NAME", help_heading = "Signal")]
+    #[arg(
+        long,
+        value_name = "FILE",
+        help_heading = "Signal",
+        required_unless_present = "symbols"
+    )]
+    bits: Option<PathBuf>,
+    /// In place of bits, the complex symbols that were sent, of any constellation: .npy or .mat
+    #[arg(long, value_name = "FILE", help_heading = "Signal", conflicts_with_all = ["bits", "modulation"])]
+    symbols: Option<PathBuf>,
+    /// Which array of a .mat file holds the bits or symbols [default: the only one]
+    #[arg(
+        long,
+        visible_alias = "symbols-variable",
+        value_name = "NAME",
+        help_heading = "Signal"
+    )]
     bits_variable: Option<String>,
     #[command(flatten)]
     options: AnalysisOptions,
@@ -52,14 +65,25 @@ pub(super) struct Args {
 
 impl Args {
     fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.input, &self.bits]
-            .into_iter()
+        std::iter::once(&self.input)
+            .chain(&self.bits)
+            .chain(&self.symbols)
             .chain(&self.options.profile)
     }
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
-    let known = |modulation| load_symbols(&args.bits, args.bits_variable.as_deref(), modulation);
+    let variable = args.bits_variable.as_deref();
+    let known = |modulation| match &args.bits {
+        Some(bits) => Ok(Sent::of_bits(
+            load_symbols(bits, variable, modulation)?,
+            modulation,
+        )),
+        None => Sent::load(
+            args.symbols.as_ref().context("give --bits or --symbols")?,
+            variable,
+        ),
+    };
     let detail = args.report.is_some() || args.export.is_some();
     let settings = args.options.settings(known, detail)?;
     let (carrier_hz, baud, training) = (settings.carrier_hz, settings.baud, settings.training);
@@ -92,7 +116,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
                 false => analysis::text(&found, &settings),
             };
             writeln!(stdout(), "{text}")?;
-            export::write(args, count, &found)?;
+            export::write(args, &settings, count, &found)?;
             if let Some(report) = &mut report {
                 analysis::entries(&found).try_for_each(|entry| report.add_entry(&entry))?;
             }

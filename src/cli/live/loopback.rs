@@ -32,6 +32,10 @@ pub(in crate::cli) struct Args {
     /// Silence between bursts
     #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_GAP_S, value_parser = seconds)]
     gap: f64,
+    /// In place of bursts, play a probe this long over the band of --carrier and --baud, and say which
+    /// part of it would carry most
+    #[arg(long, value_name = "SECONDS", conflicts_with_all = ["bursts", "gap", "mode"])]
+    probe: Option<f64>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -58,6 +62,9 @@ struct Summary {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
+    if let Some(seconds) = args.probe {
+        return super::live_sounding::run(&args.station, seconds, args.json);
+    }
     let link = args.station.link.resolve()?;
     let (mut driver, settings) = args
         .station

@@ -6,6 +6,7 @@ pub(super) mod device_options;
 mod devices;
 mod listen;
 mod listening;
+mod live_sounding;
 mod locate;
 mod loopback;
 pub(super) mod mission;

@@ -4,7 +4,7 @@ use super::device_options::{DeviceOptions, InputOptions, OutputOptions, open_dup
 use super::signals::stop_on_signal;
 use super::values::{address, milliseconds};
 use crate::options::{Link, LinkOptions, ModeFlag, ReceiverOptions, TransmitterOptions};
-use undertone_io::audio::Format;
+use undertone_io::audio::{Format, Input, Output};
 use undertone_io::live::{Driver, Listener, ListenerOptions, Recorder, Sending, Speaker};
 use undertone_link::{EVERYONE, Settings, TransferOptions};
 use undertone_phy::receive::ReceiverSettings;
@@ -44,6 +44,17 @@ impl<M: ModeFlag> StationOptions<M> {
         }
     }
 
+    /// Opens the devices alone.
+    pub(super) fn devices(&self, link: &Link) -> anyhow::Result<(Input, Output, ReceiverSettings)> {
+        let mut receiving = self.receiver.settings(link)?;
+        let input = self
+            .input
+            .request(&self.device, link, &receiving.channels)?;
+        let output = self.output.request(&self.device, link)?;
+        let (input, output) = open_duplex(&input, &output, &mut receiving)?;
+        Ok((input, output, receiving))
+    }
+
     /// Opens the devices and starts a station, which leaves `gap_s` between the bursts of a turn.
     pub(super) fn open(
         &self,
@@ -62,12 +73,8 @@ impl<M: ModeFlag> StationOptions<M> {
         gap_s: f64,
         record: impl FnOnce(Format) -> anyhow::Result<Option<Recorder>>,
     ) -> anyhow::Result<(Driver, ReceiverSettings)> {
-        let (stop, mut receiving) = (stop_on_signal()?, self.receiver.settings(link)?);
-        let input = self
-            .input
-            .request(&self.device, link, &receiving.channels)?;
-        let output = self.output.request(&self.device, link)?;
-        let (input, output) = open_duplex(&input, &output, &mut receiving)?;
+        let stop = stop_on_signal()?;
+        let (input, output, receiving) = self.devices(link)?;
         let speaker = Speaker::new(output, self.sending(link, gap_s))?;
         let options = ListenerOptions {
             recorder: record(input.format())?,

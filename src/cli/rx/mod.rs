@@ -17,7 +17,7 @@ use super::recording_options::RecordingOptions;
 use super::signals;
 use crate::options::{LinkOptions, ReceiverOptions};
 use results::Results;
-use undertone_lab::batch::{Plan, inputs};
+use undertone_lab::batch::{Export, Plan, inputs};
 use undertone_phy::receive::{Receiver, ReceiverSettings};
 
 #[derive(clap::Args)]
@@ -40,6 +40,9 @@ pub(super) struct Args {
     /// Write each burst's response, symbols and tracks to 1.npz, 2.npz and so on in this folder
     #[arg(long, value_name = "DIR")]
     export: Option<PathBuf>,
+    /// With mat, the files hold the channel alone, as uwa-channels does
+    #[arg(long, value_name = "FORMAT", requires = "export", default_value = "npz", value_parser = ["npz", "mat"])]
+    export_format: String,
     /// Also print a failed burst's most likely bytes, which nothing vouches for
     #[arg(long)]
     best_guess: bool,
@@ -67,6 +70,13 @@ pub(super) struct Args {
     receiver: ReceiverOptions,
     #[command(flatten)]
     janus: JanusOptions,
+}
+
+impl Args {
+    fn export(&self) -> Option<Export> {
+        let is_mat = self.export_format == "mat";
+        self.export.clone().map(|folder| Export { folder, is_mat })
+    }
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
@@ -115,7 +125,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         finds_band: args.band.is_some(),
         janus,
         has_report: args.report.is_some(),
-        export: args.export.clone(),
+        export: args.export(),
         recordings,
         finished: 0.into(),
         threads,

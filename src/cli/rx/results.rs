@@ -88,7 +88,7 @@ impl<'a> Results<'a> {
             has_array: array.is_some(),
             messages: output.map(MessageOutput::new).transpose()?,
             report: report.map(create_report).transpose()?,
-            exports: args.export.as_deref().map(Exports::new).transpose()?,
+            exports: args.export().map(Exports::new).transpose()?,
             notes: Vec::new(),
             overheard: Overheard::new(link.key),
             strangers: BTreeSet::new(),

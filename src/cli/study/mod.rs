@@ -1,5 +1,6 @@
 //! The `study` command.
 
+mod curve;
 mod delivery;
 mod output;
 mod paper;
@@ -18,6 +19,8 @@ pub(super) struct Args {
 enum Study {
     /// Find the SNR at which 90 % of bursts are delivered, by channel and mode
     Delivery(delivery::Args),
+    /// Measure packet and bit error rates against SNR, on presets or measured channels
+    Curve(curve::Args),
     /// Measure what each stage of the receiver is worth, in decibels
     Stages(delivery::StageArgs),
     /// Set the output SNR on still channels beside an ideal equalizer's
@@ -33,6 +36,7 @@ enum Study {
 pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     match &args.study {
         Study::Delivery(args) => delivery::delivery(args)?,
+        Study::Curve(args) => curve::run(args)?,
         Study::Stages(args) => delivery::stages(args)?,
         Study::Ceiling(args) => delivery::ceiling(args)?,
         Study::Paper(args) => paper::run(args)?,

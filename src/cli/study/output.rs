@@ -10,7 +10,7 @@ use undertone_lab::study::Table;
 /// The flags of a study whose result is one table.
 #[derive(clap::Args)]
 pub(super) struct TableArgs {
-    /// Also save the table as a CSV file in this folder
+    /// Also save the table as a CSV file in this folder, with any plot
     #[arg(short, long, value_name = "DIR")]
     pub output: Option<PathBuf>,
     /// The same seed gives the same result

@@ -21,7 +21,9 @@ pub enum ReadError {
     PastLimit(String),
     #[error("it is an array, which has no sample rate: give that with --rate")]
     NoRate,
-    #[error("its numbers are complex: undertone reads real ones, such as passband samples")]
+    #[error(
+        "its numbers are complex: give the frequency that they are centred on, with --baseband"
+    )]
     Complex,
     /// A whole sentence, with the fix.
     #[error("{0}")]

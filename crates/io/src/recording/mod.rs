@@ -1,6 +1,7 @@
 //! Recordings: reading them as recorders, NumPy and MATLAB leave them, and writing WAV.
 
 mod array;
+mod baseband;
 mod clock;
 mod encoding;
 mod error;
@@ -15,11 +16,12 @@ mod numbers;
 mod overwrite;
 mod pcm;
 mod reader;
+mod sigmf;
 #[cfg(test)]
 mod tests;
 mod writer;
 
-pub use array::{NpzReader, NpzWriter, Values, write_npy};
+pub use array::{MatArrays, NpzReader, NpzWriter, Values, write_npy};
 pub use clock::Clock;
 pub use encoding::Encoding;
 pub use error::ReadError;

@@ -7,7 +7,7 @@ use super::error::ReadError;
 use super::input::Input;
 use super::reader::unreadable_array;
 
-/// The real array in an `.npy` or `.mat` file, or `None` for a file of another kind. `variable`
+/// The array in an `.npy` or `.mat` file, or `None` for a file of another kind. `variable`
 /// chooses among a MAT-file's arrays, and messages say that `flag` gives it.
 pub fn read_numbers(
     path: &Path,
@@ -25,9 +25,5 @@ pub fn read_numbers(
         start if start.starts_with(MAT_MAGIC) => MatFile::open(input)?.array(variable, flag)?,
         start => return unreadable_array(path, start).map_or(Ok(None), Err),
     };
-    let values = array.read(max_count)?;
-    if values.is_complex {
-        return Err(ReadError::Complex);
-    }
-    Ok(Some(values))
+    array.read(max_count).map(Some)
 }

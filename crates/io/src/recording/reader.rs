@@ -5,14 +5,20 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use num_complex::Complex32;
+
 use super::array::{Array, ArrayReader, MAT_MAGIC, MatFile, NPY_MAGIC, SAVE_AS_V7, open_npy};
+use super::baseband::Upmixer;
 use super::clock::{self, Clock};
+use super::encoding::Encoding;
 use super::error::{ReadError, Warning};
 use super::flac::FlacReader;
 use super::format::{Format, check_limits};
 use super::header::{self, Container};
 use super::input::Input;
 use super::pcm::PcmReader;
+use super::sigmf;
+use crate::text::Shown;
 
 /// What the user must say about a file whose header does not.
 #[derive(Clone, Debug, Default)]
@@ -23,6 +29,8 @@ pub struct Hints {
     pub sample_rate_hz: Option<u32>,
     /// Which of a MAT-file's arrays is the recording.
     pub variable: Option<String>,
+    /// The samples are complex baseband, centred here.
+    pub baseband_hz: Option<f64>,
     /// A pipe ends once this is set.
     pub stop: Option<Arc<AtomicBool>>,
 }
@@ -45,6 +53,7 @@ enum Decoder {
     Pcm(PcmReader),
     Flac(Box<FlacReader>),
     Array(ArrayReader),
+    Baseband(Box<Upmixer>),
 }
 
 impl Recording {
@@ -55,6 +64,9 @@ impl Recording {
 
     /// Opens those, and with the right hints a NumPy or MATLAB array, or bare samples.
     pub fn open_with(path: &Path, hints: &Hints) -> Result<Self, ReadError> {
+        if hints.raw.is_none() && sigmf::is_sigmf(path) {
+            return Self::from_sigmf(path, hints);
+        }
         let mut input = Input::open(path)?;
         if let Some(stop) = &hints.stop {
             input = input.until(stop)?;
@@ -75,7 +87,80 @@ impl Recording {
             recording.clock = Clock::starting_at(Some(start));
             recording.warnings.extend(warning);
         }
-        Ok(recording)
+        recording.mixed_up(hints.baseband_hz)
+    }
+
+    /// Interleaved complex samples in memory, centred on `centre_hz`.
+    pub fn of_baseband(
+        samples: &[Complex32],
+        sample_rate_hz: u32,
+        channels: usize,
+        centre_hz: f64,
+    ) -> Result<Self, ReadError> {
+        check_limits(sample_rate_hz, channels)?;
+        let format = Format {
+            sample_rate_hz,
+            channels: 2 * channels,
+            encoding: Encoding::Float32,
+            big_endian: cfg!(target_endian = "big"),
+        };
+        let bytes: &[u8] = bytemuck::cast_slice(samples);
+        let input = Input::seekable(std::io::Cursor::new(bytes.to_vec()), bytes.len() as u64);
+        Self::from_pcm(PcmReader::raw(input, format), format).mixed_up(Some(centre_hz))
+    }
+
+    fn from_sigmf(path: &Path, hints: &Hints) -> Result<Self, ReadError> {
+        let sigmf::Description {
+            data,
+            format,
+            is_complex,
+            centre_hz,
+            start,
+        } = sigmf::describe(path, hints.sample_rate_hz)?;
+        check_limits(format.sample_rate_hz, format.channels)?;
+        let input = Input::open(&data).map_err(|error| {
+            ReadError::Unfit(format!(
+                "its samples should be in {}: {error}",
+                data.shown()
+            ))
+        })?;
+        let mut recording = Self::from_pcm(PcmReader::raw(input, format), format);
+        recording.clock = Clock::starting_at(start);
+        match (is_complex, hints.baseband_hz.or(centre_hz)) {
+            (true, None) => Err(ReadError::Complex),
+            (true, centre_hz) => recording.mixed_up(centre_hz),
+            (false, _) => recording.mixed_up(hints.baseband_hz),
+        }
+    }
+
+    /// Takes pairs of channels for complex samples around a centre, if there is one.
+    fn mixed_up(mut self, centre_hz: Option<f64>) -> Result<Self, ReadError> {
+        let Some(centre_hz) = centre_hz else {
+            return Ok(self);
+        };
+        let (clock, warnings) = (std::mem::take(&mut self.clock), self.take_warnings());
+        let mixer = Upmixer::new(self, centre_hz)?;
+        let (parts, factor) = (&mixer.parts, mixer.factor);
+        let (rate_hz, channels) = (parts.sample_rate_hz * factor as u32, parts.channels / 2);
+        let frames = parts.frames.map(|frames| frames * factor as u64);
+        Ok(Self {
+            clock,
+            warnings,
+            ..Self::new(
+                Decoder::Baseband(Box::new(mixer)),
+                rate_hz,
+                channels,
+                frames,
+            )
+        })
+    }
+
+    /// The rate in the file, which for complex baseband is below that of the samples read.
+    pub fn stored_rate_hz(&self) -> u32 {
+        match &self.decoder {
+            Decoder::Baseband(mixer) => mixer.parts.sample_rate_hz,
+            _ => self.sample_rate_hz,
+        }
     }
 
     pub(super) fn from_input(mut input: Input, hints: &Hints) -> Result<Self, ReadError> {
@@ -130,6 +215,11 @@ impl Recording {
 
     fn from_array(array: Array, hints: &Hints) -> Result<Self, ReadError> {
         let sample_rate_hz = hints.sample_rate_hz.ok_or(ReadError::NoRate)?;
+        match (array.is_complex(), hints.baseband_hz) {
+            (true, None) => return Err(ReadError::Complex),
+            (false, Some(_)) => return Err(ReadError::Unfit("its numbers are real, and --baseband takes complex ones: leave it out, or save I + 1j*Q".into())),
+            _ => {}
+        }
         let mut warnings = Vec::new();
         let reader = ArrayReader::new(array, sample_rate_hz, &mut warnings)?;
         let (channels, frames) = (reader.channels, Some(reader.frames));
@@ -146,16 +236,20 @@ impl Recording {
             Decoder::Pcm(reader) => reader.read(&mut self.block, &mut self.warnings)?,
             Decoder::Flac(reader) => reader.read(&mut self.block, &mut self.warnings)?,
             Decoder::Array(reader) => reader.read(&mut self.block)?,
+            Decoder::Baseband(mixer) => {
+                mixer.read(&mut self.block)?;
+                self.warnings.extend(mixer.parts.take_warnings());
+            }
         }
         Ok(Some(self.block.as_slice()).filter(|block| !block.is_empty()))
     }
 
     /// Passes over up to `frames` frames without reading them, and returns how many. That is
-    /// none in a pipe or in FLAC.
+    /// none in a pipe, in FLAC or in complex baseband.
     pub fn seek_ahead(&mut self, frames: u64) -> Result<u64, ReadError> {
         match &mut self.decoder {
             Decoder::Pcm(reader) => Ok(reader.seek_ahead(frames)?),
-            Decoder::Flac(_) => Ok(0),
+            Decoder::Flac(_) | Decoder::Baseband(_) => Ok(0),
             Decoder::Array(reader) => Ok(reader.seek_ahead(frames)),
         }
     }
@@ -164,7 +258,7 @@ impl Recording {
     pub fn has_random_access(&self) -> bool {
         match &self.decoder {
             Decoder::Pcm(reader) => reader.has_random_access(),
-            Decoder::Flac(_) => false,
+            Decoder::Flac(_) | Decoder::Baseband(_) => false,
             Decoder::Array(_) => true,
         }
     }
@@ -173,7 +267,9 @@ impl Recording {
     pub fn read_at(&mut self, frames: Range<u64>, samples: &mut Vec<f32>) -> Result<(), ReadError> {
         match &mut self.decoder {
             Decoder::Pcm(reader) => Ok(reader.read_at(frames, samples)?),
-            Decoder::Flac(_) => Err(ReadError::Io(std::io::ErrorKind::NotSeekable.into())),
+            Decoder::Flac(_) | Decoder::Baseband(_) => {
+                Err(ReadError::Io(std::io::ErrorKind::NotSeekable.into()))
+            }
             Decoder::Array(reader) => reader.read_at(frames, samples),
         }
     }
@@ -199,7 +295,7 @@ fn skip_id3_tag(input: &mut Input) -> Result<(), ReadError> {
 pub(super) fn unreadable_array(path: &Path, start: &[u8]) -> Option<ReadError> {
     let ending = path.extension()?.to_ascii_lowercase();
     let text = if ending == "mat" && !start.is_empty() {
-        format!("it is not a MAT-file of version 5 to 7: {SAVE_AS_V7}")
+        format!("it is not a MAT-file of version 5 to 7.3: {SAVE_AS_V7}")
     } else if ending == "npz" {
         "it is an archive of arrays: save the one that is needed with numpy.save".into()
     } else {

@@ -16,10 +16,10 @@ use num_complex::Complex32;
 
 use super::signal::{Signal, blind_mse};
 use undertone_phy::dsp::{Correlator, SAMPLES_PER_SYMBOL, vector};
-use undertone_phy::receive::equalize::{Equalize, Turbo};
+use undertone_phy::receive::equalize::{Dfe, Equalize, Turbo};
 use undertone_phy::receive::estimate::{BurstContext, InitialEstimate, Response, Training};
 use undertone_phy::receive::soft_symbols::SoftSymbols;
-use undertone_phy::receive::sync::{Alignment, Repairs};
+use undertone_phy::receive::sync::{Alignment, Repairs, Resampler};
 
 /// The most symbols in one estimate. More average out more noise, and blur a changing channel.
 const MAX_FIT: usize = 1024;
@@ -104,7 +104,7 @@ fn estimates(
 /// A tracking pass from one estimate.
 struct Trial<'a> {
     context: BurstContext<'a>,
-    turbo: Turbo,
+    resampler: Resampler,
     symbols: SoftSymbols,
     /// The error over the later half of the symbols, none of which is training.
     mse: f32,
@@ -120,12 +120,20 @@ impl<'a> Trial<'a> {
             without: None,
         };
         let mut symbols = signal.soft_symbols(len, len / 2);
-        let mut turbo = Turbo::new(&context, &symbols);
-        let passed = turbo.pass(&context, &mut symbols);
+        let (passed, resampler) = if signal.settings.points.is_some() {
+            let mut dfe = Dfe::new(&context, &symbols, &Default::default());
+            (signal.pass(&mut dfe, &context, &mut symbols), dfe.resampler)
+        } else {
+            let mut turbo = Turbo::new(&context, &symbols);
+            (
+                turbo.pass(&context, &mut symbols),
+                turbo.resampler().clone(),
+            )
+        };
         let mse = passed.map_or(f32::MAX, |()| blind_mse(&symbols, len / 2..len));
         Self {
             context,
-            turbo,
+            resampler,
             symbols,
             mse,
         }
@@ -133,8 +141,8 @@ impl<'a> Trial<'a> {
 
     /// The training, and what was decided after it.
     fn decisions(&self, signal: &Signal<'_>) -> Vec<Complex32> {
-        let nearest = |x: &Complex32| self.symbols.modulation.symbol(&[x.re < 0.0, x.im < 0.0]);
-        let decided = self.symbols.means.iter().skip(signal.training).map(nearest);
+        let nearest = |k: usize| signal.decision(&self.symbols, k, self.symbols.means[k]);
+        let decided = (signal.training..self.symbols.means.len()).map(nearest);
         let all = signal.known().take(signal.training).chain(decided);
         all.take(self.symbols.wanted.end.min(MAX_FIT)).collect()
     }
@@ -171,7 +179,7 @@ impl<'a> Trial<'a> {
             correlator.correlate(branch, &mut taps);
             Response::still(taps, 0.0)
         };
-        let branches = self.turbo.resampler().read(self.context.input, times);
+        let branches = self.resampler.read(self.context.input, times);
         let profile = Response::delay_profile(&Vec::from_iter(branches.iter().map(correlate)));
         let mean = profile.iter().sum::<f32>() / profile.len() as f32;
         profile.iter().map(|power| power - mean).collect()

@@ -56,6 +56,10 @@ fn load_bits(path: &Path, variable: Option<&str>) -> anyhow::Result<Vec<f32>> {
 
 /// A vector, or pairs of bits side by side: tools differ on how any other matrix is flattened.
 fn bits_of_array(array: &Values) -> anyhow::Result<Vec<f32>> {
+    ensure!(
+        !array.is_complex,
+        "its numbers are complex: {ONLY_BITS}, or be given with --symbols"
+    );
     let mut axes = array.shape.clone();
     axes.retain(|&len| len != 1);
     let numbers = match axes[..] {

@@ -1,4 +1,4 @@
-//! Another modem's BPSK or QPSK, through the stages of [`receive`](undertone_phy::receive).
+//! Another modem's PSK or QAM, through the stages of [`receive`](undertone_phy::receive).
 //!
 //! ```text
 //! front end ▶ finder ▶ acquisition ▶ DFE for each rule, or turbo ▶ metrics
@@ -6,6 +6,7 @@
 
 mod acquisition;
 mod bits;
+mod constellation;
 mod finder;
 mod settings;
 mod signal;
@@ -13,6 +14,7 @@ mod template;
 mod transmission;
 
 pub use bits::{MAX_BITS, load_symbols, symbols_of_array};
+pub use constellation::Sent;
 pub use finder::BestMatch;
 pub use settings::Settings;
 pub use transmission::{Equalized, Transmission};

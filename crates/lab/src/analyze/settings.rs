@@ -9,7 +9,7 @@ use undertone_phy::error::{SettingsError, require};
 use undertone_phy::receive::equalize::TrainingSchedule;
 use undertone_phy::receive::front_end::selected_channels;
 use undertone_phy::receive::rates::Rates;
-use undertone_phy::receive::{EqualizerOverrides, ReceiverSettings, Stage};
+use undertone_phy::receive::{EqualizerKind, EqualizerOverrides, ReceiverSettings, Stage};
 
 /// The longest transmission. One is held in memory whole.
 const MAX_SYMBOLS: usize = 1 << 22;
@@ -24,6 +24,8 @@ pub struct Settings {
     pub baud: f64,
     pub pulse: Pulse,
     pub modulation: Modulation,
+    /// The constellation, unless it is the modulation's.
+    pub points: Option<Vec<Complex32>>,
     /// The symbols that are known, from the first on, and how many the equalizers may see.
     pub known: Vec<Complex32>,
     pub training: usize,
@@ -72,6 +74,10 @@ impl Settings {
         speeds.equalizer = EqualizerOverrides::default();
         speeds.check()?;
         self.schedule.check()?;
+        require!(
+            self.points.is_none() || self.receiver.equalizer_kind != Some(EqualizerKind::Turbo),
+            "the turbo equalizer takes only BPSK and QPSK: leave --equalizer out"
+        );
         for &rule in &self.rules {
             // Here the equalizer's own limit holds, and not the modem's lower one.
             let mut overrides = self.overrides(rule);
@@ -90,6 +96,10 @@ impl Settings {
 
     fn check_lengths(&self, hydrophones: usize) -> Result<(), SettingsError> {
         let (training, length, known) = (self.training, self.length, self.known.len());
+        require!(
+            self.points.is_none() || training <= known,
+            "--training is {training} symbols, but only {known} are given"
+        );
         require!(
             training <= known,
             "--training is {training} symbols, but there are only {} bits: choose up to {known}",

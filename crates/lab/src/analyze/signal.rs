@@ -4,9 +4,13 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::constellation::{self, TOLERANCE};
 use super::finder::Candidate;
 use super::settings::{MIN_TRAINING, Settings};
 use super::template::Template;
+use undertone_phy::receive::Failure;
+use undertone_phy::receive::equalize::{Dfe, Equalize};
+use undertone_phy::receive::estimate::BurstContext;
 use undertone_phy::receive::front_end::Input;
 use undertone_phy::receive::rates::Rates;
 use undertone_phy::receive::soft_symbols::SoftSymbols;
@@ -87,8 +91,54 @@ impl<'a> Signal<'a> {
         symbols
     }
 
+    /// The constellation as it arrives, unless it is the modulation's.
+    fn points(&self) -> Option<Vec<Complex32>> {
+        let points = self.settings.points.as_ref()?.iter();
+        Some(points.map(|&point| self.mirrored(point)).collect())
+    }
+
+    /// The DFE's pass, with decisions among this signal's symbols.
+    pub(super) fn pass(
+        &self,
+        dfe: &mut Dfe,
+        context: &BurstContext<'_>,
+        symbols: &mut SoftSymbols,
+    ) -> Result<(), Failure> {
+        match self.points() {
+            Some(points) => constellation::pass(dfe, context, symbols, &points),
+            None => dfe.pass(context, symbols),
+        }
+    }
+
+    /// The symbol that a pass took for number `k`, from this estimate of it.
+    pub(super) fn decision(&self, symbols: &SoftSymbols, k: usize, z: Complex32) -> Complex32 {
+        match self.settings.points {
+            Some(_) => symbols.means[k],
+            None => symbols.modulation.symbol(&[z.re < 0.0, z.im < 0.0]),
+        }
+    }
+
+    /// The known symbols after the training that a pass has decided, and how many of them wrongly.
+    pub(super) fn symbol_score(&self, symbols: &SoftSymbols) -> (usize, usize) {
+        let is_wrong = |(k, known): (usize, Complex32)| {
+            (self.decision(symbols, k, symbols.outputs[k].z) - known).norm() > 2.0 * TOLERANCE
+        };
+        let errors = symbols
+            .wanted
+            .clone()
+            .zip(self.known())
+            .skip(self.training)
+            .map(is_wrong);
+        errors.fold((0, 0), |(count, sum), error| {
+            (count + 1, sum + usize::from(error))
+        })
+    }
+
     /// The known bits after the training that a pass has decided, and how many of them wrongly.
     pub(super) fn score(&self, symbols: &SoftSymbols) -> (usize, usize) {
+        if self.settings.points.is_some() {
+            return (0, 0);
+        }
         let pairs = self.known().zip(&symbols.outputs[symbols.wanted.clone()]);
         let bits = pairs.skip(self.training).flat_map(|(known, output)| {
             let axes = [(known.re, output.z.re), (known.im, output.z.im)].into_iter();
@@ -100,6 +150,11 @@ impl<'a> Signal<'a> {
 
     /// Whether a pass's output is a signal, not noise.
     pub(super) fn is_locked(&self, symbols: &SoftSymbols) -> bool {
+        if self.settings.points.is_some()
+            && let (compared @ ENOUGH_BITS.., errors) = self.symbol_score(symbols)
+        {
+            return 2 * errors < compared;
+        }
         match self.score(symbols) {
             (0..ENOUGH_BITS, _) => blind_mse(symbols, symbols.wanted.clone()) < LOCKED_MSE,
             (compared, errors) => 4 * errors < compared,

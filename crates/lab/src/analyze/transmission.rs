@@ -46,6 +46,9 @@ pub struct Equalized {
     /// The known bits after the training that the recording holds, and how many came out wrong.
     pub bits_compared: usize,
     pub bit_errors: usize,
+    /// The same of the symbols.
+    pub symbols_compared: usize,
+    pub symbol_errors: usize,
     pub is_locked: bool,
     pub diverged: bool,
     /// The output for each symbol, training included, with the axes of the bits file.
@@ -96,9 +99,10 @@ impl Equalized {
         let mut symbols = signal.soft_symbols(signal.len, signal.training);
         let mut dfe = Dfe::new(context, &symbols, &settings.overrides(rule));
         let passed = (dfe.train(context, &mut symbols, settings.schedule))
-            .and_then(|()| dfe.pass(context, &mut symbols));
+            .and_then(|()| signal.pass(&mut dfe, context, &mut symbols));
         let equalizer = try_turbo(signal, context, &mut symbols);
         let (bits_compared, bit_errors) = signal.score(&symbols);
+        let (symbols_compared, symbol_errors) = signal.symbol_score(&symbols);
         let is_locked = signal.is_locked(&symbols);
         let mut outputs = vec![Complex32::ZERO; skipped];
         outputs.extend(symbols.outputs.iter().map(|it| signal.mirrored(it.z)));
@@ -135,6 +139,8 @@ impl Equalized {
             detail: settings.receiver.detail.then(|| pass.detail()),
             bits_compared,
             bit_errors,
+            symbols_compared,
+            symbol_errors,
             is_locked,
             diverged: passed.is_err() && equalizer == EqualizerKind::Dfe,
             symbols: outputs,
@@ -155,7 +161,10 @@ fn try_turbo(
     let errors: f32 = (dfe.llrs.iter())
         .map(|&llr| 0.5 - 0.5 * mean_sign(llr).abs())
         .sum();
-    if asked == Some(EqualizerKind::Dfe) || (asked.is_none() && errors < DOUBTFUL_ERRORS) {
+    if signal.settings.points.is_some()
+        || asked == Some(EqualizerKind::Dfe)
+        || (asked.is_none() && errors < DOUBTFUL_ERRORS)
+    {
         return EqualizerKind::Dfe;
     }
     let mut symbols = signal.soft_symbols(signal.len, signal.training);

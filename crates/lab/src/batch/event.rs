@@ -45,6 +45,6 @@ pub struct Found {
     pub place: Place,
     pub band: Band,
     pub plots: Option<Plots>,
-    /// Its `.npz` file, which waits for its number under a temporary name.
+    /// Its exported file, which waits for its number under a temporary name.
     pub export: Option<io::Result<TempPath>>,
 }

@@ -24,7 +24,7 @@ pub fn open(path: &Path, hints: &Hints) -> anyhow::Result<Recording> {
         ReadError::NotAudio => anyhow!("{error}; for bare samples, give --raw and --rate"),
         error => error.into(),
     })?;
-    let rate_hz = recording.sample_rate_hz;
+    let rate_hz = recording.stored_rate_hz();
     ensure!(
         hints.sample_rate_hz.is_none_or(|given| given == rate_hz),
         "its header gives {rate_hz} Hz, and --rate is only for arrays and raw samples: leave it out"
@@ -55,7 +55,16 @@ pub fn find(arguments: &[PathBuf], hints: &Hints) -> anyhow::Result<Vec<PathBuf>
     let endings: &[_] = match (hints.raw, hints.sample_rate_hz) {
         (Some(_), _) => &["raw", "pcm", "bin", "dat"],
         (None, Some(_)) => &["npy", "mat"],
-        (None, None) => &["wav", "wave", "bwf", "rf64", "bw64", "w64", "flac"],
+        (None, None) => &[
+            "wav",
+            "wave",
+            "bwf",
+            "rf64",
+            "bw64",
+            "w64",
+            "sigmf-meta",
+            "flac",
+        ],
     };
     let stdin_uses = arguments.iter().filter(|path| *path == "-").count();
     ensure!(stdin_uses <= 1, "stdin can be read only once: give - once");
@@ -84,7 +93,7 @@ pub fn find(arguments: &[PathBuf], hints: &Hints) -> anyhow::Result<Vec<PathBuf>
 }
 
 /// What cannot be looked into is listed too, so that it is reported like any bad file.
-fn recordings_in(folder: &Path, endings: &[&str]) -> Vec<PathBuf> {
+pub fn recordings_in(folder: &Path, endings: &[&str]) -> Vec<PathBuf> {
     // These include the `._name.wav` files that macOS leaves on memory cards.
     let is_hidden = |entry: &DirEntry| entry.file_name().as_encoded_bytes().starts_with(b".");
     let has_ending = |path: &Path| {

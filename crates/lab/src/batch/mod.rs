@@ -31,7 +31,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use indicatif::ProgressBar;
 
 pub use event::{Event, Found};
-pub use export::Exports;
+pub use export::{Export, Exports};
 pub use timeline::Place;
 use undertone_io::recording::Hints;
 use undertone_phy::receive::ReceiverSettings;
@@ -50,7 +50,7 @@ pub struct Plan {
     /// Whether events carry plots and spectrograms.
     pub has_report: bool,
     /// The folder in which each burst's `.npz` file is drafted.
-    pub export: Option<PathBuf>,
+    pub export: Option<Export>,
     /// The recordings, each of one file or of several that are joined.
     pub recordings: Vec<Vec<PathBuf>>,
     /// Counts the recordings that are done. It starts at 0.

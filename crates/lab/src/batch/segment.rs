@@ -12,11 +12,9 @@ use crossbeam_channel::Sender;
 use super::block::Block;
 use super::context::{Context, Span};
 use super::event::{Event, Found};
-use super::export;
 use super::janus::KeptAudio;
 use crate::report::Plots;
 use undertone_io::diagnosis::Watch;
-use undertone_io::response_file;
 use undertone_phy::receive::{Burst, Receiver};
 
 /// Past its end, a segment looks this often whether it is over: at fixed places, so that the size
@@ -158,8 +156,8 @@ impl Segment {
         let (plan, settings) = (&self.context.plan, &self.context.settings);
         let place = self.context.timeline.place(time_s)?;
         burst.time_s = place.file_time_s;
-        let npz = || response_file::write(&burst, &place.file, settings);
-        let export = (plan.export.as_ref()).map(|folder| export::draft(folder, &npz()?));
+        let export =
+            (plan.export.as_ref()).map(|export| export.draft(&burst, &place.file, settings));
         let detail = burst.detail.take().filter(|_| plan.has_report);
         Some(Found {
             burst,

@@ -46,6 +46,8 @@ fn rule_fields(result: &Equalized, settings: &Settings) -> Fields {
         equalizer: result.quality.equalizer,
         bits_compared: result.bits_compared,
         bit_errors: result.bit_errors,
+        symbols_compared: result.symbols_compared,
+        symbol_errors: result.symbol_errors,
         mse_db: rounded(result.quality.mse_db, 2),
         snr_out_db: rounded(result.quality.snr_out_db, 2),
         limited_by: result.quality.limited_by,
@@ -151,6 +153,10 @@ fn taps(result: &Equalized) -> String {
 
 fn verdict(result: &Equalized) -> String {
     let count = match (result.bit_errors, result.bits_compared) {
+        (_, 0) if result.symbols_compared > 0 => format!(
+            "{} of {} symbols wrong",
+            result.symbol_errors, result.symbols_compared
+        ),
         (_, 0) => "no bits to compare".into(),
         (1, compared) => format!("1 error in {compared} bits"),
         (errors, compared) => format!("{errors} errors in {compared} bits"),
@@ -170,5 +176,5 @@ fn decisions(result: &Equalized, settings: &Settings) -> Option<String> {
     let per_symbol = settings.modulation.bits();
     let axes = after_training.flat_map(|z| [z.re, z.im].into_iter().take(per_symbol));
     let bits = axes.map(|part| if part < 0.0 { '0' } else { '1' });
-    (settings.length > settings.known.len()).then(|| bits.collect())
+    (settings.length > settings.known.len() && settings.points.is_none()).then(|| bits.collect())
 }

@@ -6,6 +6,7 @@ mod escape;
 mod fields;
 mod format;
 pub mod janus;
+pub mod sounding;
 
 pub use burst::{BurstLine, content};
 pub use escape::{escaped, hex, printable};

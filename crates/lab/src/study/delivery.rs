@@ -88,8 +88,9 @@ pub(super) fn burst_seed(seed: u64, burst: u64) -> u64 {
 }
 
 /// One burst through one draw of the channel, with a draw of noise to add at any SNR.
-struct Trial {
-    payload: Vec<u8>,
+pub(super) struct Trial {
+    pub payload: Vec<u8>,
+    rate_hz: u32,
     heard: Heard,
     noise: Vec<f32>,
 }
@@ -112,7 +113,14 @@ impl Trials {
             "{bursts} such bursts do not fit in memory: use at most {}",
             MAX_SAMPLES / samples
         );
-        let trial = |burst| Trial::new(condition, &transmitter, burst_seed(seed, burst));
+        let trial = |burst| {
+            Trial::new(
+                condition,
+                &transmitter,
+                SAMPLE_RATE_HZ,
+                burst_seed(seed, burst),
+            )
+        };
         let trials: Result<_, _> = (0..bursts).into_par_iter().map(trial).collect();
         trials.map(Self)
     }
@@ -164,41 +172,43 @@ impl Trials {
 }
 
 impl Trial {
-    fn new(
+    pub(super) fn new(
         condition: &Condition,
         transmitter: &Transmitter,
+        rate_hz: u32,
         seed: u64,
     ) -> Result<Self, SettingsError> {
         let mut payload = vec![0; condition.bytes];
         rand_chacha::ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut payload);
         // Each burst starts at another fraction of a symbol.
-        let mut sent = vec![0.0; SAMPLE_RATE_HZ as usize / 4 + seed as usize % 97];
+        let mut sent = vec![0.0; rate_hz as usize / 4 + seed as usize % 97];
         sent.extend(transmitter.bursts(&payload)?.flatten());
-        sent.extend([0.0; SAMPLE_RATE_HZ as usize / 10]);
-        let heard = condition.channel.propagate(&sent, SAMPLE_RATE_HZ, seed)?;
+        sent.extend(vec![0.0; rate_hz as usize / 10]);
+        let heard = condition.channel.propagate(&sent, rate_hz, seed)?;
         let mut noise = condition
             .channel
-            .unit_noise(heard.frames(), SAMPLE_RATE_HZ, seed)?;
+            .unit_noise(heard.frames(), rate_hz, seed)?;
         if condition.tone {
             let amplitude = (2.0 * 10f64.powf(TONE_DB / 10.0)).sqrt();
             for (n, frame) in noise.chunks_mut(heard.hydrophones).enumerate() {
-                let tone = amplitude * (TAU * TONE_HZ * n as f64 / f64::from(SAMPLE_RATE_HZ)).sin();
+                let tone = amplitude * (TAU * TONE_HZ * n as f64 / f64::from(rate_hz)).sin();
                 frame.iter_mut().for_each(|sample| *sample += tone as f32);
             }
         }
         Ok(Self {
             payload,
+            rate_hz,
             heard,
             noise,
         })
     }
 
-    fn receive(
+    pub(super) fn receive(
         &self,
         settings: &ReceiverSettings,
         snr_db: f64,
     ) -> Result<Vec<Burst>, SettingsError> {
-        let mut receiver = Receiver::new(settings, SAMPLE_RATE_HZ, self.heard.hydrophones)?;
+        let mut receiver = Receiver::new(settings, self.rate_hz, self.heard.hydrophones)?;
         let mut bursts = receiver.push(&self.heard.with_noise(&self.noise, snr_db));
         bursts.extend(receiver.finish());
         Ok(bursts)

@@ -1,6 +1,7 @@
 //! Experiments that anyone can repeat: `undertone study`.
 
 pub mod ceiling;
+pub mod curve;
 pub mod delivery;
 pub mod paper;
 mod plot;

@@ -98,12 +98,20 @@ impl Axis {
     }
 }
 
+/// For each line of a panel, the place and the two ends of each point's confidence interval.
+pub(super) type Intervals = Vec<Vec<[f64; 3]>>;
+
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
 impl Plot {
     pub fn save(&self, path: &Path) -> anyhow::Result<()> {
+        self.save_with_intervals(path, &[])
+    }
+
+    pub fn save_with_intervals(&self, path: &Path, intervals: &[Intervals]) -> anyhow::Result<()> {
         let rows = self.panels.len().div_ceil(self.columns);
-        let width = PANEL_SIZE.0 * self.columns as u32;
+        let width = (PANEL_SIZE.0 * self.columns as u32)
+            .max((self.legend_step() * self.legend.len()) as u32);
         let height = PANEL_SIZE.1 * rows as u32 + HEADING_HEIGHT;
         let mut svg = String::new();
         {
@@ -112,29 +120,43 @@ impl Plot {
             let (heading, grid) = page.split_vertically(HEADING_HEIGHT);
             self.draw_heading(&heading)?;
             let areas = grid.split_evenly((rows, self.columns));
-            for (area, panel) in areas.iter().zip(&self.panels) {
-                self.draw_panel(area, panel)?;
+            for (index, (area, panel)) in areas.iter().zip(&self.panels).enumerate() {
+                self.draw_panel(area, panel, intervals.get(index).map_or(&[], Vec::as_slice))?;
             }
             page.present()?;
         }
         write_file(path, |file| file.write_all(svg.as_bytes()))
     }
 
+    /// The pixels from one name in the legend to the next.
+    fn legend_step(&self) -> usize {
+        (self.legend.iter()).fold(108, |step, name| step.max(44 + 7 * name.len()))
+    }
+
     fn draw_heading(&self, area: &Area<'_>) -> anyhow::Result<()> {
         area.draw(&Text::new(self.title.as_str(), (12, 10), (FONT, 21)))?;
         for (index, name) in self.legend.iter().enumerate() {
-            let x = 12 + 108 * index as i32;
+            let x = 12 + (self.legend_step() * index) as i32;
             area.draw(&PathElement::new([(x, 45), (x + 24, 45)], stroke(index)))?;
             area.draw(&Text::new(name.as_str(), (x + 30, 39), (FONT, 16)))?;
         }
         Ok(())
     }
 
-    fn draw_panel(&self, area: &Area<'_>, panel: &Panel) -> anyhow::Result<()> {
+    fn draw_panel(
+        &self,
+        area: &Area<'_>,
+        panel: &Panel,
+        intervals: &[Vec<[f64; 3]>],
+    ) -> anyhow::Result<()> {
         let points = self.panels.iter().flat_map(|panel| &panel.lines).flatten();
         let x_range = self.x.range(points.map(|point| point.0));
         let own_points = panel.lines.iter().flatten();
-        let y_range = self.y.range(own_points.map(|point| point.1));
+        let y_range = self.y.range(
+            own_points
+                .map(|point| point.1)
+                .chain(intervals.iter().flatten().map(|bar| bar[2])),
+        );
         let mut chart = ChartBuilder::on(area)
             .caption(&panel.title, (FONT, 16))
             .margin(6)
@@ -161,6 +183,16 @@ impl Plot {
                 chart.draw_series([Circle::new(only, 3, stroke(index))])?;
             }
             chart.draw_series(LineSeries::new(places, stroke(index)))?;
+        }
+        for (index, bars) in intervals.iter().enumerate() {
+            let place = |y: f64| self.y.place(y).unwrap_or(f64::MIN).max(y_range.start);
+            let bar = |&[x, low, high]: &[f64; 3]| {
+                PathElement::new(
+                    [(x, place(low)), (x, place(high))],
+                    stroke(index).stroke_width(1),
+                )
+            };
+            chart.draw_series(bars.iter().map(bar))?;
         }
         self.note_what_is_missing(area, panel)
     }

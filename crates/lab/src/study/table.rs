@@ -24,6 +24,11 @@ impl Table {
         self.lines.push(cells.collect());
     }
 
+    /// The header, then the rows.
+    pub fn into_lines(self) -> Vec<Vec<String>> {
+        self.lines
+    }
+
     pub fn save_csv(&self, path: &Path) -> anyhow::Result<()> {
         write_file(path, |file| {
             let mut writer = csv::Writer::from_writer(file);

@@ -9,6 +9,7 @@ use super::filters::Filters;
 use super::history::History;
 use super::level::amplitude;
 use super::limits::Drawn;
+use super::measured::LiveResponse;
 use super::motion::Motion;
 use super::paths::Paths;
 use super::random::RngStream;
@@ -44,6 +45,8 @@ impl Ends {
 pub(crate) struct LiveSettings {
     /// Of one hydrophone. Its motion and its clock error are not applied.
     pub channel: Channel,
+    /// The channel's response, if that changes with time.
+    pub response: Option<LiveResponse>,
     pub rate_hz: f64,
     /// The distance at which the direct path has the `gain`, and the most that it has anywhere.
     pub reference_m: f64,
@@ -75,6 +78,8 @@ pub(crate) struct LiveChannel {
     tail_s: f64,
     /// The output ahead of the filters that is not yet due. `None` while nothing is on its way.
     ahead: Option<Vec<f32>>,
+    /// The latest input to a response that changes with time.
+    past: Vec<f32>,
 }
 
 /// The channel as it was drawn for some place of the ends.
@@ -91,6 +96,7 @@ impl LiveChannel {
             stages: None,
             tail_s: 0.0,
             ahead: None,
+            past: Vec::new(),
         }
     }
 
@@ -112,6 +118,7 @@ impl LiveChannel {
             ..frames.end - back(travel_s - drift_s - MARGIN_S);
         if input.sounding(heard).is_none() {
             self.ahead = None;
+            self.past.clear();
             return Ok(None);
         }
         let is_current = |stages: &Stages| self.ahead.is_some() || stages.suits(now);
@@ -131,8 +138,14 @@ impl LiveChannel {
             (stages.paths).follow(input, shift, std::slice::from_mut(ahead));
         }
         let mut block = Vec::from_iter(ahead.drain(..len).skip(skipped));
+        let mut memory = 0;
+        if let Some(response) = &settings.response {
+            response.process(&mut self.past, frames.start, &mut block);
+            memory = response.memory();
+        }
         stages.filters.process(&mut block);
-        let filters_s = (stages.filters.tail() + stages.filters.latency()) as f64 / rate_hz;
+        let filters_s =
+            (memory + stages.filters.tail() + stages.filters.latency()) as f64 / rate_hz;
         self.tail_s = stages.paths.longest_s() + stages.paths.lag_s + filters_s - travel_s;
         Ok(Some(block))
     }

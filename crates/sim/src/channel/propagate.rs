@@ -111,6 +111,11 @@ impl Channel {
         if let Some(replay) = replay {
             replay.apply(channels, rate_hz)?;
         }
+        if let Some(file) = &self.response
+            && let Some(measured) = &file.measured
+        {
+            measured.apply(channels, rate_hz, file.start_s, &mut rng)?;
+        }
         for (hydrophone, signal) in channels.iter_mut().enumerate() {
             let mut filters = self.filters(hydrophone, truth, rate_hz, &mut rng)?;
             let len = signal.len() + filters.tail();
@@ -148,7 +153,7 @@ impl Channel {
         hydrophone: usize,
         rate_hz: f64,
     ) -> Result<Option<Vec<f32>>, SettingsError> {
-        let Some(file) = self.response.as_ref().filter(|file| file.replay.is_none()) else {
+        let Some(file) = self.response.as_ref().filter(|file| !file.varies()) else {
             return Ok(None);
         };
         let (sound, name) = (file.loaded()?, file.path.display());

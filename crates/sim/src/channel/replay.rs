@@ -7,13 +7,16 @@
 //! speed of sound. Past its end the measurement runs backwards, then forwards again, so that
 //! neither the response nor the speed ever jumps.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
 
 use num_complex::Complex32;
 
 use super::filters::sample_at;
 use super::limits::{MAX_DELAY_S, check, check_size};
-use undertone_phy::dsp::{Fft, phasor, vector};
+use super::measured::{HeldRecord, Measured, Tracked};
+use super::rows::Between;
+use undertone_phy::dsp::{Fft, Pulse, phasor, vector};
 use undertone_phy::error::{SettingsError, require};
 use undertone_phy::waveform::Band;
 
@@ -64,6 +67,74 @@ impl Replay {
             "the response is zero, or holds what is not a number"
         );
         Ok(())
+    }
+
+    /// The channel alone, as a sounder would give it.
+    pub fn to_measured(&self) -> Measured {
+        self.to_measured_with(Pulse::RootRaisedCosine(Band::ROLL_OFF))
+    }
+
+    /// The same, where the taps hold another pulse than the modem's. Its spectrum is divided out.
+    pub fn to_measured_with(&self, pulse: Pulse) -> Measured {
+        /// The taps that are added at either end, for that filter to ring in.
+        const MARGIN: usize = 32;
+        let delays = self.response[0][0].len() + 2 * MARGIN;
+        let mut fft = Fft::at_least(delays + PULSE_REACH);
+        let (len, gain) = (fft.len(), self.mean_gain().sqrt());
+        let inverse = |bin: usize| {
+            let frequency =
+                bin.min(len - bin) as f64 / len as f64 / self.delay_step_s / self.band.baud();
+            let pulse = match pulse {
+                Pulse::RootRaisedCosine(roll_off) => raised_cosine(frequency, roll_off),
+                Pulse::Rectangular if bin == 0 => 1.0,
+                Pulse::Rectangular => ((PI * frequency).sin() / (PI * frequency)).powi(2),
+            };
+            (pulse / (pulse * pulse + PULSE_FLOOR) / gain / len as f64) as f32
+                * phasor(-((bin * MARGIN) as f64) / len as f64)
+        };
+        let (filter, mut spectrum) = (Vec::from_iter((0..len).map(inverse)), Vec::new());
+        // Row k is at k steps, half way between two of the responses.
+        let (steps, mut taps) = (self.response.len(), Vec::new());
+        for row in 0..=steps {
+            let pairs = self.response[row.saturating_sub(1)]
+                .iter()
+                .zip(&self.response[row.min(steps - 1)]);
+            for (before, after) in pairs {
+                let mean = Vec::from_iter(before.iter().zip(after).map(|(a, b)| (a + b) / 2.0));
+                fft.spectrum(&mean, &mut spectrum);
+                vector::multiply(&mut spectrum, &filter);
+                fft.inverse(&mut spectrum);
+                taps.extend(&spectrum[..delays]);
+            }
+        }
+        let (step, mut phase_rad) = (self.step_s / self.delay_step_s, 0.0);
+        let phases_rad = (0..((steps + 1) as f64 * step) as usize + delays + 1).flat_map(|n| {
+            let now_rad = phase_rad;
+            phase_rad += TAU
+                * self.band.carrier_hz()
+                * self.delay_step_s
+                * self.mach[((n as f64 / step) as usize).min(steps - 1)];
+            std::iter::repeat_n(now_rad, self.hydrophones())
+        });
+        let (shape, phases_rad) = (
+            [steps + 1, self.hydrophones(), delays],
+            phases_rad.collect(),
+        );
+        Measured {
+            carrier_hz: self.band.carrier_hz(),
+            // The step has been through single precision, and other tools want a simple ratio.
+            delay_rate_hz: (self.delay_step_s.recip() * 10.0).round() / 10.0,
+            row_rate_hz: self.step_s.recip(),
+            shape,
+            between: Between::Spline,
+            tracked: Tracked::PhaseAndDelay,
+            time_scale: 1.0,
+            record: Arc::new(HeldRecord {
+                shape,
+                taps,
+                phases_rad,
+            }),
+        }
     }
 
     /// Replaces the signal on its way to each hydrophone, which is the same for all, with what is
@@ -117,7 +188,7 @@ impl Replay {
         let (gain, mut in_band) = (self.mean_gain().sqrt(), 0.0);
         for (bin, value) in spectrum.iter_mut().enumerate() {
             let frequency_hz = bin.min(len - bin) as f64 / len as f64 / self.delay_step_s;
-            let pulse = raised_cosine(frequency_hz / self.band.baud());
+            let pulse = raised_cosine(frequency_hz / self.band.baud(), Band::ROLL_OFF);
             in_band += f64::from(pulse > 0.0) * f64::from(value.norm_sqr());
             *value *= (pulse / (pulse * pulse + PULSE_FLOOR) / gain / len as f64) as f32;
         }
@@ -204,15 +275,13 @@ fn energy_s(signal: &[f32], rate_hz: f64) -> f32 {
 }
 
 /// The spectrum of the pulse after its matched filter, at a frequency over the symbol rate.
-fn raised_cosine(frequency: f64) -> f64 {
-    let into_edge = (frequency - 0.5) / Band::ROLL_OFF + 0.5;
+fn raised_cosine(frequency: f64, roll_off: f64) -> f64 {
+    let into_edge = (frequency - 0.5) / roll_off + 0.5;
     (1.0 + (PI * into_edge.clamp(0.0, 1.0)).cos()) / 2.0
 }
 
 #[cfg(test)]
 mod tests {
-    use std::f64::consts::TAU;
-
     use super::*;
 
     const DELAY_S: f64 = 0.005;

@@ -111,9 +111,10 @@ impl Channel {
 
     /// The channels in the output of [`apply`](Self::apply).
     pub fn hydrophones(&self) -> usize {
-        let measured = |file: &SoundFile| match &file.replay {
-            Some(replay) => Some(replay.hydrophones()),
-            None => file.sound.as_ref().map(|sound| sound.channels.len()),
+        let measured = |file: &SoundFile| match (&file.replay, &file.measured) {
+            (Some(replay), _) => Some(replay.hydrophones()),
+            (_, Some(measured)) => Some(measured.shape[1]),
+            _ => file.sound.as_ref().map(|sound| sound.channels.len()),
         };
         self.hydrophones
             .or(self.response.as_ref().and_then(measured))

@@ -4,17 +4,21 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::filters::sample_at;
+use super::measured::Measured;
 use super::replay::Replay;
 use undertone_phy::error::SettingsError;
 
-/// A file that the settings name. Whoever reads the settings reads it into `sound`, or an
-/// exported response into `replay`.
+/// A file that the settings name. Whoever reads the settings reads it into `sound`, an
+/// exported burst into `replay`, or a channel file into `measured`.
 #[derive(Clone, Debug, serde::Deserialize)]
 #[serde(from = "PathBuf")]
 pub struct SoundFile {
     pub path: PathBuf,
     pub sound: Option<Arc<Sound>>,
     pub replay: Option<Arc<Replay>>,
+    pub measured: Option<Measured>,
+    /// Where in `measured` a signal starts. With `None`, each seed draws a place.
+    pub start_s: Option<f64>,
 }
 
 impl From<PathBuf> for SoundFile {
@@ -23,11 +27,18 @@ impl From<PathBuf> for SoundFile {
             path,
             sound: None,
             replay: None,
+            measured: None,
+            start_s: None,
         }
     }
 }
 
 impl SoundFile {
+    /// Whether it has been read as a response that changes with time.
+    pub fn varies(&self) -> bool {
+        self.replay.is_some() || self.measured.is_some()
+    }
+
     pub(super) fn loaded(&self) -> Result<&Sound, SettingsError> {
         self.sound.as_deref().ok_or_else(|| {
             let path = self.path.display();

@@ -53,6 +53,8 @@ fn sound_file(sample_rate_hz: u32, channels: Vec<Vec<f32>>) -> SoundFile {
     };
     SoundFile {
         replay: None,
+        measured: None,
+        start_s: None,
         path: "test.wav".into(),
         sound: Some(Arc::new(sound)),
     }

@@ -8,7 +8,9 @@ use rand_chacha::ChaCha8Rng;
 
 use super::layout::{Layout, SWING_S};
 use super::scenario::{MAX_EXTENT_M, Site};
-use crate::channel::{Channel, Course, Drawn, History, LiveChannel, LiveSettings, MAX_DELAY_S};
+use crate::channel::{
+    Channel, Course, Drawn, History, LiveChannel, LiveResponse, LiveSettings, MAX_DELAY_S,
+};
 use crate::channel::{MAX_MACH, Motion};
 use undertone_phy::error::{SettingsError, require};
 use undertone_phy::transmit::{Transmitter, TransmitterSettings};
@@ -84,10 +86,22 @@ impl Medium {
             (settings.distance_m).is_none_or(|metres| (0.0..=MAX_DISTANCE_M).contains(&metres)),
             "the distance is out of range: choose 0 to {MAX_DISTANCE_M} m"
         );
-        require!(
-            (channel.response.as_ref()).is_none_or(|file| file.replay.is_none()),
-            "live stations cannot run on an exported response: use it with `simulate`"
-        );
+        if let Some(file) = &mut channel.response
+            && let Some(replay) = file.replay.take()
+        {
+            file.measured = Some(replay.to_measured());
+        }
+        let measured = channel
+            .response
+            .as_ref()
+            .and_then(|file| file.measured.as_ref());
+        let response = measured
+            .map(|measured| LiveResponse::new(measured, rate_hz.into()))
+            .transpose()?;
+        // The level is set by a burst, or by as much of it as a short record holds.
+        let longest = measured.map_or(usize::MAX, |measured| {
+            (0.9 * measured.duration_s() * f64::from(rate_hz)) as usize
+        });
         (channel.hydrophones, channel.carrier_hz) = (Some(1), settings.band.carrier_hz());
         if let (Some(sea), Some(metres)) = (&mut channel.sea, settings.distance_m) {
             sea.range_m = Drawn::Fixed(metres);
@@ -107,7 +121,8 @@ impl Medium {
         let burst = Vec::from_iter(
             Transmitter::new(&sending, rate_hz)?
                 .bursts(&[0; 64])?
-                .flatten(),
+                .flatten()
+                .take(longest),
         );
         let heard = channel.propagate(&burst, rate_hz, seed)?;
         require!(
@@ -144,6 +159,7 @@ impl Medium {
             block_frames: ((BLOCK_S * rate_hz) as usize).max(MIN_BLOCK_FRAMES),
             live: LiveSettings {
                 channel,
+                response,
                 rate_hz,
                 reference_m: distance_m,
                 gain: far_rms / heard.power.sqrt(),

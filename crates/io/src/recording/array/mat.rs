@@ -1,12 +1,16 @@
 //! MATLAB's Level 5 MAT-file, which `save` writes with `-v6` and, compressed, with `-v7`
 //! (MathWorks, *MAT-File Format*). After a header of 128 bytes, each variable is a tagged element
-//! that holds further ones: flags, dimensions, name, and numbers or fields.
+//! that holds further ones: flags, dimensions, name, and numbers or fields. Version 7.3 is
+//! listed by [`hdf5`], and its arrays are chosen by the same rules.
 
-use std::io::{self, Read};
+use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use flate2::read::ZlibDecoder;
 
 use super::element::{Element, Kind};
+use super::hdf5;
 use super::stored::{Array, Layout, MAX_AXES};
 use crate::recording::error::ReadError;
 use crate::recording::input::Input;
@@ -23,16 +27,21 @@ const STRUCT_CLASS: u32 = 2;
 const CHAR_CLASS: u32 = 4;
 const COMPLEX_FLAG: u32 = 0x800;
 /// Deflate shrinks nothing by more than this.
-const MAX_INFLATION: u64 = 1032;
+pub(super) const MAX_INFLATION: u64 = 1032;
 /// These bound the work on a hostile file. Structures that are nested deeper are not looked into.
-const MAX_VARIABLES: usize = 10_000;
-const MAX_DEPTH: usize = 8;
+pub(super) const MAX_VARIABLES: usize = 10_000;
+pub(super) const MAX_DEPTH: usize = 8;
 const MAX_NAME_BYTES: u64 = 256;
 /// Something that is not looked into may be the wanted array only if it is larger than this. The
 /// insides of a string object are not.
 const MIN_OPAQUE_BYTES: u64 = 4096;
+/// An array of fewer elements than this is taken for a setting, beside one of that many.
+const MAX_SETTING: u64 = 16;
+const MIN_SIGNAL: u64 = 1024;
 /// The variables that a message lists.
 const LISTED: usize = 12;
+/// The elements that are converted at once.
+const BLOCK: u64 = 1 << 14;
 
 /// A file's numeric arrays. Those within others are named as in `trial.y`, `runs{2}` and `runs(2).y`.
 pub(in crate::recording) struct MatFile {
@@ -50,7 +59,12 @@ struct Contents {
 struct Variable {
     name: String,
     layout: Layout,
-    place: Place,
+    storage: Storage,
+}
+
+enum Storage {
+    Level5(Place),
+    Hdf5(Box<hdf5_pure::Dataset>),
 }
 
 /// Whether this names something in a cell array or in an array of structures.
@@ -75,9 +89,20 @@ impl MatFile {
             Some(b"\0\x01IM") => false,
             Some(b"\x01\0MI") => true,
             Some(b"\0\x02IM" | b"\x02\0MI") => {
-                return Err(ReadError::Unfit(format!(
-                    "it is a version 7.3 MAT-file, which is HDF5: {SAVE_AS_V7}"
-                )));
+                let variable = |(name, layout, dataset)| Variable {
+                    name,
+                    layout,
+                    storage: Storage::Hdf5(Box::new(dataset)),
+                };
+                let variables = hdf5::arrays(input)?.into_iter().map(variable).collect();
+                let contents = Contents {
+                    variables,
+                    opaque_bytes: 0,
+                };
+                return Ok(Self {
+                    input: Input::pipe(io::empty()),
+                    contents,
+                });
             }
             _ => return Err(damaged("it gives no MAT-file version")),
         };
@@ -107,10 +132,15 @@ impl MatFile {
 
     /// The variable of this name, or else the only one of several elements. `flag` takes the name.
     pub(in crate::recording) fn array(
-        mut self,
+        self,
         name: Option<&str>,
         flag: &str,
     ) -> Result<Array, ReadError> {
+        self.columns(name, flag, 0)
+    }
+
+    /// The same, with its input at this place on the last axis.
+    fn columns(mut self, name: Option<&str>, flag: &str, first: u64) -> Result<Array, ReadError> {
         let all = &self.contents.variables;
         // Notes and settings in cells do not compete with a longer array that is outside any.
         let plain = all.iter().filter(|variable| !is_indexed(&variable.name));
@@ -118,7 +148,10 @@ impl MatFile {
         let is_wanted = |variable: &&Variable| match (name, variable.layout.count()) {
             (Some(name), _) => variable.name == name,
             (None, count) => {
-                count > 1 && (!is_indexed(&variable.name) || Some(count) >= longest_plain)
+                let is_setting = count < MAX_SETTING && longest_plain >= Some(MIN_SIGNAL);
+                count > 1
+                    && !is_setting
+                    && (!is_indexed(&variable.name) || Some(count) >= longest_plain)
             }
         };
         let wanted: Vec<_> = all.iter().filter(is_wanted).collect();
@@ -147,20 +180,159 @@ impl MatFile {
             }
         };
         let layout = variable.layout.clone();
-        if layout.is_complex {
-            // Its imaginary parts follow all the real ones.
-            return Err(ReadError::Complex);
-        }
-        self.input.seek(variable.place.element_at)?;
-        let mut input = match variable.place.compressed_bytes {
+        let place = match &variable.storage {
+            Storage::Level5(place) => *place,
+            Storage::Hdf5(dataset) => {
+                let input = Input::pipe(hdf5::Columns::new((**dataset).clone(), &layout, first)?);
+                return Ok(Array { layout, input });
+            }
+        };
+        self.input.seek(place.element_at)?;
+        let mut input = match place.compressed_bytes {
             Some(bytes) if layout.data_bytes() > MAX_INFLATION * bytes => {
                 return Err(layout.cut_off());
             }
             Some(bytes) => Input::pipe(Inflater(ZlibDecoder::new(self.input.take(bytes)))),
             None => self.input,
         };
-        input.skip(variable.place.offset)?;
-        Ok(Array { layout, input })
+        input.skip(place.offset)?;
+        let mut array = Array { layout, input };
+        if array.layout.is_complex {
+            array = interleaved(array, place.offset)?;
+        }
+        let columns = array.layout.shape.last().map_or(1, |&len| len.max(1));
+        array
+            .input
+            .skip(array.layout.data_bytes() / columns * first)?;
+        Ok(array)
+    }
+}
+
+/// A complex array's imaginary parts follow all the real ones, under a tag of their own. This pairs
+/// them up in a temporary file. `offset` is that of the real parts in their element.
+fn interleaved(Array { layout, mut input }: Array, offset: u64) -> Result<Array, ReadError> {
+    let (count, real) = (layout.count(), layout.element);
+    let mut reals = tempfile::tempfile()?;
+    let copied = io::copy(
+        &mut (&mut input).take(count * real.bytes as u64),
+        &mut reals,
+    )?;
+    reals.rewind()?;
+    let mut contents = Contents::default();
+    let mut walker = Walker::new(&mut input, real.big_endian, &mut contents);
+    walker.place.offset = offset + copied;
+    let imaginary = walker.element(count)?;
+
+    let mut pairs = BufWriter::new(tempfile::tempfile()?);
+    for first in (0..count).step_by(BLOCK as usize) {
+        let len = BLOCK.min(count - first);
+        let (re, im) = (
+            next(&mut reals, real, len, &layout)?,
+            next(&mut input, imaginary, len, &layout)?,
+        );
+        let bytes = re
+            .iter()
+            .zip(&im)
+            .flat_map(|(re, im)| [re.to_le_bytes(), im.to_le_bytes()]);
+        pairs.write_all(Vec::from_iter(bytes).as_flattened())?;
+    }
+    // A decompressor compares its check sum once the end is read.
+    io::copy(&mut input.take(64), &mut io::sink())?;
+    let mut pairs = pairs.into_inner().map_err(io::IntoInnerError::into_error)?;
+    pairs.rewind()?;
+    let element = Element {
+        kind: Kind::Float,
+        bytes: 8,
+        big_endian: false,
+    };
+    Ok(Array {
+        layout: Layout { element, ..layout },
+        input: Input::seekable(BufReader::new(pairs), 16 * count),
+    })
+}
+
+/// The next `count` numbers of an array.
+fn next(
+    input: &mut impl Read,
+    element: Element,
+    count: u64,
+    layout: &Layout,
+) -> Result<Vec<f64>, ReadError> {
+    let (mut stored, mut numbers) = (vec![0; count as usize * element.bytes], Vec::new());
+    input
+        .read_exact(&mut stored)
+        .map_err(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => layout.cut_off(),
+            _ => error.into(),
+        })?;
+    element.decode(&stored, &mut numbers);
+    Ok(numbers)
+}
+
+/// A MAT-file of any version whose arrays are read by name, and in part. It holds no file open.
+#[derive(Debug)]
+pub struct MatArrays {
+    pub path: PathBuf,
+    shapes: Vec<(String, Vec<u64>)>,
+}
+
+impl MatArrays {
+    /// `None` for a file of another kind, or a pipe.
+    pub fn open(path: &Path) -> Result<Option<Self>, ReadError> {
+        if !path.is_file() {
+            return Ok(None);
+        }
+        let mut input = Input::open(path)?;
+        if !input.peek(MAGIC.len())?.starts_with(MAGIC) {
+            return Ok(None);
+        }
+        let variables = MatFile::open(input)?.contents.variables.into_iter();
+        let shapes = variables
+            .filter(|it| it.layout.count() > 0)
+            .map(|it| (it.name, it.layout.shape))
+            .collect();
+        Ok(Some(Self {
+            path: path.into(),
+            shapes,
+        }))
+    }
+
+    /// In MATLAB's order. An empty array counts as none.
+    pub fn shape(&self, name: &str) -> Option<&[u64]> {
+        let found = self.shapes.iter().find(|(own, _)| own == name);
+        found.map(|(_, shape)| &shape[..])
+    }
+
+    /// Hands over the real and imaginary part of each element, the first axis running fastest,
+    /// for as much of this range of the last axis as there is.
+    pub fn read(
+        &self,
+        name: &str,
+        columns: Range<u64>,
+        mut take: impl FnMut(f64, f64),
+    ) -> Result<(), ReadError> {
+        let file = MatFile::open(Input::open(&self.path)?)?;
+        let Array { layout, mut input } = file.columns(Some(name), "", columns.start)?;
+        if self.shape(name) != Some(&layout.shape) {
+            return Err(ReadError::Unfit(
+                "it has changed since it was opened".into(),
+            ));
+        }
+        let all = layout.shape.last().copied().unwrap_or(1);
+        let count = layout.count() / all * columns.end.min(all).saturating_sub(columns.start);
+        let parts = 1 + usize::from(layout.is_complex);
+        for first in (0..count).step_by(BLOCK as usize) {
+            let numbers = next(
+                &mut input,
+                layout.element,
+                BLOCK.min(count - first) * parts as u64,
+                &layout,
+            )?;
+            numbers
+                .chunks(parts)
+                .for_each(|number| take(number[0], number.get(1).copied().unwrap_or(0.0)));
+        }
+        Ok(())
     }
 }
 
@@ -266,13 +438,8 @@ impl<'a, R: Read> Walker<'a, R> {
         Ok(())
     }
 
-    fn numbers(
-        &mut self,
-        name: String,
-        shape: Vec<u64>,
-        class: Kind,
-        is_complex: bool,
-    ) -> Result<(), ReadError> {
+    /// Takes the tag of so many numbers.
+    fn element(&mut self, count: u64) -> Result<Element, ReadError> {
         let tag = self.tag()?;
         let (kind, bytes) = match tag.kind {
             1 => (Kind::Signed, 1),
@@ -287,11 +454,24 @@ impl<'a, R: Read> Walker<'a, R> {
             13 => (Kind::Unsigned, 8),
             _ => return Err(damaged("a numeric array holds no numbers")),
         };
-        let element = Element {
+        if count.checked_mul(bytes as u64) != Some(tag.bytes) {
+            return Err(damaged("an array's size does not fit its dimensions"));
+        }
+        Ok(Element {
             kind,
             bytes,
             big_endian: self.big_endian,
-        };
+        })
+    }
+
+    fn numbers(
+        &mut self,
+        name: String,
+        shape: Vec<u64>,
+        class: Kind,
+        is_complex: bool,
+    ) -> Result<(), ReadError> {
+        let element = self.element(shape.iter().copied().fold(1, u64::saturating_mul))?;
         let layout = Layout {
             shape,
             column_major: true,
@@ -299,9 +479,6 @@ impl<'a, R: Read> Walker<'a, R> {
             class,
             is_complex,
         };
-        if layout.count().checked_mul(bytes as u64) != Some(tag.bytes) {
-            return Err(damaged("an array's size does not fit its dimensions"));
-        }
         if self.found.variables.len() == MAX_VARIABLES {
             return Err(ReadError::PastLimit(format!(
                 "more than {MAX_VARIABLES} arrays: save the one that is needed alone"
@@ -310,7 +487,7 @@ impl<'a, R: Read> Walker<'a, R> {
         self.found.variables.push(Variable {
             name,
             layout,
-            place: self.place,
+            storage: Storage::Level5(self.place),
         });
         Ok(())
     }

@@ -14,7 +14,9 @@ const BLOCK_SAMPLES: u64 = 1 << 15;
 const WORD_BITS: [i32; 5] = [8, 16, 24, 32, 64];
 
 pub(in crate::recording) struct ArrayReader {
+    /// A complex channel counts as two: its real and its imaginary part.
     pub channels: usize,
+    parts: usize,
     pub frames: u64,
     input: Input,
     data_at: u64,
@@ -35,9 +37,6 @@ impl ArrayReader {
         sample_rate_hz: u32,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, ReadError> {
-        if layout.is_complex {
-            return Err(ReadError::Complex);
-        }
         let mut axes = layout.shape.clone();
         axes.retain(|&len| len != 1);
         if layout.column_major {
@@ -55,6 +54,8 @@ impl ArrayReader {
             }
         };
         check_limits(sample_rate_hz, channels)?;
+        let parts = 1 + usize::from(layout.is_complex);
+        let channels = parts * channels;
 
         let input = input.into_seekable(layout.data_bytes())?;
         let found = input.remaining().unwrap_or(0) / (channels * layout.element.bytes) as u64;
@@ -71,6 +72,7 @@ impl ArrayReader {
         }
         let mut reader = Self {
             channels,
+            parts,
             frames: found.min(declared),
             data_at: input.position(),
             input,
@@ -122,16 +124,23 @@ impl ArrayReader {
         let channels = self.channels as u64;
         let count = (frames.end - frames.start) * channels;
         samples.resize(count as usize, 0.0);
+        let parts = self.parts as u64;
         let (runs, first) = if self.is_planar {
-            (channels, frames.start)
+            (channels / parts, frames.start * parts)
         } else {
             (1, frames.start * channels)
         };
         for run in 0..runs {
-            self.load(run * self.frames + first, count / runs)?;
-            let places = samples.iter_mut().skip(run as usize).step_by(runs as usize);
-            for (sample, value) in places.zip(&self.values) {
-                *sample = ((value - self.offset) * self.scale) as f32;
+            self.load(run * self.frames * parts + first, count / runs)?;
+            for part in 0..self.parts {
+                let places = samples
+                    .iter_mut()
+                    .skip(run as usize * self.parts + part)
+                    .step_by(runs as usize * self.parts);
+                for (sample, value) in places.zip(self.values.iter().skip(part).step_by(self.parts))
+                {
+                    *sample = ((value - self.offset) * self.scale) as f32;
+                }
             }
         }
         Ok(())

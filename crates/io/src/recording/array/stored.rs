@@ -57,6 +57,10 @@ pub struct Values {
 }
 
 impl Array {
+    pub(in crate::recording) fn is_complex(&self) -> bool {
+        self.layout.is_complex
+    }
+
     pub(in crate::recording) fn read(mut self, max_count: usize) -> Result<Values, ReadError> {
         self.layout.read(&mut self.input, max_count)
     }

@@ -1,0 +1,217 @@
+//! What the taps say of the channel: its scattering function, spreads and spectrum.
+
+use std::f32::consts::TAU;
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::estimator::{Estimate, HELD_OUT, STEP, hann};
+use super::probe::Probe;
+use undertone_phy::dsp::{Fft, vector};
+use undertone_sim::baseband::band_energies;
+
+/// The most nodes in one of Welch's periodograms, and the bands of the spectrum.
+const SEGMENT: usize = 1024;
+const BANDS: usize = 128;
+/// The probe sounds a band where it has this fraction of its mean density.
+const SOUNDED: f32 = 0.1;
+
+pub struct Figures {
+    /// Both are rms, about their means, of all hydrophones together.
+    pub delay_spread_s: f32,
+    pub doppler_spread_hz: f32,
+    /// When the taps' correlation has fallen to a half, if it does within half a periodogram.
+    pub coherence_time_s: Option<f32>,
+    /// What the response leaves of the samples that were held out of its fit, over their power.
+    pub misfit: f32,
+    pub scattering: Scattering,
+    pub spectrum: Spectrum,
+    /// `Σ σ·√(P·T)` over the taps, with `σ` a tap's Doppler spread in hertz, `P` its share of the power
+    /// and `T` the taps' spacing. Over the root of a symbol rate, it is the receiver's spread factor.
+    pub(super) fading: f32,
+}
+
+/// Power by delay and Doppler frequency.
+pub struct Scattering {
+    /// For each tap, from the lowest frequency to the highest.
+    pub powers: Vec<Vec<f32>>,
+    pub frequencies_hz: Vec<f32>,
+}
+
+/// Signal over noise by frequency, where the probe sounds it.
+pub struct Spectrum {
+    pub band_width_hz: f64,
+    pub frequencies_hz: Vec<f64>,
+    /// Summed over the hydrophones, for the probe's power spread evenly over these bands.
+    pub snrs: Vec<f32>,
+}
+
+impl Figures {
+    /// Over the samples `on`.
+    pub(super) fn new(estimates: &[Estimate], probe: &Probe, on: Range<usize>) -> Self {
+        let (nodes, node_hz) = (
+            on.start / STEP..on.end / STEP + 1,
+            probe.rate_hz as f32 / STEP as f32,
+        );
+        let taper = hann(nodes.len().min(SEGMENT));
+        let scattering = Scattering::new(estimates, nodes, &taper, node_hz);
+        let (profile, doppler) = (scattering.delay_profile(), scattering.doppler_spectrum());
+        let total = profile.iter().sum::<f32>() + f32::MIN_POSITIVE;
+        let delays_s =
+            Vec::from_iter((0..profile.len()).map(|lag| lag as f32 / probe.rate_hz as f32));
+        // The taper itself is this wide.
+        let blur = (node_hz / taper.len() as f32).powi(2) / 3.0;
+        let spread_hz = |powers: &[f32]| {
+            (variance(&scattering.frequencies_hz, powers) - blur)
+                .max(0.0)
+                .sqrt()
+        };
+        let taps = scattering.powers.iter().zip(&profile);
+        let fading: f32 = taps
+            .map(|(powers, power)| spread_hz(powers) * (power / total).sqrt())
+            .sum();
+
+        let correlation = |lag: usize| {
+            let terms = doppler.iter().zip(&scattering.frequencies_hz);
+            let sum: Complex32 = terms
+                .map(|(power, hz)| power * Complex32::cis(TAU * hz * lag as f32 / node_hz))
+                .sum();
+            sum.norm()
+                / taper
+                    .iter()
+                    .zip(&taper[lag..])
+                    .map(|(a, b)| a * b)
+                    .sum::<f32>()
+        };
+        let half = correlation(0) / 2.0;
+        let coherence = (1..taper.len() / 2).find(|&lag| correlation(lag) < half);
+
+        let held_out = |samples: &[Complex32]| -> f32 {
+            let held = on.clone().filter(|n| n % HELD_OUT == 0);
+            held.map(|n| f64::from(samples[n].norm_sqr())).sum::<f64>() as f32
+        };
+        let left: f32 = estimates.iter().map(|it| held_out(&it.residual)).sum();
+        let heard: f32 = estimates.iter().map(|it| held_out(&it.heard)).sum();
+        Self {
+            delay_spread_s: variance(&delays_s, &profile).sqrt(),
+            doppler_spread_hz: spread_hz(&doppler),
+            coherence_time_s: coherence.map(|lag| (lag as f32 - 0.5) / node_hz),
+            misfit: if heard > 0.0 { left / heard } else { 1.0 },
+            fading: fading / (probe.rate_hz as f32).sqrt(),
+            spectrum: Spectrum::new(estimates, probe, on),
+            scattering,
+        }
+    }
+
+    /// With the scattering function cut to these taps.
+    pub(super) fn within(mut self, taps: Range<usize>) -> Self {
+        self.scattering.powers = self.scattering.powers.drain(taps).collect();
+        self
+    }
+}
+
+fn variance(places: &[f32], powers: &[f32]) -> f32 {
+    let total = powers.iter().sum::<f32>() + f32::MIN_POSITIVE;
+    let mean = |of: &dyn Fn(f32) -> f32| {
+        places
+            .iter()
+            .zip(powers)
+            .map(|(&place, power)| of(place) * (power / total))
+            .sum::<f32>()
+    };
+    let middle = mean(&|place| place);
+    mean(&|place| (place - middle).powi(2))
+}
+
+impl Scattering {
+    fn new(estimates: &[Estimate], nodes: Range<usize>, taper: &[f32], node_hz: f32) -> Self {
+        let (mut fft, mut spectrum) = (Fft::at_least(2 * taper.len()), Vec::new());
+        let len = fft.len();
+        let mut powers = vec![vec![0.0; len]; estimates[0].taps.len()];
+        let taps = estimates
+            .iter()
+            .flat_map(|estimate| estimate.taps.iter().enumerate());
+        for (lag, own) in taps.filter(|(_, own)| !own.is_empty()) {
+            for segment in own[nodes.clone()]
+                .windows(taper.len())
+                .step_by(taper.len().div_ceil(3))
+            {
+                fft.spectrum(
+                    &Vec::from_iter(segment.iter().zip(taper).map(|(x, taper)| x * taper)),
+                    &mut spectrum,
+                );
+                spectrum.rotate_left(len / 2);
+                powers[lag]
+                    .iter_mut()
+                    .zip(&spectrum)
+                    .for_each(|(sum, bin)| *sum += bin.norm_sqr());
+            }
+        }
+        let total = powers
+            .iter()
+            .map(|own| own.iter().sum::<f32>())
+            .sum::<f32>()
+            + f32::MIN_POSITIVE;
+        powers
+            .iter_mut()
+            .flatten()
+            .for_each(|power| *power /= total);
+        Self {
+            powers,
+            frequencies_hz: (0..len)
+                .map(|bin| (bin as f32 / len as f32 - 0.5) * node_hz)
+                .collect(),
+        }
+    }
+
+    pub fn delay_profile(&self) -> Vec<f32> {
+        self.powers
+            .iter()
+            .map(|powers| powers.iter().sum())
+            .collect()
+    }
+
+    pub fn doppler_spectrum(&self) -> Vec<f32> {
+        (0..self.frequencies_hz.len())
+            .map(|bin| self.powers.iter().map(|powers| powers[bin]).sum())
+            .collect()
+    }
+
+    /// The Doppler frequency beyond which, on either side, lies no more than this fraction of the power.
+    pub fn highest_hz(&self, negligible: f32) -> f64 {
+        let bins = vector::span_without(&self.doppler_spectrum(), negligible);
+        self.frequencies_hz[bins]
+            .iter()
+            .fold(0.0, |most, hz| hz.abs().max(most))
+            .into()
+    }
+}
+
+impl Spectrum {
+    fn new(estimates: &[Estimate], probe: &Probe, on: Range<usize>) -> Self {
+        let energies =
+            |samples: &[Complex32]| band_energies(samples[on.clone()].chunks(8 * BANDS), BANDS);
+        let sent = energies(&probe.samples);
+        let band_width_hz = probe.rate_hz / BANDS as f64;
+        let total: f32 = sent.iter().sum();
+        let least =
+            SOUNDED * total * (band_width_hz / (probe.band_hz[1] - probe.band_hz[0])) as f32;
+        let sounded = Vec::from_iter((0..BANDS).filter(|&band| sent[band] > least));
+        let mut snrs = vec![0.0; sounded.len()];
+        for estimate in estimates {
+            let (heard, left) = (energies(&estimate.heard), energies(&estimate.residual));
+            for (snr, &band) in snrs.iter_mut().zip(&sounded) {
+                let own = (heard[band] / (left[band] + f32::MIN_POSITIVE) - 1.0).max(0.0);
+                *snr += own * total / (sounded.len() as f32 * sent[band]);
+            }
+        }
+        let frequency_hz = |&band: &usize| {
+            probe.carrier_hz + (band as f64 + 0.5 - (BANDS / 2) as f64) * band_width_hz
+        };
+        Self {
+            band_width_hz,
+            frequencies_hz: sounded.iter().map(frequency_hz).collect(),
+            snrs,
+        }
+    }
+}

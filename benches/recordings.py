@@ -44,10 +44,10 @@ def cost(*words: str | Path) -> Cost:
     return min(costs)
 
 
-def simulate(folder: Path, bursts: int, gap_s: float, *flags: str | Path | float, mode: str = "standard") -> Path:
+def simulate(folder: Path, bursts: int, gap_s: float, *flags: str | Path | float, mode: str = "standard", size: int = 256) -> Path:
     message, sent, heard = folder / "message", folder / "sent.wav", folder / "heard.wav"
-    message.write_bytes(random.Random(1).randbytes(256 * bursts))
-    run(PROGRAM, "tx", "-q", "-i", message, "-o", sent, "--burst-bytes", 256, "--gap", gap_s, "--mode", mode)
+    message.write_bytes(random.Random(1).randbytes(size * bursts))
+    run(PROGRAM, "tx", "-q", "-i", message, "-o", sent, "--burst-bytes", size, "--gap", gap_s, "--mode", mode)
     run("sox", sent, heard, "pad", gap_s / 2, gap_s / 2)
     run(PROGRAM, "simulate", "-q", heard, "-o", sent, "--encoding", "s16", *flags)
     return sent
@@ -78,6 +78,10 @@ def main() -> None:
         for mode, snr in (("standard", -8.4), ("fast", -2)):
             failing = simulate(folder, 12, 0, "--channel", folder / "long.toml", "--snr", snr, mode=mode)
             show(f"back to back, 4 hydrophones, 100 ms, {mode}", failing)
+        for mode, size, snrs in (("rough", 2048, (15, 3)), ("storm", 1024, (5, -2)), ("distant", 32, (-5, -11))):
+            for snr in snrs:
+                rough = simulate(folder, 4, 0, "--channel", "open-sea", "--snr", snr, mode=mode, size=size)
+                show(f"back to back, open-sea at {snr} dB, {mode}", rough)
         for count in (1, 4, 16):
             show(f"back to back, harbour, {count} hydrophones", simulate(folder, 24, 0, "--channel", "harbour", "--hydrophones", count))
 

@@ -59,8 +59,8 @@ MODES = {
     "rough": Mode(17, 7, 5, 2, 1, 4, header=384, max_columns=264),
     "storm": Mode(18, 4, 1, 2, 1, 4, header=384, max_bytes=4096, max_columns=132),
     "faint": Mode(19, 9, 2, 1, 1, 7, header=384, max_bytes=2048, max_columns=264),
-    "distant": Mode(20, 3, 1, 1, 9, 1, pilots_a_run=5, header=1536, max_bytes=128, max_columns=32, leading_chirps=5),
-    "whisper": Mode(21, 3, 1, 1, 17, 1, pilots_a_run=5, header=5632, max_bytes=128, max_columns=32, leading_chirps=15),
+    "distant": Mode(20, 3, 1, 1, 9, 1, pilots_a_run=4, header=3072, max_bytes=128, max_columns=32, leading_chirps=5),
+    "whisper": Mode(21, 3, 1, 1, 16, 1, pilots_a_run=5, header=4096, max_bytes=128, max_columns=32, leading_chirps=23),
 }
 SIZES = {
     version: [2 * (m + 1) if e == 0 else (m + count + 1) << e for e in range(8) for m in range(count)]

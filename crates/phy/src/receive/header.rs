@@ -9,15 +9,15 @@ use super::soft_symbols::SoftSymbols;
 use super::sync::{Acquisition, Course};
 use crate::coding::Modulation;
 use crate::waveform::{
-    CHIRP_SYMBOLS, DEEP_HEADER, FADING_HEADER, LONG_HEADER, Layout, Opening, SHORT_HEADER, Segment,
-    Slot, TINY_HEADER,
+    CHIRP_SYMBOLS, DEEP_HEADER, DISTANT_HEADER, FADING_HEADER, LONG_HEADER, Layout, Opening,
+    SHORT_HEADER, Segment, Slot, TINY_HEADER,
 };
 
 /// A word is believed from this score on. Noise reaches it once in 800 times, and then mostly
 /// spells no layout.
 const WORD_SCORE: f32 = 5.5;
-/// Few words can follow a train of chirps, and noise gives one of them this score once in 250 times.
-const LED_WORD_SCORE: f32 = 4.0;
+/// Few words can follow a train of chirps, and noise gives one of them this score once in 100 times.
+const LED_WORD_SCORE: f32 = 3.8;
 /// A word that is no layout of this release must be surer, to be reported as a newer format.
 const NEWER_WORD_SCORE: f32 = 7.0;
 /// From this score on, no word of another version can be likelier, and those are not tried.
@@ -37,7 +37,7 @@ pub(super) struct Header {
 pub(super) fn lengths(found: &Acquisition) -> &'static [usize] {
     match found.opening {
         Opening::Short => &[TINY_HEADER],
-        Opening::Full if found.has_leader => &[LONG_HEADER, DEEP_HEADER],
+        Opening::Full if found.has_leader => &[DISTANT_HEADER, DEEP_HEADER],
         Opening::Full => &[SHORT_HEADER, FADING_HEADER, LONG_HEADER],
     }
 }

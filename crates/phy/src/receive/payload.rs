@@ -16,6 +16,8 @@ use crate::waveform::{Body, CHIRP_SYMBOLS, Layout, Mode, Packet, Slot};
 const MAX_KEPT: usize = 32;
 /// Two bursts are copies if their LLRs correlate by this many standard deviations of chance.
 const SAME_BITS: f32 = 8.0;
+/// With fewer pilots, the equalizer for fading water can only go on from the trackers' decisions.
+const MIN_PILOT_FRACTION: f32 = 0.039;
 
 pub(super) struct Payload {
     pub packet: Result<Packet, Failure>,
@@ -32,8 +34,6 @@ pub(super) struct WordByWord {
     symbols: SoftSymbols,
     decoding: Decoding,
     course: Course,
-    /// The greatest that a code word met.
-    spread_factor: f32,
 }
 
 /// The LLRs of bursts that failed, to add to those of their repeats (Chase combining).
@@ -70,7 +70,6 @@ impl WordByWord {
             symbols: soft_symbols(setup, context, body, body.layout.body_span().end),
             decoding: Decoding::new(body, earlier),
             course: context.repairs.course.clone(),
-            spread_factor: 0.0,
         }
     }
 
@@ -109,25 +108,21 @@ impl WordByWord {
             max_passes,
         );
         self.course = equalizer.resampler().repairs.course.clone();
-        self.spread_factor = self
-            .spread_factor
-            .max(equalizer.fading(&context).spread_factor);
         tracing::trace!(
             self.decoding.passes,
-            self.spread_factor,
             failed = self.decoding.has_failed(),
             "code word"
         );
     }
 
-    /// Takes the code words that are left. Returns the course and the spread factor too.
+    /// Takes the code words that are left. Returns the course too.
     fn finish(
         mut self,
         setup: &Setup,
         context: &BurstContext<'_>,
         body: &Body,
         heard: usize,
-    ) -> (Payload, Course, f32) {
+    ) -> (Payload, Course) {
         while self.next_word() < body.layout.codewords() {
             self.advance(setup, context, body, heard);
         }
@@ -139,13 +134,14 @@ impl WordByWord {
             equalizer: EqualizerKind::Turbo,
             diagnostics: None,
         };
-        (payload, self.course, self.spread_factor)
+        (payload, self.course)
     }
 }
 
-/// Whether the equalizer for fading water can take the mode, and is allowed to.
+/// Whether the equalizer for fading water is allowed, and can start on the mode's pilots alone.
 fn may_fade(setup: &Setup, mode: Mode) -> bool {
-    mode.has_dense_pilots() && setup.settings.equalizer_kind != Some(EqualizerKind::Dfe)
+    mode.pilot_fraction() >= MIN_PILOT_FRACTION
+        && setup.settings.equalizer_kind != Some(EqualizerKind::Dfe)
 }
 
 /// Decodes the burst's first `heard` symbols. `context` keeps the course or the repair that served.
@@ -173,7 +169,7 @@ pub(super) fn read(
             {
                 break;
             }
-            let next = track(setup, &repaired, body, heard, &[]);
+            let next = track(setup, &repaired, body, heard, &[], false);
             if next.packet.is_ok() {
                 *context = repaired;
                 return next;
@@ -208,23 +204,27 @@ fn attempt(
 ) -> Payload {
     let mut tracked = None;
     if started.is_none() {
-        let payload = track(setup, context, body, heard, earlier);
-        if payload.packet.is_ok() || !may_fade(setup, body.layout.mode) {
+        let (may_fade, iterates) = (
+            may_fade(setup, body.layout.mode),
+            setup.settings.max_passes > 1,
+        );
+        let payload = track(setup, context, body, heard, earlier, iterates && !may_fade);
+        if payload.packet.is_ok() || !may_fade {
             return payload;
         }
         tracked = Some(payload);
     }
     let words = started.unwrap_or_else(|| WordByWord::new(setup, context, body, earlier));
-    let (payload, course, spread_factor) = words.finish(setup, context, body, heard);
+    let (payload, course) = words.finish(setup, context, body, heard);
+    // A dropout looks like fading too, so the water is judged by the training.
+    let training = CHIRP_SYMBOLS..body.layout.body_span().start;
+    let is_rough = || !Fading::measure(context, &payload.symbols, training).is_gentle();
     // The trackers cannot follow a signal as weak as those that have a leader.
-    if payload.packet.is_ok()
-        || !Mode::is_gentle(spread_factor)
-        || body.layout.leading_symbols() > 0
-    {
+    if payload.packet.is_ok() || is_rough() || body.layout.leading_symbols() > 0 {
         context.repairs.course = course;
         return payload;
     }
-    tracked.unwrap_or_else(|| track(setup, context, body, heard, earlier))
+    tracked.unwrap_or_else(|| track(setup, context, body, heard, earlier, false))
 }
 
 fn equalizers_for(
@@ -241,13 +241,15 @@ fn equalizers_for(
     )
 }
 
-/// Gives the body to each of the equalizers that track the channel, until one delivers.
+/// Gives the body to each of the equalizers that track the channel, until one delivers. If it
+/// `goes_on`, the equalizer for fading water then takes over from the last.
 fn track(
     setup: &Setup,
     context: &BurstContext<'_>,
     body: &Body,
     heard: usize,
     earlier: &[f32],
+    goes_on: bool,
 ) -> Payload {
     let by = |kind: EqualizerKind| {
         let mut symbols = soft_symbols(setup, context, body, heard);
@@ -270,6 +272,25 @@ fn track(
             &mut symbols,
             setup.settings.max_passes,
         );
+        if goes_on && kind == EqualizerKind::Turbo && decoding.packet.is_err() {
+            let (mut symbols_on, span) = (symbols.clone(), body.layout.body_span().start..heard);
+            decoding.rewind(body, &mut symbols_on);
+            let mut fading =
+                FadingTurbo::along(context, &symbols_on, span, equalizer.resampler().clone());
+            fading.pass(context, &mut symbols_on).ok();
+            decoding.iterate(
+                body,
+                body.layout.codewords(),
+                &mut fading,
+                context,
+                &mut symbols_on,
+                setup.settings.max_passes,
+            );
+            // The repairs go by what the trackers made of the burst.
+            if decoding.packet.is_ok() {
+                symbols = symbols_on;
+            }
+        }
         tracing::trace!(
             ?kind,
             decoding.passes,

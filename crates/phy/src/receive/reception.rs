@@ -17,6 +17,8 @@ use crate::waveform::{Body, Layout, Mode};
 /// Echoes are looked for this many symbols late at least, which is as far as the training shows
 /// them well. A slow band then spans a hall's.
 const MIN_LATE: usize = 512;
+/// After a leader they are looked for only so early, lest its last chirp pass for an arrival.
+const MAX_LED_EARLY: usize = 128;
 /// A burst is waited for as if it slowed at this rate from its start, up to this change of speed,
 /// and had this much inserted.
 const ACCELERATION_MPS2: f64 = 0.5;
@@ -66,6 +68,8 @@ pub(super) struct Reception {
     pub found: Acquisition,
     part: Part,
     estimate: Option<InitialEstimate>,
+    /// Whether a train of chirps is known to lead the burst.
+    is_led: bool,
     course: Course,
     /// The code words so far, if they are decoded as they arrive.
     words: Option<WordByWord>,
@@ -79,6 +83,7 @@ impl Reception {
             found,
             part: Part::Preamble,
             estimate: None,
+            is_led: found.has_leader,
             course: Course::default(),
             words: None,
             stopped: None,
@@ -169,6 +174,17 @@ impl Reception {
                 (context.repairs.course, self.course) = (course.clone(), course);
                 self.part = match (layout, longer) {
                     (Ok(layout), _) => {
+                        if layout.leading_symbols() > 0
+                            && !std::mem::replace(&mut self.is_led, true)
+                        {
+                            self.estimate = Some(InitialEstimate::retimed(
+                                setup.rates,
+                                input,
+                                self.training(setup),
+                            ));
+                            self.course = Course::default();
+                            context = self.context(setup, input)?;
+                        }
                         self.words =
                             WordByWord::if_needed(setup, &context, carryover.body(layout).0);
                         Part::Body(layout)
@@ -236,7 +252,11 @@ impl Reception {
             alignment: self.found.alignment,
             // The training of a burst that needs a leader may show on none of them.
             hydrophone: (!self.found.has_leader).then_some(self.found.hydrophone),
-            early: setup.rates.echo_reach(),
+            early: if self.is_led {
+                MAX_LED_EARLY
+            } else {
+                setup.rates.echo_reach()
+            },
             late: setup.rates.echo_reach().max(MIN_LATE),
         }
     }

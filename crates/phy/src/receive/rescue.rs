@@ -43,7 +43,6 @@ pub(super) struct Diagnostics {
 pub(super) struct Rescue {
     searches: u32,
     levelled: bool,
-    widened: bool,
     truncated: bool,
 }
 
@@ -55,23 +54,14 @@ impl Rescue {
         symbols: &SoftSymbols,
         diagnostics: &Diagnostics,
     ) -> bool {
-        let once = |done: &mut bool| !std::mem::replace(done, true);
-        self.bridge_dropout(
-            context,
-            diagnostics.first_pass.as_ref().unwrap_or(symbols),
-            diagnostics.lock_lost,
-        ) || (once(&mut self.levelled) && level(context, symbols, &diagnostics.resampler))
-            || (once(&mut self.widened)
-                && context.estimate.widen(
-                    context.input,
-                    &diagnostics.resampler,
-                    symbols,
-                    context.rates.echo_reach(),
-                ))
+        let first_pass = diagnostics.first_pass.as_ref().unwrap_or(symbols);
+        self.bridge_dropout(context, first_pass, diagnostics.lock_lost)
+            || (!std::mem::replace(&mut self.levelled, true)
+                && level(context, symbols, &diagnostics.resampler))
             || hold_still(context)
-            || diagnostics
-                .lock_lost
-                .is_some_and(|lost| once(&mut self.truncated) && truncate(context, symbols, lost))
+            || (diagnostics.lock_lost).is_some_and(|lost| {
+                !std::mem::replace(&mut self.truncated, true) && truncate(context, symbols, lost)
+            })
     }
 
     /// Finds where the signal went after the lock was lost, and erases what lies between.

@@ -183,6 +183,12 @@ impl SoftSymbols {
         }
     }
 
+    /// Whether a tenth of the symbols after the training are pilots.
+    pub(crate) fn has_dense_pilots(&self) -> bool {
+        let body = self.first_data()..self.slots.len();
+        10 * self.pilots(body.clone()).count() > body.len()
+    }
+
     /// Whether several symbols carry each bit.
     pub(crate) fn is_spread(&self) -> bool {
         2 * self.llrs.len() < self.slots.len() - self.first_data()

@@ -12,7 +12,8 @@ pub const TINY_HEADER: usize = 64;
 pub const SHORT_HEADER: usize = 160;
 pub const FADING_HEADER: usize = 384;
 pub const LONG_HEADER: usize = 1536;
-pub const DEEP_HEADER: usize = 5632;
+pub const DISTANT_HEADER: usize = 3072;
+pub const DEEP_HEADER: usize = 4096;
 /// Past the short form, one symbol in this many is a pilot.
 const PILOT_PERIOD: usize = 2;
 

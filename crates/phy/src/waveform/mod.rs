@@ -23,7 +23,9 @@ use num_complex::Complex32;
 
 pub use band::Band;
 pub use body::Body;
-pub use header::{DEEP_HEADER, FADING_HEADER, HeaderCode, LONG_HEADER, SHORT_HEADER, TINY_HEADER};
+pub use header::{
+    DEEP_HEADER, DISTANT_HEADER, FADING_HEADER, HeaderCode, LONG_HEADER, SHORT_HEADER, TINY_HEADER,
+};
 pub use layout::{Layout, Segment};
 pub use mode::Mode;
 pub use packet::Kind;

@@ -3,7 +3,9 @@
 use std::fmt;
 
 use super::format::FORMATS;
-use super::header::{DEEP_HEADER, FADING_HEADER, LONG_HEADER, SHORT_HEADER, TINY_HEADER};
+use super::header::{
+    DEEP_HEADER, DISTANT_HEADER, FADING_HEADER, LONG_HEADER, SHORT_HEADER, TINY_HEADER,
+};
 use super::packet::MAX_BURST_BYTES;
 use super::preamble::{LEADING_CHIRPS, Opening};
 use crate::coding::Modulation;
@@ -101,7 +103,7 @@ pub struct Scheme {
     pub shape: Shape,
     /// The SNR from which most full bursts arrive on a single path.
     needed_snr_db: f32,
-    /// The spread factor at which no SNR is enough.
+    /// The spread factor from which no SNR is enough.
     max_spread_factor: f32,
 }
 
@@ -135,7 +137,7 @@ const SCHEMES: [Scheme; 22] = {
     const ROUGH: Shape   = shape(0,              Opening::Full,  FADING_HEADER, 264, (2048, 8192));
     const STORM: Shape   = shape(0,              Opening::Full,  FADING_HEADER, 132, (1024, 4096));
     const FAINT: Shape   = shape(0,              Opening::Full,  FADING_HEADER, 264, (512, 2048));
-    const DISTANT: Shape = shape(5,              Opening::Full,  LONG_HEADER,   32,  (32, 128));
+    const DISTANT: Shape = shape(5,              Opening::Full,  DISTANT_HEADER, 32,  (32, 128));
     const WHISPER: Shape = shape(LEADING_CHIRPS, Opening::Full,  DEEP_HEADER,   32,  (32, 128));
     macro_rules! rows {
         ($($mode:ident $name:literal $modulation:ident $redundancy:tt $spreading:literal $pilots:tt $shape:ident $snr:literal $factor:literal;)+) => {
@@ -147,8 +149,8 @@ const SCHEMES: [Scheme; 22] = {
     }
     rows! {
     //  mode      name        symbols parity  spreading, pilots  shape   SNR   spread factor
-        Standard  "standard"  Bpsk    (9, 7)  1   (1, 24)        FIRST   -2.9  0.003;
-        Robust    "robust"    Bpsk    (2, 1)  4   (1, 1)         SPREAD  -10.0 0.03;
+        Standard  "standard"  Bpsk    (9, 7)  1   (1, 24)        FIRST   -2.9  0.004;
+        Robust    "robust"    Bpsk    (2, 1)  4   (1, 1)         SPREAD  -10.0 0.02;
         Fast      "fast"      Qpsk    (3, 5)  1   (1, 48)        FIRST   2.6   0.002;
         QpskR44   "qpsk-44"   Qpsk    (9, 7)  1   (1, 64)        LONG    0.0   0.002;
         QpskR75   "qpsk-75"   Qpsk    (1, 3)  1   (1, 64)        LONG    4.2   0.002;
@@ -162,21 +164,19 @@ const SCHEMES: [Scheme; 22] = {
         Qam256R71 "qam256-71" Qam256  (2, 5)  1   (1, 256)       LONG    20.1  0.002;
         Qam256R80 "qam256-80" Qam256  (1, 4)  1   (1, 256)       LONG    22.2  0.002;
         Qam256R90 "qam256-90" Qam256  (1, 9)  1   (1, 256)       LONG    24.6  0.002;
-        Short     "short"     Qpsk    (1, 1)  1   (1, 8)         SHORT   2.0   0.01;
-        Choppy    "choppy"    Qpsk    (4, 5)  1   (1, 8)         CHOPPY  1.8   0.01;
-        Rough     "rough"     Qpsk    (7, 5)  1   (1, 4)         ROUGH   -0.3  0.02;
-        Storm     "storm"     Qpsk    (4, 1)  1   (1, 4)         STORM   -3.6  0.03;
-        Faint     "faint"     Bpsk    (9, 2)  1   (1, 7)         FAINT   -6.8  0.02;
-        Distant   "distant"   Bpsk    (3, 1)  9   (5, 1)         DISTANT -13.0 0.04;
-        Whisper   "whisper"   Bpsk    (3, 1)  17  (5, 1)         WHISPER -16.0 0.04;
+        Short     "short"     Qpsk    (1, 1)  1   (1, 8)         SHORT   1.0   0.003;
+        Choppy    "choppy"    Qpsk    (4, 5)  1   (1, 8)         CHOPPY  1.4   0.0052;
+        Rough     "rough"     Qpsk    (7, 5)  1   (1, 4)         ROUGH   -0.1  0.016;
+        Storm     "storm"     Qpsk    (4, 1)  1   (1, 4)         STORM   -3.9  0.02;
+        Faint     "faint"     Bpsk    (9, 2)  1   (1, 7)         FAINT   -7.4  0.012;
+        Distant   "distant"   Bpsk    (3, 1)  9   (4, 1)         DISTANT -14.8 0.015;
+        Whisper   "whisper"   Bpsk    (3, 1)  16  (5, 1)         WHISPER -16.6 0.008;
     }
 };
 
-/// A fit to the SNRs that the modes need in fading water: the loss that sets in up to this spread
-/// factor, and the loss for each tenfold approach to a mode's limit.
-const MULTIPATH_DB: f32 = 1.5;
-const DIFFUSE: f32 = 0.003;
-const FADING_DB: f32 = 12.0;
+/// What is not known of a fading channel acts as noise. By a fit to what the modes need, the fraction
+/// of the signal's amplitude that is left is 1 less the root of the spread factor over this.
+const OVERSPREAD: f32 = 0.04;
 
 impl Mode {
     /// Every mode, from the slowest to the fastest in a burst of its usual size.
@@ -253,19 +253,14 @@ impl Mode {
     /// The same in water that fades. `None` if the mode fails there at any SNR.
     ///
     /// The spread factor is `Σ σ·√P` over the channel's symbol-spaced taps, with `P` a tap's share of
-    /// the power and `σ` its rms Doppler spread over the symbol rate. A burst's
+    /// the power and `σ` its rms Doppler spread over the symbol rate; far taps count more.
+    /// A burst's
     /// [`Quality`](crate::receive::Quality) has it. Unlike the product of the Doppler and delay
     /// spreads, it does not count the empty delays between arrivals.
     #[doc(hidden)]
     pub fn needed_snr_db_in(self, spread_factor: f32) -> Option<f32> {
-        let (used, needed_db) = (
-            spread_factor / self.scheme().max_spread_factor,
-            self.needed_snr_db(),
-        );
-        // Fading water is a dense multipath, and what is not known of it acts as noise.
-        let loss_db =
-            MULTIPATH_DB * (spread_factor / DIFFUSE).min(1.0) - FADING_DB * (1.0 - used).log10();
-        (used < 1.0).then_some(needed_db + loss_db)
+        let loss_db = -20.0 * (1.0 - (spread_factor / OVERSPREAD).sqrt()).log10();
+        (spread_factor < self.scheme().max_spread_factor).then(|| self.needed_snr_db() + loss_db)
     }
 
     /// Whether modes with few pilots work in water of this spread factor.
@@ -296,12 +291,11 @@ impl Mode {
         &SCHEMES[self as usize]
     }
 
-    /// Whether there are enough pilots to follow a fading channel on them alone.
-    #[doc(hidden)]
-    pub fn has_dense_pilots(self) -> bool {
+    /// Of the symbols in a code word.
+    pub(crate) fn pilot_fraction(self) -> f32 {
         let scheme = self.scheme();
         let data = scheme.pilots.1 / scheme.modulation.bits() * scheme.spreading;
-        data <= 8 * scheme.pilots.0
+        scheme.pilots.0 as f32 / (scheme.pilots.0 + data) as f32
     }
 
     pub(super) fn numbered(number: usize) -> Option<Self> {

@@ -9,8 +9,8 @@ use crate::dsp::phasor;
 
 pub const CHIRP_SYMBOLS: usize = 384;
 pub const PREAMBLE_SYMBOLS: usize = Opening::Full.symbols();
-/// The modes for the weakest signals send the chirp this many more times, ahead of the preamble.
-pub const LEADING_CHIRPS: usize = 15;
+/// The mode for the weakest signals sends the chirp this many more times, ahead of the preamble.
+pub const LEADING_CHIRPS: usize = 23;
 
 /// Which training follows the chirp.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

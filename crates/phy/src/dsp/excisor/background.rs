@@ -25,6 +25,8 @@ pub(super) const SPAN: usize = 1024;
 const BRIEF_SPAN: usize = 640;
 /// That counts if the band has this many times the power there that it has in any whole span.
 const BRIEF_RATIO: f32 = 2.0;
+/// And if its median there is this fraction of the mean.
+const BRIEF_FRACTION: f32 = 0.3;
 /// The spectrogram's frame and hop.
 pub(super) const BINS: usize = 64;
 pub(super) const HOP: usize = BINS / 2;
@@ -133,7 +135,10 @@ pub(super) fn brief(spectrogram: &[Row], spans: &[Span]) -> Option<Row> {
     let is_burst = spans
         .iter()
         .all(|span| typical > BRIEF_RATIO * median_in_band(&span.level));
-    is_burst.then(|| level.map(|level| level.clamp(typical, MAX_PEAK * typical)))
+    // The skirts of loud whistles fill the band too, but hold little of the power.
+    let cells = spectrogram[first..first + rows].as_flattened();
+    let is_wide = typical > BRIEF_FRACTION * sum_of(cells, |cell| cell) / cells.len() as f32;
+    (is_burst && is_wide).then(|| level.map(|level| level.clamp(typical, MAX_PEAK * typical)))
 }
 
 /// `B` as high as a burst could make it, and the margin for its chirp in a resonance.

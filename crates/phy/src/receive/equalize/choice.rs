@@ -57,7 +57,12 @@ pub fn equalizer(
     symbols: &SoftSymbols,
 ) -> Box<dyn Equalize> {
     match kind {
-        EqualizerKind::Dfe => Box::new(Dfe::new(context, symbols, &settings.equalizer)),
+        EqualizerKind::Dfe => {
+            let mut dfe = Dfe::new(context, symbols, &settings.equalizer);
+            // Where the turbo equalizer may follow, it makes better use of the decoder.
+            dfe.iterates = settings.equalizer_kind.is_some() && symbols.has_dense_pilots();
+            Box::new(dfe)
+        }
         EqualizerKind::Turbo => Box::new(Turbo::new(context, symbols)),
     }
 }

@@ -46,6 +46,13 @@ impl Decoding {
         }
     }
 
+    /// Makes ready for another equalizer to go on from what the decoder has found.
+    pub fn rewind(&mut self, body: &Body, symbols: &mut SoftSymbols) {
+        let extrinsics: Vec<_> = self.decoders.iter().map(Decoder::extrinsic).collect();
+        symbols.set_priors(self.with_earlier(body, body.interleave(&extrinsics.concat())));
+        self.words = 0..0;
+    }
+
     /// The first code word that has not been worked on.
     pub fn next_word(&self) -> usize {
         self.words.end

@@ -67,6 +67,9 @@ pub struct Dfe {
     /// The parts of all taps at the end of the last block, and their change during it.
     pub(super) taps: Vec<f32>,
     change: Vec<f32>,
+    /// Whether it takes a burst again, to train on what the decoder has found, and whether it has yet.
+    pub(super) iterates: bool,
+    has_passed: bool,
 }
 
 impl Dfe {
@@ -115,6 +118,8 @@ impl Dfe {
             quadrature_weight: QUADRATURE_WEIGHT,
             change: vec![0.0; taps.len()],
             taps,
+            iterates: false,
+            has_passed: false,
         }
     }
 
@@ -227,6 +232,13 @@ impl Equalize for Dfe {
         context: &BurstContext<'_>,
         symbols: &mut SoftSymbols,
     ) -> Result<(), Failure> {
+        if self.iterates && self.has_passed {
+            *self = Self {
+                iterates: true,
+                ..Self::new(context, symbols, &self.overrides)
+            };
+        }
+        self.has_passed = true;
         let (wanted, block) = (symbols.wanted.clone(), context.rates.block());
         let mut inputs = vec![Complex32::ZERO; self.settings.branches];
         let first = wanted.start as i64 + self.lookahead;
@@ -267,7 +279,7 @@ impl Equalize for Dfe {
     }
 
     fn iterates(&self) -> bool {
-        false
+        self.iterates
     }
 
     fn resampler(&self) -> &Resampler {

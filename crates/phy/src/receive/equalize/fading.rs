@@ -16,7 +16,7 @@ use num_complex::Complex32;
 use super::interface::Equalize;
 use crate::dsp::{Fft, vector};
 use crate::receive::burst::Failure;
-use crate::receive::estimate::{BurstContext, Fading, FadingChannel, NODE_SYMBOLS, Smoother};
+use crate::receive::estimate::{BurstContext, FadingChannel, NODE_SYMBOLS, Smoother};
 use crate::receive::soft_symbols::{Output, SoftSymbols};
 use crate::receive::sync::Resampler;
 
@@ -46,12 +46,22 @@ pub struct FadingTurbo {
 
 impl FadingTurbo {
     pub fn new(context: &BurstContext<'_>, symbols: &SoftSymbols, span: Range<usize>) -> Self {
-        let (lead, reach) = (
-            context.estimate.lead as i64,
-            context.rates.echo_reach() as i64,
-        );
-        let lags = (lead - reach / 2).min(0)..(lead + reach).max(context.estimate.taps() as i64);
-        let resampler = context.resampler(0..context.rates.block());
+        Self::along(
+            context,
+            symbols,
+            span,
+            context.resampler(0..context.rates.block()),
+        )
+    }
+
+    /// The same, along the Doppler that a tracker has found.
+    pub fn along(
+        context: &BurstContext<'_>,
+        symbols: &SoftSymbols,
+        span: Range<usize>,
+        resampler: Resampler,
+    ) -> Self {
+        let lags = FadingChannel::all_lags(context);
         Self {
             channel: FadingChannel::within(
                 context,
@@ -64,10 +74,6 @@ impl FadingTurbo {
             span,
             passes: 0,
         }
-    }
-
-    pub fn fading(&self, context: &BurstContext<'_>) -> Fading {
-        self.channel.fading(context.rates.baud)
     }
 
     /// `1/N`: of what the errors of the symbols' estimates leave unexplained of a hydrophone's residual.

@@ -98,7 +98,7 @@ pub(super) struct TrainingFit {
     onsager: Vec<f32>,
     /// For each lag: the variance of `u`, and its power over that.
     variances: Vec<f32>,
-    pub significance: Vec<f32>,
+    significance: Vec<f32>,
     /// The samples in which the strongest arrival carries known symbols.
     training: Range<usize>,
     /// The usual power of `z` there.

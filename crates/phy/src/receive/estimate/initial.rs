@@ -11,7 +11,6 @@ use super::model::Response;
 use crate::dsp::{Ramp, SAMPLES_PER_SYMBOL, interpolate, vector};
 use crate::receive::front_end::Input;
 use crate::receive::rates::Rates;
-use crate::receive::soft_symbols::SoftSymbols;
 use crate::receive::sync::{Alignment, Hydrophone, Resampler};
 
 /// The fit goes on for up to so many rounds, while each leaves less than this fraction of the noise.
@@ -21,11 +20,6 @@ const PROGRESS: f32 = 0.95;
 const LATE: f32 = 0.25;
 /// The most taps that are added where the echoes outlast the search.
 const MAX_UNSEEN: usize = 512;
-/// The body is searched in spans of this many symbols, for rays this far above the noise.
-const SPAN: usize = 1024;
-const RISEN_RAY: f32 = 25.0;
-/// The tracker's initial variance for such a ray, as a fraction of the received power.
-const RISEN_VARIANCE: f32 = 0.01;
 /// The first arrival is the first with this fraction of the strongest's power.
 const FIRST_ARRIVAL_FRACTION: f32 = 0.05;
 /// It is timed where it rises through this fraction of its peak's power, which a raised cosine does
@@ -188,56 +182,6 @@ impl InitialEstimate {
             .rposition(|&power| power < EDGE.0 * powers[top])
             .unwrap_or(0);
         (peak as f64 - 3.0 + EDGE_STEP * (below as f64 + 0.5)) / SAMPLES_PER_SYMBOL as f64 + EDGE.1
-    }
-
-    /// Looks through the body, as `resampler` reads it, for rays that rose outside the taps but
-    /// within `reach` of the strongest. If there are any, adds taps for them and returns true.
-    pub fn widen(
-        &mut self,
-        input: Input<'_>,
-        resampler: &Resampler,
-        symbols: &SoftSymbols,
-        reach: usize,
-    ) -> bool {
-        let early = reach.max(self.lead);
-        let held = early - self.lead..early - self.lead + self.taps();
-        let (lags, mut risen) = (held.end.max(early + reach), Vec::new());
-        for start in (symbols.first_data()..symbols.wanted.end.saturating_sub(SPAN)).step_by(SPAN) {
-            let means = &symbols.means[start..start + SPAN];
-            let scale = (vector::power(means) + 1e-3).sqrt().recip();
-            let mut probe = Probe::new(
-                &means.iter().map(|mean| mean * scale).collect::<Vec<_>>(),
-                lags,
-            );
-            let first = start as i64 - held.start as i64;
-            for own in resampler
-                .read(input, first..first + (SPAN + lags - 1) as i64)
-                .chunks(SAMPLES_PER_SYMBOL)
-            {
-                let mut fit = TrainingFit::new(own.to_vec(), early..early + SPAN, &probe);
-                fit.update_taps(&mut probe, 1);
-                risen.extend(
-                    (0..lags)
-                        .filter(|lag| fit.significance[*lag] > RISEN_RAY && !held.contains(lag)),
-                );
-            }
-        }
-        let wider = risen
-            .iter()
-            .map(|&lag| with_margin(lag..lag + 1, lags))
-            .fold(held.clone(), union);
-        let variance = |lag: usize| RISEN_VARIANCE * f32::from(risen.contains(&lag));
-        for (response, variances) in self.responses.iter_mut().zip(&mut self.variances) {
-            let taps = vector::padded(
-                &response.taps,
-                wider.start as i64 - held.start as i64..(wider.end - held.start) as i64,
-            );
-            *response = Response::still(taps.into_owned(), response.noise);
-            variances.splice(..0, (wider.start..held.start).map(variance));
-            variances.extend((held.end..wider.end).map(variance));
-        }
-        self.lead = early - wider.start;
-        !risen.is_empty()
     }
 }
 

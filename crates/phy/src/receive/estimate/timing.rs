@@ -25,6 +25,9 @@ const MAX_ROUNDS: usize = 12;
 const NEGLIGIBLE: f64 = 1e-5;
 /// Up to this change of time scale, it matters little whether a mixer or motion shifted the carrier.
 const AT_REST: f64 = 3e-4;
+/// Rays that merge and fade move their peak by up to this much against their carrier. So a smaller
+/// offset is no mixer's, and the carrier gives the speed far more steadily.
+const RAYS_SLIDE: f64 = 4e-4;
 /// The fit at rest is believed if it leaves this fraction of the other's noise. Nearer 1 finds a
 /// smaller offset, and may take motion for one.
 const CLEARLY_LESS: f32 = 0.85;
@@ -51,7 +54,8 @@ impl InitialEstimate {
         };
         // The detector pulls in only from nearby, and most rigs are at rest.
         let at_rest = slid(estimate.alignment, 1.0 - estimate.alignment.time_scale);
-        if at_rest.noise() < CLEARLY_LESS * estimate.noise() {
+        let is_at_rest = at_rest.noise() < CLEARLY_LESS * estimate.noise();
+        if is_at_rest {
             estimate = at_rest;
         } else if !has_offset {
             return estimate;
@@ -61,6 +65,10 @@ impl InitialEstimate {
             if slide.abs() < NEGLIGIBLE {
                 break;
             }
+            estimate = slid(estimate.alignment, slide);
+        }
+        let slide = -estimate.alignment.carrier_offset * rates.baud / rates.carrier_hz;
+        if !is_at_rest && slide.abs() < RAYS_SLIDE {
             estimate = slid(estimate.alignment, slide);
         }
         estimate

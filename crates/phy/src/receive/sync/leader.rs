@@ -22,11 +22,15 @@ use crate::dsp::SAMPLES_PER_SYMBOL;
 use crate::dsp::vector::{self, vectorized};
 use crate::receive::front_end::Input;
 use crate::receive::setup::Setup;
-use crate::waveform::{CHIRP_SYMBOLS, LEADING_CHIRPS, Opening, PREAMBLE_SYMBOLS, Slot};
+use crate::waveform::{
+    CHIRP_SYMBOLS, DISTANT_HEADER, LEADING_CHIRPS, Opening, PREAMBLE_SYMBOLS, Slot,
+};
 
 const PERIOD: usize = SAMPLES_PER_SYMBOL * CHIRP_SYMBOLS;
 /// λ. Nearer 1 suits the longest train, and drowns a shorter one in noise.
 const MEMORY: f32 = 0.88;
+/// The periods that the fine fold sums.
+const FOLDED: usize = 16;
 /// No chirp counts for more than this, so that one or two cannot pass for a train.
 const CAP: f32 = 8.0;
 /// The coarse fold keeps the strongest of so many lags, and tries drifts this many lags a period apart.
@@ -45,8 +49,7 @@ const RAY_FLOOR: f32 = 2.2;
 const DIFFUSE: (usize, f32) = (12, 1.3);
 const MAX_LAGS: usize = 48;
 /// The symbols up to here are correlated, in pieces of this many.
-const KNOWN_SYMBOLS: usize = PREAMBLE_SYMBOLS + HEADER_SYMBOLS;
-const HEADER_SYMBOLS: usize = 2560;
+const KNOWN_SYMBOLS: usize = PREAMBLE_SYMBOLS + DISTANT_HEADER;
 const PIECE: usize = 64;
 /// The pieces are summed at so many frequencies either side, this many turns a symbol apart.
 const FREQUENCIES: (i32, f64) = (9, 0.00025);
@@ -169,7 +172,7 @@ struct Finger {
 }
 
 impl Leader {
-    /// The lags that a fold reaches back.
+    /// The lags of the longest train, and more than a fold reaches back.
     pub const HISTORY: i64 = ((LEADING_CHIRPS + 2) * PERIOD) as i64;
 
     fn new(lag: i64) -> Self {
@@ -188,7 +191,7 @@ impl Leader {
 
     /// The next step reads the baseband up to here.
     pub fn needs(&self, setup: &Setup) -> i64 {
-        let header = (SAMPLES_PER_SYMBOL * HEADER_SYMBOLS) as f64 * (1.0 + setup.max_doppler);
+        let header = (SAMPLES_PER_SYMBOL * DISTANT_HEADER) as f64 * (1.0 + setup.max_doppler);
         self.lag + PERIOD as i64 + DopplerSearch::reach(setup, Opening::Full) + header as i64
     }
 
@@ -251,9 +254,7 @@ impl Leader {
 /// The lags of each hydrophone's fold that hold arrivals, strongest first.
 fn fingers(folds: impl Iterator<Item = Vec<f32>>) -> Vec<Finger> {
     let (total, mut fingers) = (
-        (0..=LEADING_CHIRPS as i32)
-            .map(|j| MEMORY.powi(j))
-            .sum::<f32>(),
+        (0..FOLDED as i32).map(|j| MEMORY.powi(j)).sum::<f32>(),
         Vec::new(),
     );
     for (hydrophone, sums) in folds.enumerate() {
@@ -307,7 +308,7 @@ fn try_as_last(
             Complex32::ZERO
         }
     };
-    let pilots = setup.header.slots().take(HEADER_SYMBOLS).map(pilot);
+    let pilots = setup.header.slots().take(DISTANT_HEADER).map(pilot);
     let known: Vec<_> = setup
         .preamble
         .training()
@@ -368,7 +369,7 @@ fn try_as_last(
 /// `F` over the last period of `strengths`.
 fn fold(strengths: &[f32], drift: f64, cap: f32) -> Vec<f32> {
     let mut sums = vec![0.0; PERIOD];
-    for j in 0..=LEADING_CHIRPS {
+    for j in 0..FOLDED {
         let back = PERIOD + (j as f64 * (PERIOD as f64 + drift)).round() as usize;
         let (weight, period) = (
             MEMORY.powi(j as i32),

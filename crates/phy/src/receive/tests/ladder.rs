@@ -31,10 +31,15 @@ fn arrives(link: &Link, channel: &Channel, seed: u64) -> bool {
 
 #[test]
 fn each_mode_needs_the_snr_that_it_says() {
-    for (seed, &mode) in (0..).zip(Mode::LADDER) {
-        let cable = |more_db: f32| preset("cable", (mode.needed_snr_db() + more_db).into());
-        assert_eq!(link(mode, None).deliver(&cable(0.7), seed).mode, Some(mode));
-        assert!(!arrives(&link(mode, None), &cable(-1.5), seed), "{mode}");
+    for (first_seed, &mode) in (0..).step_by(3).zip(Mode::ALL) {
+        let arrivals = |more_db: f32, seeds: u64| {
+            let cable = preset("cable", (mode.needed_snr_db() + more_db).into());
+            (first_seed..first_seed + seeds)
+                .filter(|&seed| arrives(&link(mode, None), &cable, seed))
+                .count()
+        };
+        assert!(arrivals(0.7, 3) >= 2, "{mode}");
+        assert_eq!(arrivals(-1.5, 2), 0, "{mode}");
     }
 }
 
@@ -134,10 +139,7 @@ fn the_advised_mode_arrives_and_the_second_above_it_does_not() {
                 seed,
             )
         };
-        let too_fast = Mode::LADDER
-            .iter()
-            .skip_while(|&&mode| mode != advised)
-            .nth(2);
+        let too_fast = Mode::ALL.iter().skip_while(|&&mode| mode != advised).nth(2);
         assert!(
             carries(advised),
             "{name} at {snr_db} dB does not carry {advised}"

@@ -3,6 +3,7 @@
 mod figures;
 mod ladder;
 mod mishaps;
+mod rough;
 mod seas;
 mod streams;
 

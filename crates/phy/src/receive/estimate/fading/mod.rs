@@ -86,6 +86,15 @@ impl FadingChannel {
         channel
     }
 
+    /// Those of the resampler's taps at which arrivals are looked for.
+    pub fn all_lags(context: &BurstContext<'_>) -> Range<i64> {
+        let (lead, reach) = (
+            context.estimate.lead as i64,
+            context.rates.echo_reach() as i64,
+        );
+        (lead - reach / 2).min(0)..(lead + reach).max(context.estimate.taps() as i64)
+    }
+
     /// Takes what is now known of the symbols.
     pub fn load(&mut self, symbols: &SoftSymbols) {
         let margin = (self.lags.end - self.lags.start) as usize;
@@ -104,7 +113,7 @@ impl FadingChannel {
         }
         self.variances
             .push(self.variances[self.variances.len() - 1]);
-        self.probe = Probe::new(estimates, margin);
+        self.probe = Probe::new(estimates, margin, self.strongest);
         self.smoothers
             .iter_mut()
             .filter(|smoother| !smoother.received.is_empty())
@@ -124,7 +133,7 @@ impl FadingChannel {
             } else {
                 smoother.nearby_lags(self.probe.margin)
             };
-            smoother.update_taps(&self.probe, &mut self.transform, &lags, self.strongest);
+            smoother.update_taps(&self.probe, &mut self.transform, &lags);
             smoother.update_residual(&self.probe);
         }
     }

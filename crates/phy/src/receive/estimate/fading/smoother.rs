@@ -28,6 +28,9 @@ const MAX_ONSAGER: f32 = 0.7;
 const MIN_EXCITATION: f32 = 0.7;
 /// Empty taps are kept this near to others, so that those can spread.
 const SPARE_TAPS: usize = 4;
+/// Runs of this many samples are weighted down from this many times the usual power on.
+const LEVEL_RUN: usize = 64;
+const LOUD: f32 = 2.0;
 const COLOUR_LAGS: usize = 10;
 /// Clicks are judged against runs of this many samples, and held to this many times the usual power:
 /// where the mean of `|s|⁴` is over so many times the squared mean of `|s|²`, and elsewhere.
@@ -41,6 +44,8 @@ pub(super) struct Probe {
     /// The window's, with as many more on either side as there are lags to search.
     pub symbols: Vec<Complex32>,
     pub margin: usize,
+    /// The lag of the arrival that the burst was found by.
+    strongest: usize,
     excitation: Excitation,
     overlap: f32,
     /// For each node, `1/|x|²`.
@@ -50,7 +55,7 @@ pub(super) struct Probe {
 }
 
 impl Probe {
-    pub(super) fn new(symbols: Vec<Complex32>, margin: usize) -> Self {
+    pub(super) fn new(symbols: Vec<Complex32>, margin: usize, strongest: usize) -> Self {
         let excitation = Excitation::new(&symbols[margin..symbols.len() - margin]);
         let energies = excitation.energies();
         let least = MIN_EXCITATION * energies.iter().sum::<f32>() / energies.len() as f32 + 1e-3;
@@ -70,6 +75,7 @@ impl Probe {
             overlap: excitation.overlap(),
             symbols,
             margin,
+            strongest,
             excitation,
             steps,
         }
@@ -156,10 +162,14 @@ impl Smoother {
         for (residual, received) in self.residual.iter_mut().zip(&self.received) {
             *residual *= f32::from(*received != Complex32::ZERO);
         }
-        self.suppress_clicks();
+        self.suppress_clicks(probe);
     }
 
-    fn suppress_clicks(&mut self) {
+    fn suppress_clicks(&mut self, probe: &Probe) {
+        // Past the window's ends lie symbols that are cancelled roughly or not at all.
+        let own = self.residual[probe.strongest..][..probe.own().len()].chunks(LEVEL_RUN);
+        let most =
+            LOUD * vector::median(&mut own.map(vector::power).collect::<Vec<_>>()) + MIN_NOISE;
         let kurtosis = |run: &[Complex32]| {
             vector::sum_of(run, |s| s.norm_sqr().powi(2))
                 / (run.len() as f32 * vector::power(run).powi(2) + f32::MIN_POSITIVE)
@@ -171,6 +181,15 @@ impl Smoother {
         for run in self.residual.chunks_mut(CLICK_RUN) {
             limit_clicks(run, knee, &mut weights);
             self.weights.extend(&weights);
+        }
+        let runs = self
+            .residual
+            .chunks_mut(LEVEL_RUN)
+            .zip(self.weights.chunks_mut(LEVEL_RUN));
+        for (residual, weights) in runs {
+            let level = most / vector::power(residual).max(most);
+            vector::scale(residual, level);
+            weights.iter_mut().for_each(|weight| *weight *= level);
         }
     }
 
@@ -195,15 +214,8 @@ impl Smoother {
         lags
     }
 
-    /// From the residual to new taps among `lags`, which must include those held. The burst was
-    /// found by an arrival at lag `found`.
-    pub(super) fn update_taps(
-        &mut self,
-        probe: &Probe,
-        transform: &mut Transform,
-        lags: &[usize],
-        found: usize,
-    ) {
+    /// From the residual to new taps among `lags`, which must include those held.
+    pub(super) fn update_taps(&mut self, probe: &Probe, transform: &mut Transform, lags: &[usize]) {
         let (nodes, mut scratch) = (transform.blocks + 1, Vec::new());
         // The residual of unknown symbols misses the pilots at some lags, and meets them at others.
         let levels: Vec<f32> = self.residual.iter().map(Complex32::norm_sqr).collect();
@@ -241,7 +253,13 @@ impl Smoother {
                 powers.push(energy / (band.len() as f32 * noise * variance));
             }
         }
-        let snrs = scattering::learn(lags, found, self.colour(), &transform.bands, &powers);
+        let snrs = scattering::learn(
+            lags,
+            probe.strongest,
+            self.colour(),
+            &transform.bands,
+            &powers,
+        );
 
         let freedom = |(snrs, band): (&Vec<f32>, &Range<usize>)| {
             band.len() as f32 * vector::sum_of(snrs, |snr| snr / (1.0 + snr))

@@ -13,6 +13,8 @@ const ROUNDS: usize = 2;
 /// A measurement takes symbols of this much energy over the noise, within these numbers of them.
 const ENERGY: f32 = 8000.0;
 const SYMBOLS: (f32, f32) = (2560.0, 16384.0);
+/// A tap this many symbols from the strongest counts double: it changes while its echo is equalized.
+const FAR: f32 = 200.0;
 /// Taps this far outside those of the initial estimate are searched.
 const MARGIN: i64 = 16;
 
@@ -22,7 +24,7 @@ pub struct Fading {
     /// The rms Doppler spread of all arrivals together, about their mean.
     pub doppler_spread_hz: f32,
     /// `Σ σ·√P` over the taps, with `P` a tap's share of the power and `σ` its Doppler spread in turns
-    /// a symbol. The error with which a channel can be followed grows with this.
+    /// a symbol, and with far taps counting more. The error with which a channel can be followed grows with this.
     pub spread_factor: f32,
     /// The power of all taps, over that of what they leave unexplained.
     pub snr: f32,
@@ -50,13 +52,26 @@ impl Fading {
         let len = (ENERGY * noise / (1.0 - noise).max(1e-3)).clamp(SYMBOLS.0, SYMBOLS.1) as usize;
         let mut resampler = context.resampler(0..context.rates.block());
         resampler.keep_only(branch / crate::dsp::SAMPLES_PER_SYMBOL);
-        let (span, lags) = (
-            among.start..among.end.min(among.start + len),
-            -MARGIN..estimate.taps() as i64 + MARGIN,
-        );
-        let mut channel = FadingChannel::within(context, symbols, span, among, resampler, lags);
-        (0..ROUNDS).for_each(|round| channel.smooth(round == 0));
-        channel.fading(context.rates.baud)
+        let span = among.start..among.end.min(among.start + len);
+        let among_lags = |lags: Range<i64>| {
+            let mut channel = FadingChannel::within(
+                context,
+                symbols,
+                span.clone(),
+                among.clone(),
+                resampler.clone(),
+                lags,
+            );
+            (0..ROUNDS).for_each(|round| channel.smooth(round == 0));
+            channel.fading(context.rates.baud)
+        };
+        // The initial estimate misses weak arrivals that fade within the training.
+        let near = among_lags(-MARGIN..estimate.taps() as i64 + MARGIN);
+        if Mode::is_gentle(1.5 * near.spread_factor) {
+            near
+        } else {
+            among_lags(FadingChannel::all_lags(context))
+        }
     }
 
     /// Whether the trackers can follow it, and not only the equalizer for fading water.
@@ -82,7 +97,7 @@ impl Fading {
 
 impl FadingChannel {
     /// By the hydrophone that holds the most of the signal.
-    pub fn fading(&self, baud: f64) -> Fading {
+    fn fading(&self, baud: f64) -> Fading {
         let power_of = |smoother: &&super::Smoother| smoother.powers.iter().flatten().sum::<f32>();
         let Some(smoother) = self
             .smoothers
@@ -108,7 +123,12 @@ impl FadingChannel {
         let first = smoother.extent().start;
         Fading {
             doppler_spread_hz: moments().sum::<f32>().sqrt() * baud as f32,
-            spread_factor: moments().map(f32::sqrt).sum(),
+            spread_factor: moments()
+                .zip(&smoother.taps)
+                .map(|(moment, tap)| {
+                    moment.sqrt() * (1.0 + tap.lag.abs_diff(self.strongest) as f32 / FAR)
+                })
+                .sum(),
             snr: total
                 / (vector::power(&smoother.residual[first..first + self.window.len()]) + 1e-9),
             taps: (smoother.taps.iter().zip(&smoother.powers))

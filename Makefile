@@ -5,7 +5,7 @@ TEST_PACKAGES := pulseaudio libasound2-plugins
 BENCH_PACKAGES := sox python3 time
 TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
 VENV := $(TARGET)/venv
-PYTHON_SCRIPTS := $(wildcard firmware-notes/*.py examples/*.py benches/*.py benches/*/*.py) benches/trial/run benches/trial/formats
+PYTHON_SCRIPTS := $(wildcard firmware-notes/*.py examples/*.py benches/*.py benches/*/*.py) benches/trial/run benches/trial/formats benches/trial/rough
 MYPY := $(VENV)/bin/mypy --cache-dir $(VENV)/mypy-cache
 
 .PHONY: demo test test-python lint bench build-packages

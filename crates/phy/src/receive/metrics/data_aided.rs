@@ -28,6 +28,7 @@ pub struct DataAidedPass<'a> {
     pub(super) first_arrival: f64,
     /// For each hydrophone, the noise alone. Powers are on the scale of the responses.
     pub(super) floors: Vec<f32>,
+    /// Set along with the floors.
     pub(super) fading: Fading,
     /// The whole burst, once the track has been smoothed.
     received: Option<Branches>,
@@ -62,13 +63,8 @@ impl<'a> DataAidedPass<'a> {
         }
         let blocks = first..tracker.track.len();
         let trained = (symbols.first_data() / block).clamp(first + 1, blocks.end);
-        let known_end = if are_right {
-            symbols.wanted.end
-        } else {
-            symbols.first_data()
-        };
         Self {
-            fading: Fading::measure(context, symbols, symbols.wanted.start..known_end),
+            fading: Fading::default(),
             are_right,
             context,
             symbols,

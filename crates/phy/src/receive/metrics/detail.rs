@@ -9,6 +9,7 @@ use crate::receive::estimate::Response;
 
 impl DataAidedPass<'_> {
     pub fn detail(&mut self) -> Detail {
+        let scattering = self.scattering();
         self.smoothed();
         let (rates, symbols, resampler) =
             (self.context.rates, self.symbols, &self.tracker.resampler);
@@ -56,8 +57,8 @@ impl DataAidedPass<'_> {
             .map(|output| output.z)
             .collect(),
             mse_db,
-            scattering: self.fading.densities(self.context.estimate.taps()),
-            doppler_bands_hz: self.fading.band_ends_hz.clone(),
+            scattering: scattering.densities(self.context.estimate.taps()),
+            doppler_bands_hz: scattering.band_ends_hz,
             phase_rad: starts
                 .clone()
                 .map(|start| phase_rad(start as f64))

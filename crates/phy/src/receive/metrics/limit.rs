@@ -6,9 +6,8 @@
 use num_complex::Complex32;
 
 use super::data_aided::DataAidedPass;
-use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, decibels, vector};
+use crate::dsp::{Fft, decibels, vector};
 use crate::receive::burst::{Limit, Quality};
-use crate::receive::estimate::Response;
 use crate::receive::sync::first_loss;
 
 /// Noise is the limit while the residual is under this many times it: twice the power would then
@@ -111,24 +110,7 @@ impl DataAidedPass<'_> {
 
     /// Of the taps over [`MOTION`]'s blocks, summed over the hydrophones.
     pub(super) fn change(&self) -> f32 {
-        let track = self.track(&self.blocks);
-        let distance = |(a, b): (&Response, &Response)| -> f32 {
-            a.taps
-                .iter()
-                .zip(&b.taps)
-                .map(|(a, b)| (a - b).norm_sqr())
-                .sum()
-        };
-        let pairs = track
-            .iter()
-            .zip(track.iter().skip(MOTION.1))
-            .step_by(MOTION.1);
-        let count = pairs.len().max(1) * SAMPLES_PER_SYMBOL;
-        pairs
-            .flat_map(|(early, late)| early.iter().zip(late))
-            .map(distance)
-            .sum::<f32>()
-            / count as f32
+        self.change_over(MOTION.1)
     }
 
     fn is_band_cut(&self) -> bool {

@@ -3,6 +3,7 @@
 mod advice;
 mod data_aided;
 mod detail;
+mod fading;
 mod figures;
 mod limit;
 mod noise;

@@ -85,6 +85,7 @@ impl NoiseFloor {
             .map(|(hydrophone, floor)| (hydrophone.index, floor / hydrophone.gain.powi(2)))
             .collect();
         self.end = span.end;
+        pass.fading = pass.slow_fading().unwrap_or_else(|| pass.scattering());
     }
 }
 

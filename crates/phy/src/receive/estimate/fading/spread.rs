@@ -74,6 +74,15 @@ impl Fading {
         }
     }
 
+    /// Of a channel that the trackers follow down to the noise, with no scattering function.
+    pub fn slow(doppler_spread_hz: f32, snr: f32) -> Self {
+        Self {
+            doppler_spread_hz,
+            snr,
+            ..Self::default()
+        }
+    }
+
     /// Whether the trackers can follow it, and not only the equalizer for fading water.
     pub fn is_gentle(&self) -> bool {
         Mode::is_gentle(self.spread_factor)

@@ -25,7 +25,9 @@ fn write_wav(scratch: &Scratch, name: &str, samples: impl Iterator<Item = i16>) 
 
 #[test]
 fn every_listed_preset_carries_a_burst_without_clipping() {
-    let scratch = with_burst();
+    let scratch = Scratch::new();
+    let sent = scratch.run("tx --text hi --mode storm --output sent.wav");
+    assert_eq!(sent.code, 0);
     let list = scratch.run("simulate --list").stdout;
     assert_eq!(list.lines().count(), 14);
     for name in list.lines().flat_map(|line| line.split(' ').next()) {

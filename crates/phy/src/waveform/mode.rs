@@ -291,6 +291,12 @@ impl Mode {
         &SCHEMES[self as usize]
     }
 
+    /// Whether there are enough pilots to follow rough water on them alone.
+    #[doc(hidden)]
+    pub fn has_dense_pilots(self) -> bool {
+        self.pilot_fraction() > 0.1
+    }
+
     /// Of the symbols in a code word.
     pub(crate) fn pilot_fraction(self) -> f32 {
         let scheme = self.scheme();

@@ -166,3 +166,15 @@ def test_the_manuals_missions_run(start, root, tmp_path, page, printed):
     script = re.sub(r"tcp:730(\d)", lambda port: devices[int(port[1]) - 1], script)
     done = subprocess.run([sys.executable, "-W", "error", "-c", script], capture_output=True, text=True, timeout=2 * PATIENCE_S)
     assert done.returncode == 0 and printed in done.stdout, done.stdout + done.stderr
+
+
+def test_a_node_finds_its_place_among_beacons(start):
+    device = start("water --port 0 --fast --stations 4 --channel cable --distance 90", "join with")[1]
+    with contextlib.ExitStack() as stack:
+        for address, place in enumerate([(-100, 20, 5), (-10, 110, 5), (80, 20, 5)], 11):
+            stack.enter_context(Node(address, device=device, position=place))
+        vehicle = stack.enter_context(Node(1, device=device, origin=(-33.5, 151)))
+        fix = vehicle.locate([11, 12, 13], depth_m=5)
+        assert (fix.east_m, fix.north_m, fix.latitude_deg) == pytest.approx((-10, 20, -33.5), abs=0.2)
+        with pytest.raises(Undelivered, match="needs 3 beacons"):
+            vehicle.locate([11, 12, 14], depth_m=5)

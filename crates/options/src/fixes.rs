@@ -1,5 +1,8 @@
 //! Where fixes are on the Earth, and where they are served.
 
+// The brackets in the flags' help mark optional parts.
+#![allow(rustdoc::broken_intra_doc_links)]
+
 use anyhow::ensure;
 use serde::Deserialize;
 

@@ -1,5 +1,8 @@
 //! The settings of a station that stays up, each of which is also a profile's key.
 
+// The brackets in the flags' help mark optional parts.
+#![allow(rustdoc::broken_intra_doc_links)]
+
 use std::path::PathBuf;
 
 use serde::Deserialize;

@@ -36,6 +36,8 @@ def receive(samples: ArrayLike, rate: float, *, band: Literal["auto"] | None = N
         carrier, baud: The band: 12000 Hz and 4000 Bd.
         band: "auto" finds those two from the first burst.
         profile: A TOML file, or "cable", "air", "tank" or "sea". Other keywords override it.
+        key_file: A key from `undertone keygen`. Only the bursts that it opens are delivered.
+        array: A file of the hydrophones' places, which gives each burst `bearing_deg` and `elevation_deg`.
         max_speed: The largest closing or opening speed to search for: 5 m/s.
         sound_speed: 1500 m/s. Air has 343.
         equalizer: "dfe", "turbo", or "auto" (the default), which is turbo where the DFE fails.

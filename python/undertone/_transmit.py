@@ -20,6 +20,7 @@ def transmit(data: Data, rate: float = 48_000, **settings: Unpack[_settings.Tran
         mode: "robust", "standard" (the default), "fast", or another that `undertone modes` lists.
         carrier, baud: The band: 12000 Hz and 4000 Bd.
         profile: A TOML file, or "cable", "air", "tank" or "sea". Other keywords override it.
+        key_file: A key from `undertone keygen`, which encrypts and authenticates each burst.
         level: The peak in dB of full scale, -80 to 0. The default is -3.
         burst_bytes: The most payload bytes in one burst. The default is the mode's.
         gap: Seconds of silence between bursts.

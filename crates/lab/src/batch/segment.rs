@@ -137,8 +137,14 @@ impl Segment {
     fn pass_on(&mut self, bursts: Vec<Burst>) {
         /// The next burst may follow with no gap, and by a slightly shorter path.
         const BUSY_FRACTION: f64 = 0.9;
+        /// A burst that starts this long after the last owes nothing to its cancellation.
+        const CLEAR_S: f64 = 0.5;
         for burst in bursts {
             let time_s = self.context.seconds(self.span.start) + burst.time_s;
+            // Looking on for a leader, a segment meets bursts that the next has too, and in their place.
+            if burst.packet.is_ok() && time_s > self.busy_until_s + CLEAR_S {
+                continue;
+            }
             if time_s < self.context.seconds(self.span.end) {
                 let end_s = time_s + BUSY_FRACTION * burst.duration_s;
                 self.busy_until_s = self.busy_until_s.max(end_s);

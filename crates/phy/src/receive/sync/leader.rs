@@ -38,7 +38,7 @@ const CELL: usize = 4;
 const CELLS: usize = PERIOD / CELL;
 const COARSE_DRIFT: f64 = 0.6;
 /// A fold's sums count by what they have above a floor, and show a train if that passes a second
-/// figure in all. Noise passes the coarse fold's about once in five minutes, and the fine one's less often.
+/// figure in all. Noise passes the coarse fold's every few seconds, and the fine one's seldom.
 const COARSE: (f32, f32) = (21.5, 16.0);
 const FINE: (f32, f32) = (17.0, 20.0);
 /// The fine fold's drifts are at most this far apart, in lags a period and in turns a symbol.
@@ -118,7 +118,7 @@ impl Fold {
                 best = (
                     evidence,
                     Some(Leader::new(
-                        (self.period - LOOK_BACK) * PERIOD as i64 + (CELL * cell) as i64,
+                        self.period * PERIOD as i64 + (CELL * cell) as i64,
                     )),
                 );
             }
@@ -162,6 +162,8 @@ pub struct Leader {
     /// The periods since the fine fold showed a train, and whether there surely is one.
     periods_since: usize,
     pub is_confirmed: bool,
+    /// Whether the fine fold has borne the trigger out. Most are noise, and end there.
+    is_vetted: bool,
 }
 
 /// A lag of one hydrophone, and how much it counts.
@@ -179,6 +181,7 @@ impl Leader {
         Self {
             lag,
             is_confirmed: false,
+            is_vetted: false,
             best: None,
             periods_since: 0,
         }
@@ -237,6 +240,15 @@ impl Leader {
         }
         let score = self.best.map_or(0.0, |best| best.1);
         tracing::trace!(self.lag, evidence = plainest.0, score, "leader");
+        if !std::mem::replace(&mut self.is_vetted, true) {
+            self.lag -= LOOK_BACK * PERIOD as i64;
+            let goes_on = plainest.0 > FINE.1 / 2.0;
+            return if goes_on {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(None)
+            };
+        }
         self.is_confirmed |= plainest.0 > FINE.1 || score > SCORES.1;
         self.periods_since = if plainest.0 > FINE.1 / 2.0 {
             0

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import re
 import subprocess
 import sys
@@ -16,28 +15,7 @@ from undertone import Node, Undelivered, _settings
 PATIENCE_S = 120
 
 
-@pytest.fixture(autouse=True)
-def program(root, monkeypatch):
-    monkeypatch.setenv("UNDERTONE", os.environ.get("UNDERTONE", str(root / "target/debug/undertone")))
-    return os.environ["UNDERTONE"]
-
-
-@pytest.fixture
-def start(program, tmp_path):
-    """Starts the command, and returns it with the last words of its first `count` lines that hold `awaited`."""
-    with contextlib.ExitStack() as stack:
-
-        def run(words, awaited, count=1):
-            log = tmp_path / f"{time.monotonic_ns()}.log"
-            process = subprocess.Popen([program, *words.split()], cwd=tmp_path, stderr=stack.enter_context(log.open("w")))
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            while len(found := re.findall(f"{awaited}.* (\\S+)\n", log.read_text())) < count:
-                assert process.poll() is None, log.read_text()
-                time.sleep(0.02)
-            return process, *found
-
-        yield run
+pytestmark = pytest.mark.usefixtures("program")
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arguments import Path
-from ._record import Record, from_hex
+from ._record import Directed, from_hex
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Tracks:
     mse_db: NDArray[np.float32]
 
 
-class Burst(Record):
+class Burst(Directed):
     """One detected burst, delivered or not.
 
     Each field of `undertone rx --json` is an attribute, and `to_dict` has them all. If the burst
@@ -72,13 +72,6 @@ class Burst(Record):
     test_number: int | None
     test_ber_before: float | None
     test_ber_after: float | None
-    bearing_deg: float | None = None
-    elevation_deg: float | None = None
-    bearing_error_deg: float | None = None
-    elevation_error_deg: float | None = None
-    ambiguous: str | None = None
-    axis_deg: float | None = None
-    candidates_deg: list[list[float]] | None = None
 
     def __init__(self, fields: dict[str, Any], line: str, npz: bytes | None) -> None:
         super().__init__(fields, line)

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
-from ._record import Record
+from ._record import Directed, Record
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Delivery(Future[None]):
             self.set_exception(Undelivered(event["reason"], event["message"]))
 
 
-class Range(Record):
+class Range(Directed):
     """The answer to a ping, with the fields of `undertone ping --json`.
 
     If the answer could not be timed, `range_m` is None and `failure` says why. `speed_mps` is
@@ -89,13 +89,6 @@ class Range(Record):
     remote_snr_in_db: float | None
     remote_snr_out_db: float | None
     loop_latency_ms: float | None
-    bearing_deg: float | None = None
-    elevation_deg: float | None = None
-    bearing_error_deg: float | None = None
-    elevation_error_deg: float | None = None
-    ambiguous: str | None = None
-    axis_deg: float | None = None
-    candidates_deg: list[list[float]] | None = None
     x_m: float | None = None
     y_m: float | None = None
     z_m: float | None = None

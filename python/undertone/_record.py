@@ -29,5 +29,17 @@ class Record:
         return self._line.strip() if self._line else repr(self)
 
 
+class Directed(Record):
+    """A result that has a direction if the receiver was given an `array`."""
+
+    bearing_deg: float | None = None
+    elevation_deg: float | None = None
+    bearing_error_deg: float | None = None
+    elevation_error_deg: float | None = None
+    ambiguous: str | None = None
+    axis_deg: float | None = None
+    candidates_deg: list[list[float]] | None = None
+
+
 def from_hex(digits: str | None) -> bytes | None:
     return None if digits is None else bytes.fromhex(digits)

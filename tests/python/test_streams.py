@@ -59,7 +59,7 @@ WORK = {
     "simulate": lambda native: native.simulate(iter([TONE]), len(TONE), 48_000, {}),
     "receive": lambda native: native.receiver(48_000, 1, True, {}).push(TONE),
     "equalize": lambda native: native.equalize(iter([BASEBAND]), (len(TONE), 1), iter([BASEBAND]), {}),
-    "analyze": lambda native: native.analyze(iter([TONE]), 48_000, 1, BITS, True, SIGNAL),
+    "analyze": lambda native: native.analyze(iter([TONE]), 48_000, 1, BITS, False, True, SIGNAL),
     "janus": lambda native: native.janus_receiver(48_000, 1, {}).push(TONE),
 }
 

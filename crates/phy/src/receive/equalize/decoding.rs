@@ -129,11 +129,17 @@ impl Decoding {
         }
     }
 
-    /// The payload by the equalizer's LLRs alone, and by the decoder's.
+    /// The payload by the equalizer's LLRs alone, and by the decoder's. Where the LLRs hold less
+    /// information than the code's rate, decoding only adds errors.
     pub fn guess(&self, body: &Body, symbols: &SoftSymbols) -> Guess {
+        let before_decoding = body.unchecked_payload(&body.deinterleave(&symbols.llrs));
+        let is_beyond_code = certainty(&symbols.llrs) < body.layout.mode.code_rate();
         Guess {
-            before_decoding: body.unchecked_payload(&body.deinterleave(&symbols.llrs)),
-            after_decoding: body.unchecked_payload(&self.decoded),
+            after_decoding: match self.packet.is_err() && is_beyond_code {
+                true => before_decoding.clone(),
+                false => body.unchecked_payload(&self.decoded),
+            },
+            before_decoding,
         }
     }
 

@@ -1,13 +1,14 @@
 //! What the taps say of the channel: its scattering function, spreads and spectrum.
 
-use std::f32::consts::TAU;
+use std::f32::consts::{PI, TAU};
 use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::estimator::{Estimate, HELD_OUT, STEP, hann};
 use super::probe::Probe;
+use super::response::{HELD_OUT, Response, STEP};
 use undertone_phy::dsp::{Fft, vector};
+use undertone_phy::receive::estimate::Fading;
 use undertone_sim::baseband::band_energies;
 
 /// The most nodes in one of Welch's periodograms, and the bands of the spectrum.
@@ -26,12 +27,12 @@ pub struct Figures {
     pub misfit: f32,
     pub scattering: Scattering,
     pub spectrum: Spectrum,
-    /// `Σ σ·√(P·T)` over the taps, with `σ` a tap's Doppler spread in hertz, `P` its share of the power
-    /// and `T` the taps' spacing. Over the root of a symbol rate, it is the receiver's spread factor.
+    /// The receiver's spread factor, times the root of the symbol rate that it is for.
     pub(super) fading: f32,
 }
 
-/// Power by delay and Doppler frequency.
+/// Power by delay and Doppler frequency: Welch's periodogram of the taps. The estimator's own prior has
+/// wide bands, and does not tell the two signs of Doppler apart.
 pub struct Scattering {
     /// For each tap, from the lowest frequency to the highest.
     pub powers: Vec<Vec<f32>>,
@@ -48,28 +49,25 @@ pub struct Spectrum {
 
 impl Figures {
     /// Over the samples `on`.
-    pub(super) fn new(estimates: &[Estimate], probe: &Probe, on: Range<usize>) -> Self {
+    pub(super) fn new(responses: &[Response], probe: &Probe, on: Range<usize>) -> Self {
         let (nodes, node_hz) = (
             on.start / STEP..on.end / STEP + 1,
             probe.rate_hz as f32 / STEP as f32,
         );
-        let taper = hann(nodes.len().min(SEGMENT));
-        let scattering = Scattering::new(estimates, nodes, &taper, node_hz);
-        let (profile, doppler) = (scattering.delay_profile(), scattering.doppler_spectrum());
-        let total = profile.iter().sum::<f32>() + f32::MIN_POSITIVE;
-        let delays_s =
-            Vec::from_iter((0..profile.len()).map(|lag| lag as f32 / probe.rate_hz as f32));
-        // The taper itself is this wide.
-        let blur = (node_hz / taper.len() as f32).powi(2) / 3.0;
-        let spread_hz = |powers: &[f32]| {
-            (variance(&scattering.frequencies_hz, powers) - blur)
-                .max(0.0)
-                .sqrt()
+        let len = nodes.len().min(SEGMENT);
+        let hann = |n: usize| (PI * (n as f32 + 0.5) / len as f32).sin().powi(2);
+        let taper = Vec::from_iter((0..len).map(hann));
+        let scattering = Scattering::new(responses, nodes, &taper, node_hz);
+        let doppler = scattering.doppler_spectrum();
+
+        // Each window of each hydrophone counts by its energy.
+        let fadings = || responses.iter().flat_map(|it| &it.fadings);
+        let total = fadings().map(|it| it.0).sum::<f32>() + f32::MIN_POSITIVE;
+        let mean = |of: fn(&Fading) -> f32| {
+            fadings()
+                .map(|(energy, it)| energy / total * of(it))
+                .sum::<f32>()
         };
-        let taps = scattering.powers.iter().zip(&profile);
-        let fading: f32 = taps
-            .map(|(powers, power)| spread_hz(powers) * (power / total).sqrt())
-            .sum();
 
         let correlation = |lag: usize| {
             let terms = doppler.iter().zip(&scattering.frequencies_hz);
@@ -90,15 +88,15 @@ impl Figures {
             let held = on.clone().filter(|n| n % HELD_OUT == 0);
             held.map(|n| f64::from(samples[n].norm_sqr())).sum::<f64>() as f32
         };
-        let left: f32 = estimates.iter().map(|it| held_out(&it.residual)).sum();
-        let heard: f32 = estimates.iter().map(|it| held_out(&it.heard)).sum();
+        let left: f32 = responses.iter().map(|it| held_out(&it.residual)).sum();
+        let heard: f32 = responses.iter().map(|it| held_out(&it.heard)).sum();
         Self {
-            delay_spread_s: variance(&delays_s, &profile).sqrt(),
-            doppler_spread_hz: spread_hz(&doppler),
+            delay_spread_s: mean(delay_variance).sqrt() / probe.rate_hz as f32,
+            doppler_spread_hz: mean(|it| it.doppler_spread_hz.powi(2)).sqrt(),
             coherence_time_s: coherence.map(|lag| (lag as f32 - 0.5) / node_hz),
             misfit: if heard > 0.0 { left / heard } else { 1.0 },
-            fading: fading / (probe.rate_hz as f32).sqrt(),
-            spectrum: Spectrum::new(estimates, probe, on),
+            fading: mean(|it| it.spread_factor) * (probe.rate_hz as f32).sqrt(),
+            spectrum: Spectrum::new(responses, probe, on),
             scattering,
         }
     }
@@ -110,27 +108,27 @@ impl Figures {
     }
 }
 
-fn variance(places: &[f32], powers: &[f32]) -> f32 {
-    let total = powers.iter().sum::<f32>() + f32::MIN_POSITIVE;
+/// In taps squared.
+fn delay_variance(fading: &Fading) -> f32 {
+    let total = fading.profile().map(|tap| tap.1).sum::<f32>() + f32::MIN_POSITIVE;
     let mean = |of: &dyn Fn(f32) -> f32| {
-        places
-            .iter()
-            .zip(powers)
-            .map(|(&place, power)| of(place) * (power / total))
+        fading
+            .profile()
+            .map(|(lag, power)| of(lag as f32) * (power / total))
             .sum::<f32>()
     };
-    let middle = mean(&|place| place);
-    mean(&|place| (place - middle).powi(2))
+    let middle = mean(&|lag| lag);
+    mean(&|lag| (lag - middle).powi(2))
 }
 
 impl Scattering {
-    fn new(estimates: &[Estimate], nodes: Range<usize>, taper: &[f32], node_hz: f32) -> Self {
+    fn new(responses: &[Response], nodes: Range<usize>, taper: &[f32], node_hz: f32) -> Self {
         let (mut fft, mut spectrum) = (Fft::at_least(2 * taper.len()), Vec::new());
         let len = fft.len();
-        let mut powers = vec![vec![0.0; len]; estimates[0].taps.len()];
-        let taps = estimates
+        let mut powers = vec![vec![0.0; len]; responses[0].taps.len()];
+        let taps = responses
             .iter()
-            .flat_map(|estimate| estimate.taps.iter().enumerate());
+            .flat_map(|response| response.taps.iter().enumerate());
         for (lag, own) in taps.filter(|(_, own)| !own.is_empty()) {
             for segment in own[nodes.clone()]
                 .windows(taper.len())
@@ -188,7 +186,7 @@ impl Scattering {
 }
 
 impl Spectrum {
-    fn new(estimates: &[Estimate], probe: &Probe, on: Range<usize>) -> Self {
+    fn new(responses: &[Response], probe: &Probe, on: Range<usize>) -> Self {
         let energies =
             |samples: &[Complex32]| band_energies(samples[on.clone()].chunks(8 * BANDS), BANDS);
         let sent = energies(&probe.samples);
@@ -198,8 +196,8 @@ impl Spectrum {
             SOUNDED * total * (band_width_hz / (probe.band_hz[1] - probe.band_hz[0])) as f32;
         let sounded = Vec::from_iter((0..BANDS).filter(|&band| sent[band] > least));
         let mut snrs = vec![0.0; sounded.len()];
-        for estimate in estimates {
-            let (heard, left) = (energies(&estimate.heard), energies(&estimate.residual));
+        for response in responses {
+            let (heard, left) = (energies(&response.heard), energies(&response.residual));
             for (snr, &band) in snrs.iter_mut().zip(&sounded) {
                 let own = (heard[band] / (left[band] + f32::MIN_POSITIVE) - 1.0).max(0.0);
                 *snr += own * total / (sounded.len() as f32 * sent[band]);

@@ -6,10 +6,10 @@
 
 mod acquisition;
 mod advice;
-mod estimator;
 mod figures;
 mod motion;
 mod probe;
+mod response;
 #[cfg(test)]
 mod tests;
 
@@ -23,9 +23,9 @@ pub use advice::Advice;
 pub use figures::{Figures, Scattering, Spectrum};
 pub use probe::noise_probe;
 
-use estimator::{Estimate, STEP};
 use motion::Motion;
 use probe::Probe;
+use response::{Response, STEP};
 use undertone_phy::dsp::{phasor, vector};
 use undertone_phy::error::{SettingsError, require};
 use undertone_phy::receive::ReceiverSettings;
@@ -94,9 +94,8 @@ pub fn sound(
         "--max-delay is out of range: choose 1 to {:.0} ms for a probe this wide",
         (1e3 * longest_s).floor()
     );
-    let demodulator = probe.demodulator(rate_hz);
     let heard: Vec<_> = (selected.par_iter())
-        .map(|&channel| demodulator.all(&recording.channels[channel]))
+        .map(|&channel| probe.baseband(&recording.channels[channel], rate_hz))
         .collect();
 
     let max_mach = settings.receiver.max_speed_mps / settings.receiver.sound_speed_mps;
@@ -122,10 +121,18 @@ pub fn sound(
     if on.len() < 4 * STEP {
         return Ok(None);
     }
-    let estimates: Vec<_> = (heard.into_par_iter())
-        .map(|own| Estimate::new(&motion.take_out(&own, first_lag, len), &probe, count))
+    let strongest = (-first_lag).clamp(0, count as i64 - 1) as usize;
+    let responses: Vec<_> = (heard.into_par_iter())
+        .map(|own| {
+            Response::new(
+                motion.take_out(&own, first_lag, len),
+                &probe,
+                count,
+                strongest,
+            )
+        })
         .collect();
-    let figures = Figures::new(&estimates, &probe, on.clone());
+    let figures = Figures::new(&responses, &probe, on.clone());
     if figures.misfit > 1.0 - MIN_EXPLAINED {
         return Ok(None);
     }
@@ -133,26 +140,21 @@ pub fn sound(
     // The response is cut to its delays, and thinned to its Doppler frequencies.
     let profile = figures.scattering.delay_profile();
     let kept = vector::span_without(&profile, NEGLIGIBLE * profile.iter().sum::<f32>());
-    let (skipped, row_rate_hz) = (kept.start / STEP, probe.rate_hz / STEP as f64);
-    let kept = skipped * STEP..kept.end;
+    let row_rate_hz = probe.rate_hz / STEP as f64;
     let stride = ((row_rate_hz / (5.0 * figures.scattering.highest_hz(NEGLIGIBLE)).max(20.0))
         as usize)
         .max(1);
-    let shape = [
-        (len.div_ceil(STEP) - skipped.min(len / STEP)).div_ceil(stride) + 1,
-        estimates.len(),
-        kept.len(),
-    ];
+    let rows = len.saturating_sub(kept.start).div_ceil(stride * STEP) + 1;
+    let shape = [rows, responses.len(), kept.len()];
     let mut taps = Vec::with_capacity(shape.iter().product());
-    for (row, estimate) in (0..shape[0]).flat_map(|row| estimates.iter().map(move |it| (row, it))) {
-        let node = |nodes: &Vec<Complex32>| {
-            nodes
-                .get(skipped + row * stride)
-                .or(nodes.last())
-                .copied()
-                .unwrap_or_default()
-        };
-        taps.extend(estimate.taps[kept.clone()].iter().map(node));
+    for (row, response) in (0..rows).flat_map(|row| responses.iter().map(move |it| (row, it))) {
+        // A row is at one time of the recording, at which later taps carry earlier samples.
+        let samples = (i64::MIN..=(row * stride * STEP) as i64).rev();
+        taps.extend(
+            kept.clone()
+                .zip(samples)
+                .map(|(lag, n)| response.tap(lag, n)),
+        );
     }
     let [start, end] = [on.start, on.end].map(|n| motion.position(n as f64));
     Ok(Some(Sounding {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 
-use undertone_phy::dsp::{Correlator, Pulse, Upconverter, phasor, vector};
+use undertone_phy::dsp::{Blanker, Correlator, Limiter, Pulse, Upconverter, phasor, vector};
 use undertone_phy::error::{SettingsError, require};
 use undertone_phy::waveform::Band;
 use undertone_sim::baseband::{Demodulator, band_energies};
@@ -21,6 +21,8 @@ const MIN_BANDWIDTH_HZ: f64 = 100.0;
 const HEAD_S: f64 = 0.8;
 /// The probe repeats where it has this squared correlation with its head.
 const REPEATS: f32 = 0.45;
+/// Clicks are suppressed if that changes the probe itself by less than this fraction of its energy.
+const HARMLESS: f32 = 1e-3;
 
 pub(super) struct Probe {
     pub samples: Vec<Complex32>,
@@ -33,6 +35,8 @@ pub(super) struct Probe {
     pub period: Option<f64>,
     /// The highest Doppler frequency that it can tell from a delay, in turns a sample.
     pub max_doppler: f64,
+    /// Whether it is made of pulses so short that they would be taken for clicks.
+    is_impulsive: bool,
 }
 
 impl Probe {
@@ -71,8 +75,10 @@ impl Probe {
             on: 0..0,
             period: None,
             max_doppler: 1.0,
+            is_impulsive: false,
         };
-        probe.samples = probe.demodulator(passband_hz).all(passband);
+        probe.samples =
+            Demodulator::new(passband_hz, probe.carrier_hz, probe.rate_hz).all(passband);
         let powers = Vec::from_iter(probe.samples.iter().map(Complex32::norm_sqr));
         let is_on = {
             let least = 1e-3 * vector::greatest(&powers);
@@ -86,11 +92,43 @@ impl Probe {
         );
         probe.period = probe.find_period();
         probe.max_doppler = probe.find_max_doppler();
+        let head = probe.head();
+        let frames = ((head.end + 1024) as f64 * passband_hz / probe.rate_hz) as usize;
+        let cleaned = probe.baseband(&passband[..frames.min(passband.len())], passband_hz);
+        let lost: f32 = head
+            .clone()
+            .map(|n| (cleaned[n] - probe.samples[n]).norm_sqr())
+            .sum();
+        probe.is_impulsive = lost > HARMLESS * vector::energy(&probe.samples[head]);
         Ok(probe)
     }
 
-    pub(super) fn demodulator(&self, passband_hz: f64) -> Demodulator {
-        Demodulator::new(passband_hz, self.carrier_hz, self.rate_hz)
+    /// A recording in the probe's baseband, through the receiver's blanker and limiter.
+    pub(super) fn baseband(&self, passband: &[f32], passband_hz: f64) -> Vec<Complex32> {
+        const BLOCK: usize = 1 << 14;
+        let demodulator = Demodulator::new(passband_hz, self.carrier_hz, self.rate_hz);
+        if self.is_impulsive {
+            return demodulator.all(passband);
+        }
+        // Silence after the end flushes both.
+        let mut blanker = Blanker::new(passband_hz, self.carrier_hz, self.rate_hz);
+        let (mut blanked, silence) = (Vec::with_capacity(passband.len() + BLOCK), [0.0; BLOCK]);
+        for block in passband
+            .chunks(BLOCK)
+            .chain(std::iter::repeat(&silence[..]))
+        {
+            if blanked.len() >= passband.len() {
+                break;
+            }
+            blanked.extend(blanker.push(block, drop));
+        }
+        let baseband = demodulator.all(&blanked[..passband.len()]);
+        let (mut limiter, mut limited) = (Limiter::new(), Vec::new());
+        for block in baseband.chunks(BLOCK).chain([&[Complex32::ZERO; 1024][..]]) {
+            limiter.push(block, &mut limited);
+        }
+        limited.truncate(baseband.len());
+        limited
     }
 
     pub(super) fn head(&self) -> Range<usize> {

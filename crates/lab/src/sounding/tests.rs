@@ -72,6 +72,26 @@ fn noise_and_chirps_give_the_start_the_speed_and_the_spreads() {
 }
 
 #[test]
+fn the_spreads_of_faint_fading_echoes_are_found_among_clicks() {
+    let probe = noise_probe(Band::default(), 3.0, -6.0, 48_000).unwrap();
+    let channel = Channel::preset("choppy").unwrap();
+    let [clear, mut faint] = [30.0, 3.0].map(|snr_db| {
+        let heard = channel.clone().with_snr_db(snr_db).apply(&probe, 48_000, 2);
+        mono(heard.unwrap())
+    });
+    (faint.channels[0].iter_mut().step_by(997)).for_each(|sample| *sample += 30.0);
+    let probe = mono(probe);
+    let [clear, faint] = [clear, faint].map(|heard| {
+        let figures = sound(&heard, &probe, &settings()).unwrap().unwrap().figures;
+        [figures.delay_spread_s, figures.doppler_spread_hz]
+    });
+    assert!((1.5..2.6).contains(&clear[1]), "{clear:?}");
+    for (clear, faint) in clear.iter().zip(faint) {
+        assert!((faint / clear - 1.0).abs() < 0.2, "{faint} for {clear}");
+    }
+}
+
+#[test]
 fn another_signal_is_not_taken_for_the_probe() {
     let probe = noise_probe(Band::default(), 1.0, -6.0, 48_000).unwrap();
     let backwards = Vec::from_iter(probe.iter().rev().copied());

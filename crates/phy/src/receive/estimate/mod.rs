@@ -13,7 +13,7 @@ mod tracker;
 mod whitening;
 
 pub use context::BurstContext;
-pub use fading::{Fading, FadingChannel, NODE_SYMBOLS, Smoother};
+pub use fading::{Fading, FadingChannel, NODE_SYMBOLS, Smoother, Sounded};
 pub use initial::{InitialEstimate, Training};
 pub use joint_tracker::JointTracker;
 pub use model::{Convolver, Response, echoes, limit_clicks};

@@ -5,6 +5,7 @@
 
 mod scattering;
 mod smoother;
+mod sounder;
 mod spread;
 mod taps;
 
@@ -21,6 +22,7 @@ use crate::receive::stage::Stage;
 use crate::receive::sync::Resampler;
 pub use smoother::Smoother;
 use smoother::{Probe, Transform};
+pub use sounder::Sounded;
 pub use spread::Fading;
 pub use taps::NODE_SYMBOLS;
 
@@ -65,7 +67,7 @@ impl FadingChannel {
     ) -> Self {
         let window = window(span, &limits);
         let mut channel = Self {
-            transform: Transform::new(window.len() / NODE_SYMBOLS),
+            transform: Transform::new(window.len() / NODE_SYMBOLS, f32::INFINITY),
             smoothers: (resampler.hydrophones.iter().map(|_| Smoother::default())).collect(),
             variances: Vec::new(),
             probe: Probe::default(),

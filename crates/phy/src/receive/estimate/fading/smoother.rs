@@ -45,8 +45,8 @@ pub(super) struct Probe {
     pub symbols: Vec<Complex32>,
     pub margin: usize,
     /// The lag of the arrival that the burst was found by.
-    strongest: usize,
-    excitation: Excitation,
+    pub strongest: usize,
+    pub excitation: Excitation,
     overlap: f32,
     /// For each node, `1/|x|²`.
     steps: Vec<f32>,
@@ -81,6 +81,20 @@ impl Probe {
         }
     }
 
+    /// With one step for all nodes, but for those at the ends, which weigh half the symbols.
+    pub(super) fn with_even_steps(mut self) -> Self {
+        let last = self.steps.len() - 1;
+        let step = last as f32 / (vector::energy(self.own()) + 1e-3);
+        self.steps.fill(step);
+        (self.steps[0], self.steps[last]) = (2.0 * step, 2.0 * step);
+        self
+    }
+
+    /// Adds `x⋆s / |x|²` to a tap's nodes, for `samples` that start at its lag.
+    pub(super) fn correlate(&self, samples: &[Complex32], nodes: &mut [Complex32]) {
+        self.excitation.correlate(samples, &self.steps, nodes);
+    }
+
     pub(super) fn own(&self) -> &[Complex32] {
         &self.symbols[self.margin..self.symbols.len() - self.margin]
     }
@@ -89,34 +103,76 @@ impl Probe {
 /// The cosine transform over a window's nodes, and its bands of Doppler.
 pub(super) struct Transform {
     fft: Fft,
+    scratch: Vec<Complex32>,
     pub bands: Vec<Range<usize>>,
     pub blocks: usize,
 }
 
 impl Transform {
-    pub(super) fn new(blocks: usize) -> Self {
+    /// It keeps Doppler up to `max_doppler`, in turns a symbol, if the nodes can show that.
+    pub(super) fn new(blocks: usize, max_doppler: f32) -> Self {
+        let fraction = DOPPLER_FRACTION.min(max_doppler * (2 * NODE_SYMBOLS) as f32);
         Self {
             fft: Fft::of_len(2 * blocks),
-            bands: scattering::bands((DOPPLER_FRACTION * blocks as f32) as usize + 1),
+            scratch: Vec::new(),
+            bands: scattering::bands((fraction * blocks as f32) as usize + 1),
             blocks,
         }
     }
 
-    /// The DCT-I, in place. It is its own inverse, but for a factor of twice the blocks.
-    fn apply(&mut self, values: &mut [Complex32], scratch: &mut Vec<Complex32>) {
-        scratch.clear();
-        scratch.extend(&*values);
-        scratch.extend(values[1..self.blocks].iter().rev());
-        self.fft.forward(scratch);
-        values.copy_from_slice(&scratch[..=self.blocks]);
+    pub(super) fn bins(&self) -> usize {
+        self.bands[self.bands.len() - 1].end
     }
 
-    /// The noise in a band, for nodes of unit variance. Neighbouring nodes share samples.
-    fn noise(&self, band: &Range<usize>, overlap: f32) -> f32 {
-        let middle = (band.start + band.end - 1) as f32 / (2 * self.blocks) as f32;
-        let mirrored = if band.start == 0 { 4.0 } else { 2.0 };
-        mirrored * self.blocks as f32 * (1.0 - 2.0 * overlap * (1.0 - (PI * middle).cos()))
+    /// The DCT-I, in place. It is its own inverse, but for a factor of twice the blocks.
+    pub(super) fn apply(&mut self, values: &mut [Complex32]) {
+        self.scratch.clear();
+        self.scratch.extend(&*values);
+        self.scratch.extend(values[1..self.blocks].iter().rev());
+        self.fft.forward(&mut self.scratch);
+        values.copy_from_slice(&self.scratch[..=self.blocks]);
     }
+
+    /// The noise in each band, for nodes of unit variance. Neighbouring nodes share samples.
+    pub(super) fn noises(&self, probe: &Probe) -> Vec<f32> {
+        let noise = |band: &Range<usize>| {
+            let middle = (band.start + band.end - 1) as f32 / (2 * self.blocks) as f32;
+            let mirrored = if band.start == 0 { 4.0 } else { 2.0 };
+            mirrored
+                * self.blocks as f32
+                * (1.0 - 2.0 * probe.overlap * (1.0 - (PI * middle).cos()))
+        };
+        self.bands.iter().map(noise).collect()
+    }
+
+    /// The power in each band of tap `n`, whose nodes' noise has this variance. `None` if it is empty.
+    pub(super) fn powers(
+        &self,
+        snrs: &[Vec<f32>],
+        n: usize,
+        noises: &[f32],
+        variance: f32,
+    ) -> Option<Vec<f32>> {
+        let scale = 1.0 / (2 * self.blocks) as f32;
+        let power = |((snrs, band), noise): ((&Vec<f32>, &Range<usize>), &f32)| {
+            let bins = if band.start == 0 { 1 } else { 2 * band.len() } as f32;
+            snrs[n] * noise * variance * bins * scale * scale
+        };
+        (snrs.iter().any(|snrs| snrs[n] != 0.0)).then(|| {
+            snrs.iter()
+                .zip(&self.bands)
+                .zip(noises)
+                .map(power)
+                .collect()
+        })
+    }
+}
+
+/// Over how many lags some samples are correlated with themselves, as they are in a band that slopes.
+pub(super) fn colour(samples: &[Complex32]) -> f32 {
+    let energy = vector::energy(samples) + f32::MIN_POSITIVE;
+    let square = |lag: usize| (vector::inner(&samples[lag..], samples) / energy).norm_sqr();
+    1.0 + 2.0 * (1..=COLOUR_LAGS).map(square).sum::<f32>()
 }
 
 #[derive(Default)]
@@ -142,8 +198,14 @@ impl Smoother {
         ends.map_or(0..0, |(first, last)| first.lag..last.lag + 1)
     }
 
-    /// From the taps to a new residual. Symbols outside the window meet the taps at its edge.
+    /// From the taps to a new residual.
     pub(super) fn update_residual(&mut self, probe: &Probe) {
+        self.cancel(probe);
+        self.suppress_clicks(probe);
+    }
+
+    /// The same, with its clicks left in. Symbols outside the window meet the taps at its edge.
+    pub(super) fn cancel(&mut self, probe: &Probe) {
         self.onsager.resize(self.received.len(), Complex32::ZERO);
         self.residual.clone_from(&self.received);
         vector::add_scaled(&mut self.residual, 1.0, &self.onsager);
@@ -162,7 +224,6 @@ impl Smoother {
         for (residual, received) in self.residual.iter_mut().zip(&self.received) {
             *residual *= f32::from(*received != Complex32::ZERO);
         }
-        self.suppress_clicks(probe);
     }
 
     fn suppress_clicks(&mut self, probe: &Probe) {
@@ -193,16 +254,6 @@ impl Smoother {
         }
     }
 
-    /// Over how many lags the residual is correlated with itself, as it is in a band that slopes.
-    fn colour(&self) -> f32 {
-        let (residual, energy) = (
-            &self.residual,
-            vector::energy(&self.residual) + f32::MIN_POSITIVE,
-        );
-        let square = |lag: usize| (vector::inner(&residual[lag..], residual) / energy).norm_sqr();
-        1.0 + 2.0 * (1..=COLOUR_LAGS).map(square).sum::<f32>()
-    }
-
     /// The lags at and near those that hold taps, below `limit`.
     pub(super) fn nearby_lags(&self, limit: usize) -> Vec<usize> {
         let mut lags: Vec<usize> = Vec::new();
@@ -216,18 +267,14 @@ impl Smoother {
 
     /// From the residual to new taps among `lags`, which must include those held.
     pub(super) fn update_taps(&mut self, probe: &Probe, transform: &mut Transform, lags: &[usize]) {
-        let (nodes, mut scratch) = (transform.blocks + 1, Vec::new());
+        let nodes = transform.blocks + 1;
         // The residual of unknown symbols misses the pilots at some lags, and meets them at others.
         let levels: Vec<f32> = self.residual.iter().map(Complex32::norm_sqr).collect();
         let variance = |&lag: &usize| {
             vector::dot(&probe.variances, &levels[lag..]).max(MIN_NOISE / NODE_SYMBOLS as f32)
         };
         let variances: Vec<f32> = lags.iter().map(variance).collect();
-        let noises: Vec<f32> = transform
-            .bands
-            .iter()
-            .map(|band| transform.noise(band, probe.overlap))
-            .collect();
+        let noises = transform.noises(probe);
 
         let mut held = std::mem::take(&mut self.taps).into_iter().peekable();
         let earlier: Vec<_> = (lags.iter())
@@ -244,10 +291,8 @@ impl Smoother {
             if let Some(tap) = earlier {
                 spectrum.copy_from_slice(&tap.nodes);
             }
-            probe
-                .excitation
-                .correlate(&self.residual[lag..], &probe.steps, spectrum);
-            transform.apply(spectrum, &mut scratch);
+            probe.correlate(&self.residual[lag..], spectrum);
+            transform.apply(spectrum);
             for ((powers, band), noise) in powers.iter_mut().zip(&transform.bands).zip(&noises) {
                 let energy = vector::sum_of(&spectrum[band.clone()], |bin| bin.norm_sqr());
                 powers.push(energy / (band.len() as f32 * noise * variance));
@@ -256,7 +301,7 @@ impl Smoother {
         let snrs = scattering::learn(
             lags,
             probe.strongest,
-            self.colour(),
+            colour(&self.residual),
             &transform.bands,
             &powers,
         );
@@ -277,19 +322,16 @@ impl Smoother {
             .zip(spectra.chunks_mut(nodes))
             .enumerate()
         {
-            if snrs.iter().all(|snrs| snrs[n] == 0.0) {
+            let Some(powers) = transform.powers(&snrs, n, &noises, variances[n]) else {
                 continue;
-            }
+            };
             let mut nodes = vec![Complex32::ZERO; nodes];
-            let mut own = Vec::with_capacity(noises.len());
-            for ((snrs, band), noise) in snrs.iter().zip(&transform.bands).zip(&noises) {
+            for (snrs, band) in snrs.iter().zip(&transform.bands) {
                 let gain = stride * scale * snrs[n] / (1.0 + snrs[n]);
                 band.clone()
                     .for_each(|bin| nodes[bin] = gain * spectrum[bin]);
-                let bins = if band.start == 0 { 1 } else { 2 * band.len() } as f32;
-                own.push(snrs[n] * noise * variances[n] * bins * scale * scale);
             }
-            transform.apply(&mut nodes, &mut scratch);
+            transform.apply(&mut nodes);
             if let Some(tap) = earlier {
                 vector::add_scaled(&mut nodes, 1.0 - stride, &tap.nodes);
             }
@@ -297,7 +339,7 @@ impl Smoother {
                 lag: lags[n],
                 nodes,
             });
-            self.powers.push(own);
+            self.powers.push(powers);
         }
     }
 }

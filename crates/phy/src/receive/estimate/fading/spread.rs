@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::smoother::{Smoother, Transform};
 use super::{FadingChannel, NODE_SYMBOLS};
 use crate::dsp::vector;
 use crate::receive::estimate::BurstContext;
@@ -63,7 +64,14 @@ impl Fading {
                 lags,
             );
             (0..ROUNDS).for_each(|round| channel.smooth(round == 0));
-            channel.fading(context.rates.baud)
+            let (smoother, transform) = (&channel.smoothers[0], &channel.transform);
+            Self::of(
+                smoother,
+                transform,
+                channel.strongest,
+                channel.lags.start,
+                context.rates.baud,
+            )
         };
         // The initial estimate misses weak arrivals that fade within the training.
         let near = among_lags(-MARGIN..estimate.taps() as i64 + MARGIN);
@@ -102,27 +110,28 @@ impl Fading {
         }
         rows
     }
-}
 
-impl FadingChannel {
-    /// By the hydrophone that holds the most of the signal.
-    fn fading(&self, baud: f64) -> Fading {
-        let power_of = |smoother: &&super::Smoother| smoother.powers.iter().flatten().sum::<f32>();
-        let Some(smoother) = self
-            .smoothers
-            .iter()
-            .max_by(|a, b| power_of(a).total_cmp(&power_of(b)))
-        else {
-            return Fading::default();
-        };
-        let bin_turns = 0.5 / (NODE_SYMBOLS * self.transform.blocks) as f32;
-        let bands = &self.transform.bands;
+    /// The power of each tap that is not empty.
+    pub fn profile(&self) -> impl Iterator<Item = (i64, f32)> {
+        (self.taps.iter()).map(|(tap, powers)| (*tap, powers.iter().sum()))
+    }
+
+    /// From a smoother's prior. Its lag 0 is the resampler's tap `first_tap`.
+    pub(super) fn of(
+        smoother: &Smoother,
+        transform: &Transform,
+        strongest: usize,
+        first_tap: i64,
+        baud: f64,
+    ) -> Self {
+        let (bands, len) = (&transform.bands, NODE_SYMBOLS * transform.blocks);
+        let bin_turns = 0.5 / len as f32;
         // Spectra fall across a band, so it counts as its geometric middle.
         let squares: Vec<f32> = bands
             .iter()
             .map(|band| (band.start * (band.end - 1)) as f32 * bin_turns * bin_turns)
             .collect();
-        let total = power_of(&smoother) + f32::MIN_POSITIVE;
+        let total = smoother.powers.iter().flatten().sum::<f32>() + f32::MIN_POSITIVE;
         let moments = || {
             smoother
                 .powers
@@ -130,18 +139,17 @@ impl FadingChannel {
                 .map(|powers| vector::dot(powers, &squares) / total)
         };
         let first = smoother.extent().start;
-        Fading {
+        Self {
             doppler_spread_hz: moments().sum::<f32>().sqrt() * baud as f32,
             spread_factor: moments()
                 .zip(&smoother.taps)
                 .map(|(moment, tap)| {
-                    moment.sqrt() * (1.0 + tap.lag.abs_diff(self.strongest) as f32 / FAR)
+                    moment.sqrt() * (1.0 + tap.lag.abs_diff(strongest) as f32 / FAR)
                 })
                 .sum(),
-            snr: total
-                / (vector::power(&smoother.residual[first..first + self.window.len()]) + 1e-9),
+            snr: total / (vector::power(&smoother.residual[first..first + len]) + 1e-9),
             taps: (smoother.taps.iter().zip(&smoother.powers))
-                .map(|(tap, powers)| (self.lags.start + tap.lag as i64, powers.clone()))
+                .map(|(tap, powers)| (first_tap + tap.lag as i64, powers.clone()))
                 .collect(),
             band_ends_hz: bands
                 .iter()

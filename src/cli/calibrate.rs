@@ -13,7 +13,7 @@ use undertone_io::outlet::stdout;
 use undertone_io::recording::{cannot_write, ensure_not_input, ensure_writable};
 use undertone_io::text::Shown;
 use undertone_lab::batch::inputs;
-use undertone_phy::array::{Direction, Sighting, calibrate, toward};
+use undertone_phy::array::{Direction, Sighting, apart_deg, calibrate, toward};
 use undertone_phy::receive::Receiver;
 
 /// Bearings closer than this say no more of the rotation than one does.
@@ -56,7 +56,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     for &(_, [bearing_deg, _]) in &args.sources {
         let is_new = bearings_deg
             .iter()
-            .all(|&other| apart_deg(bearing_deg, other).abs() >= APART_DEG);
+            .all(|&other| apart_deg(bearing_deg, other) >= APART_DEG);
         bearings_deg.extend(is_new.then_some(bearing_deg));
     }
     ensure!(
@@ -149,10 +149,6 @@ fn directions(args: &Args, link: &Link, path: &Path) -> anyhow::Result<Vec<Direc
         bail!("no burst was decoded: check it with `undertone rx`");
     }
     Ok(found)
-}
-
-fn apart_deg(a: f64, b: f64) -> f64 {
-    (a - b + 180.0).rem_euclid(360.0) - 180.0
 }
 
 fn parse_source(text: &str) -> Result<(PathBuf, [f64; 2]), &'static str> {

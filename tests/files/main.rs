@@ -21,6 +21,13 @@ use serde_json::Value;
 
 const RATE_HZ: usize = 48_000;
 
+#[cfg(unix)]
+fn kill(child: &std::process::Child, signal: &str) {
+    let words = format!("kill {signal} {}", child.id());
+    let status = Command::new("sh").args(["-c", &words]).status();
+    assert!(status.unwrap().success());
+}
+
 /// An empty folder to work in.
 struct Folder(tempfile::TempDir);
 

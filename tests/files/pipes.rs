@@ -95,14 +95,7 @@ fn a_stalled_reader_does_not_outlast_a_signal() {
     let mut child = command.spawn().unwrap();
     reader.read_exact(&mut [0]).unwrap();
 
-    let kill = format!("kill -TERM {}", child.id());
-    assert!(
-        Command::new("sh")
-            .args(["-c", &kill])
-            .status()
-            .unwrap()
-            .success()
-    );
+    kill(&child, "-TERM");
     assert_eq!(child.wait().unwrap().code(), Some(2));
     assert!(folder.read("page").ends_with(b"</html>\n"));
 }

@@ -17,14 +17,7 @@ fn a_signal_ends_a_silent_pipe_with_its_report_and_the_part_of_a_message() {
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
         assert!(lines.next().unwrap().unwrap().contains("head"));
 
-        let kill = format!("kill {signal} {}", child.id());
-        assert!(
-            Command::new("sh")
-                .args(["-c", &kill])
-                .status()
-                .unwrap()
-                .success()
-        );
+        kill(&child, signal);
         assert_eq!(child.wait().unwrap().code(), Some(1));
         assert_eq!(folder.read("part.bin"), b"head \0\0\0\0");
         assert!(folder.read("part.html").ends_with(b"</html>\n"));

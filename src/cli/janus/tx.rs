@@ -27,7 +27,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let duration_s = args.wav.write(frames, transmitter.blocks(&packet))?;
     tracing::info!(
         "baseline {} and {} B of cargo: {duration_s:.2} s",
-        hex(&packet.baseline.0),
+        hex(packet.baseline.0),
         packet.cargo.len()
     );
     Ok(Outcome::Done)

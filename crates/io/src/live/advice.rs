@@ -223,6 +223,7 @@ mod tests {
             Interference,
             Clipping,
             Motion,
+            Fading,
             Dropout,
             Bandwidth,
         ] {

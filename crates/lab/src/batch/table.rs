@@ -71,7 +71,7 @@ pub fn janus_entry(heard: &Heard, place: &Place) -> Entry {
         "Result" => match (heard.failure, &heard.payload) {
             (Some(failure), _) => failure.to_string(),
             (None, Some(cargo)) => format!("{} B  \"{}\"", cargo.len(), escaped(cargo)),
-            (None, None) => format!("baseline {}", hex(&heard.baseline.0)),
+            (None, None) => format!("baseline {}", hex(heard.baseline.0)),
         },
         _ => String::new(),
     };

@@ -4,9 +4,10 @@ use std::io::{self, Write};
 
 use jiff::civil::DateTime;
 
-use super::escape::{escaped, hex, printable};
+use super::escape::{escaped, printable};
 use super::fields::{Fields, fields, json_line};
 use super::format::{LineFormat, clock_text};
+use super::hex;
 use super::rounded;
 use undertone_io::diagnosis::{Setback, limit_name};
 use undertone_io::live::words;

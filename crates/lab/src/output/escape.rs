@@ -36,11 +36,6 @@ pub fn inert_json(json: &str) -> String {
     text
 }
 
-/// Lower-case hexadecimal, two digits to a byte.
-pub fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
 /// Text is quoted, and gets an apostrophe where a spreadsheet would take it for a formula. That
 /// includes after a semicolon, at which spreadsheets in many countries split a line.
 pub fn csv_cell(value: &Value) -> String {

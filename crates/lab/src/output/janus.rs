@@ -2,9 +2,10 @@
 
 use jiff::civil::DateTime;
 
-use super::escape::{escaped, hex, printable};
+use super::escape::{escaped, printable};
 use super::fields::{Fields, fields, json_line};
 use super::format::{LineFormat, clock_text};
+use super::hex;
 use super::rounded;
 use undertone_phy::janus::{Application, Baseline, Cargo, Heard, Schedule};
 
@@ -45,7 +46,7 @@ impl PacketLine<'_> {
             file: self.file,
             time_s: rounded(heard.time_s, 5),
             ok: heard.is_ok(),
-            baseline_hex: hex(&heard.baseline.0),
+            baseline_hex: hex(heard.baseline.0),
             cargo_hex: heard.payload.as_deref().map(hex),
             failure: heard.failure.map(|failure| failure.name()),
             cut_short: heard.cut_short,

@@ -9,7 +9,8 @@ pub mod janus;
 pub mod sounding;
 
 pub use burst::{BurstLine, content};
-pub use escape::{escaped, hex, printable};
+pub use escape::{escaped, printable};
 pub use fields::{Fields, json_line};
 pub use format::{LineFormat, clock_text};
+pub use hex::encode as hex;
 pub use undertone_io::text::rounded;

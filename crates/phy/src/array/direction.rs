@@ -9,7 +9,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::{Element, Vector, Wavefront, add, angles, climb, dot, longest_baseline, norm, toward};
+use super::{
+    Element, Vector, Wavefront, add, angles, apart_deg, climb, dot, longest_baseline, norm, toward,
+};
 
 /// The grid's step, as a share of the main lobe's width, and at most, in radians.
 const LOBE_STEP: f64 = 0.3;
@@ -71,8 +73,7 @@ impl Direction {
         };
         let mut candidates_deg: Vec<[f64; 2]> = Vec::new();
         let differ = |a: [f64; 2], b: [f64; 2], angle: usize| {
-            let apart_deg = ((a[angle] - b[angle] + 180.0).rem_euclid(360.0) - 180.0).abs();
-            apart_deg
+            apart_deg(a[angle], b[angle])
                 > LEAST_DEG.max(
                     RIVAL_DEVIATIONS * deviations[angle].min(MAX_DEVIATION_DEG / RIVAL_DEVIATIONS),
                 )

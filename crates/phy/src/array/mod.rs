@@ -70,6 +70,11 @@ fn longest_baseline(elements: &[Element]) -> Vector {
         .unwrap_or_default()
 }
 
+/// How far apart two angles are, the shorter way round.
+pub fn apart_deg(a: f64, b: f64) -> f64 {
+    ((a - b + 180.0).rem_euclid(360.0) - 180.0).abs()
+}
+
 /// The unit vector with these angles, in radians.
 pub fn toward(bearing: f64, elevation: f64) -> Vector {
     [

@@ -84,10 +84,6 @@ fn direction(
     *bursts[0].quality.direction.clone().unwrap()
 }
 
-fn apart_deg(a: f64, b: f64) -> f64 {
-    ((a - b + 180.0).rem_euclid(360.0) - 180.0).abs()
-}
-
 #[test]
 fn the_first_arrival_is_found_at_any_spacing_within_its_stated_error() {
     for (edge_m, limit_deg) in [(0.06, 1.5_f64), (0.3, 0.4), (1.5, 0.1)] {

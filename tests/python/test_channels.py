@@ -127,6 +127,14 @@ def test_recordings_in_version_7_3_as_baseband_and_as_sigmf(tmp_path, command):
         assert line["payload_hex"] == b"hello".hex() and line["time_s"] == pytest.approx(right.time_s, abs=1e-4), words
 
 
+def test_a_dense_constellation_meets_the_turbo_equalizer_among_echoes():
+    symbols = np.random.default_rng(3).choice(np.exp(2j * np.pi * np.arange(8) / 8), 3000)
+    pulses = signal.resample_poly(symbols, 12, 1)
+    heard = undertone.simulate(np.pad((pulses * 1j ** np.arange(36_000)).real / 4, 9000), RATE, channel="shelf", snr_db=25)
+    (found,) = undertone.analyze(heard, RATE, symbols=symbols, training=1000, pulse="rrc:0.25", carrier=12_000, baud=4000)
+    assert found.equalizer == "turbo" and found.symbol_errors < 20
+
+
 def test_any_constellation_is_analyzed_and_its_channel_replayed(tmp_path, command):
     rings = np.r_[np.exp(2j * np.pi * np.arange(4) / 4), 2.7 * np.exp(2j * np.pi * np.arange(12) / 12)]
     symbols = np.random.default_rng(2).choice(rings, 3000)

@@ -14,9 +14,9 @@
 
 use num_complex::Complex32;
 
-use super::signal::{Signal, blind_mse};
+use super::signal::{Signal, blind_mse, decision};
 use undertone_phy::dsp::{Correlator, SAMPLES_PER_SYMBOL, vector};
-use undertone_phy::receive::equalize::{Dfe, Equalize, Turbo};
+use undertone_phy::receive::equalize::{Equalize, Turbo};
 use undertone_phy::receive::estimate::{BurstContext, InitialEstimate, Response, Training};
 use undertone_phy::receive::soft_symbols::SoftSymbols;
 use undertone_phy::receive::sync::{Alignment, Repairs, Resampler};
@@ -120,20 +120,12 @@ impl<'a> Trial<'a> {
             without: None,
         };
         let mut symbols = signal.soft_symbols(len, len / 2);
-        let (passed, resampler) = if signal.settings.points.is_some() {
-            let mut dfe = Dfe::new(&context, &symbols, &Default::default());
-            (signal.pass(&mut dfe, &context, &mut symbols), dfe.resampler)
-        } else {
-            let mut turbo = Turbo::new(&context, &symbols);
-            (
-                turbo.pass(&context, &mut symbols),
-                turbo.resampler().clone(),
-            )
-        };
+        let mut turbo = Turbo::new(&context, &symbols);
+        let passed = turbo.pass(&context, &mut symbols);
         let mse = passed.map_or(f32::MAX, |()| blind_mse(&symbols, len / 2..len));
         Self {
             context,
-            resampler,
+            resampler: turbo.resampler().clone(),
             symbols,
             mse,
         }
@@ -141,7 +133,7 @@ impl<'a> Trial<'a> {
 
     /// The training, and what was decided after it.
     fn decisions(&self, signal: &Signal<'_>) -> Vec<Complex32> {
-        let nearest = |k: usize| signal.decision(&self.symbols, k, self.symbols.means[k]);
+        let nearest = |k: usize| decision(&self.symbols, self.symbols.means[k]);
         let decided = (signal.training..self.symbols.means.len()).map(nearest);
         let all = signal.known().take(signal.training).chain(decided);
         all.take(self.symbols.wanted.end.min(MAX_FIT)).collect()

@@ -1,4 +1,4 @@
-//! Symbols of any constellation, and the DFE's decisions among them.
+//! Symbols of any constellation.
 
 use std::collections::BTreeMap;
 use std::f32::consts::FRAC_1_SQRT_2;
@@ -10,26 +10,16 @@ use num_complex::Complex32;
 use undertone_io::recording::{Values, read_numbers};
 use undertone_io::text::Shown;
 use undertone_phy::coding::Modulation;
-use undertone_phy::receive::Failure;
-use undertone_phy::receive::equalize::Dfe;
-use undertone_phy::receive::estimate::BurstContext;
-use undertone_phy::receive::soft_symbols::{Output, SoftSymbols};
-use undertone_phy::waveform::Slot;
 
 const MAX_POINTS: usize = 4096;
 /// Symbols of unit mean power that lie this near are the same.
 pub(super) const TOLERANCE: f32 = 0.005;
-/// The weight of one symbol in the running error, and the most times that error that it counts for.
-const MEMORY: f32 = 1.0 / 256.0;
-const MAX_INNOVATION: f32 = 20.0;
-/// How far the Doppler tracker trusts the PLLs' phase, in 1/rad², as in the modem.
-const DOPPLER_PRECISION: f64 = 0.15;
 
 /// What is known to have been sent.
 pub struct Sent {
     /// Of unit mean power.
     pub symbols: Vec<Complex32>,
-    /// For other `points`, QPSK stands in: the stages that estimate the channel need no more.
+    /// For other `points`, 16-QAM stands in, and sets how the channel is tracked.
     pub modulation: Modulation,
     /// The constellation, unless it is that of the modulation.
     pub points: Option<Vec<Complex32>>,
@@ -93,12 +83,13 @@ impl Sent {
         };
         Ok(if are_all(1.0, 0.0) {
             Self::of_bits(symbols, Modulation::Bpsk)
+        } else if are_all(FRAC_1_SQRT_2, FRAC_1_SQRT_2) {
+            Self::of_bits(symbols, Modulation::Qpsk)
         } else {
-            let points = (!are_all(FRAC_1_SQRT_2, FRAC_1_SQRT_2)).then_some(points);
             Self {
                 symbols,
-                modulation: Modulation::Qpsk,
-                points,
+                modulation: Modulation::Qam16,
+                points: Some(points),
             }
         })
     }
@@ -108,62 +99,4 @@ pub(super) fn nearest(points: &[Complex32], z: Complex32) -> Complex32 {
     let nearer =
         |a: &&Complex32, b: &&Complex32| (z - **a).norm_sqr().total_cmp(&(z - **b).norm_sqr());
     points.iter().min_by(nearer).copied().unwrap_or_default()
-}
-
-/// The DFE's pass, with the nearest of these points in place of the modem's soft decision.
-pub(super) fn pass(
-    dfe: &mut Dfe,
-    context: &BurstContext<'_>,
-    symbols: &mut SoftSymbols,
-    points: &[Complex32],
-) -> Result<(), Failure> {
-    let (end, block) = (symbols.wanted.end, context.rates.block());
-    let mut inputs = vec![Complex32::ZERO; context.estimate.hydrophones.len()];
-    let depth = dfe.equalizer.feedforward_taps(0).len();
-    let past = (dfe.resampler).read(context.input, dfe.lookahead - depth as i64..dfe.lookahead);
-    (0..depth).for_each(|n| dfe.push(&past, n, &mut inputs));
-    // The delay at which the middle of each block's strongest arrival was read.
-    let middle = |index: usize| (index * block + context.estimate.lead + block / 2) as f64;
-    let mut read_at = Vec::new();
-    for (index, start) in (0..end).step_by(block).enumerate() {
-        let times = start as i64 + dfe.lookahead..(start + block) as i64 + dfe.lookahead;
-        let branches = dfe.resampler.read(context.input, times.clone());
-        while read_at.len() <= index || middle(read_at.len()) < times.end as f64 {
-            read_at.push(dfe.resampler.doppler.delay(middle(read_at.len())));
-        }
-        dfe.tune(context);
-        for k in start..end.min(start + block) {
-            dfe.push(&branches, k - start, &mut inputs);
-            decide(dfe, symbols, k, points)?;
-        }
-        let (phase_rad, doppler) = (dfe.phase_rad(), &mut dfe.resampler.doppler);
-        let stale_rad = doppler.phase_rad(read_at[index] - doppler.delay(middle(index)));
-        doppler.measure(phase_rad + stale_rad, DOPPLER_PRECISION);
-    }
-    Ok(())
-}
-
-fn decide(
-    dfe: &mut Dfe,
-    symbols: &mut SoftSymbols,
-    k: usize,
-    points: &[Complex32],
-) -> Result<(), Failure> {
-    let output = dfe.equalizer.output();
-    if !(0.0..1e3).contains(&output.l1_norm()) {
-        return Err(Failure::Diverged);
-    }
-    // An output with least mean squared error falls short of the symbol by that error.
-    let (z, variance) = (output / (1.0 - dfe.mse), dfe.mse / (1.0 - dfe.mse));
-    let symbol = match symbols.slots[k] {
-        Slot::Known(symbol) => symbol,
-        Slot::Data { .. } => nearest(points, z),
-    };
-    (symbols.outputs[k], symbols.means[k], symbols.variances[k]) =
-        (Output { z, variance }, symbol, 0.0);
-    let squared = (symbol - output).norm_sqr().min(MAX_INNOVATION * dfe.mse);
-    dfe.mse = (dfe.mse + MEMORY * (squared - dfe.mse)).clamp(1e-6, 0.95);
-    dfe.equalizer.update(symbol - output);
-    dfe.equalizer.feed_back(symbol);
-    Ok(())
 }

@@ -187,7 +187,7 @@ fn hypotheses(
     let (turns, spacing) = (rates.carrier_hz / rates.baud, 0.5 / len as f64);
     let max_doppler = settings.receiver.max_speed_mps / rates.sound_speed_mps + CLOCK_ERROR;
     let steps = ((max_doppler * turns).min(MAX_SHIFT) / spacing).round() as i32;
-    let mirrors = &[false, true][..settings.modulation.bits()];
+    let mirrors = &[false, true][..settings.modulation.bits().min(2)];
     (-steps..=steps).flat_map(move |step| {
         let shift = f64::from(step) * spacing;
         let causes = 1 + usize::from((shift / turns).abs() * len as f64 > 0.75);

@@ -9,7 +9,7 @@ use undertone_phy::error::{SettingsError, require};
 use undertone_phy::receive::equalize::TrainingSchedule;
 use undertone_phy::receive::front_end::selected_channels;
 use undertone_phy::receive::rates::Rates;
-use undertone_phy::receive::{EqualizerKind, EqualizerOverrides, ReceiverSettings, Stage};
+use undertone_phy::receive::{EqualizerOverrides, ReceiverSettings, Stage};
 
 /// The longest transmission. One is held in memory whole.
 const MAX_SYMBOLS: usize = 1 << 22;
@@ -74,10 +74,6 @@ impl Settings {
         speeds.equalizer = EqualizerOverrides::default();
         speeds.check()?;
         self.schedule.check()?;
-        require!(
-            self.points.is_none() || self.receiver.equalizer_kind != Some(EqualizerKind::Turbo),
-            "the turbo equalizer takes only BPSK and QPSK: leave --equalizer out"
-        );
         for &rule in &self.rules {
             // Here the equalizer's own limit holds, and not the modem's lower one.
             let mut overrides = self.overrides(rule);

@@ -8,9 +8,6 @@ use super::constellation::{self, TOLERANCE};
 use super::finder::Candidate;
 use super::settings::{MIN_TRAINING, Settings};
 use super::template::Template;
-use undertone_phy::receive::Failure;
-use undertone_phy::receive::equalize::{Dfe, Equalize};
-use undertone_phy::receive::estimate::BurstContext;
 use undertone_phy::receive::front_end::Input;
 use undertone_phy::receive::rates::Rates;
 use undertone_phy::receive::soft_symbols::SoftSymbols;
@@ -88,40 +85,15 @@ impl<'a> Signal<'a> {
         let slots = slots.take(self.len.min(len + RINGING)).collect();
         let mut symbols = SoftSymbols::new(slots, modulation, 0);
         symbols.wanted.end = len;
+        symbols.points = self.settings.points.clone();
+        (symbols.points.iter_mut().flatten()).for_each(|point| *point = self.mirrored(*point));
         symbols
-    }
-
-    /// The constellation as it arrives, unless it is the modulation's.
-    fn points(&self) -> Option<Vec<Complex32>> {
-        let points = self.settings.points.as_ref()?.iter();
-        Some(points.map(|&point| self.mirrored(point)).collect())
-    }
-
-    /// The DFE's pass, with decisions among this signal's symbols.
-    pub(super) fn pass(
-        &self,
-        dfe: &mut Dfe,
-        context: &BurstContext<'_>,
-        symbols: &mut SoftSymbols,
-    ) -> Result<(), Failure> {
-        match self.points() {
-            Some(points) => constellation::pass(dfe, context, symbols, &points),
-            None => dfe.pass(context, symbols),
-        }
-    }
-
-    /// The symbol that a pass took for number `k`, from this estimate of it.
-    pub(super) fn decision(&self, symbols: &SoftSymbols, k: usize, z: Complex32) -> Complex32 {
-        match self.settings.points {
-            Some(_) => symbols.means[k],
-            None => symbols.modulation.symbol(&[z.re < 0.0, z.im < 0.0]),
-        }
     }
 
     /// The known symbols after the training that a pass has decided, and how many of them wrongly.
     pub(super) fn symbol_score(&self, symbols: &SoftSymbols) -> (usize, usize) {
         let is_wrong = |(k, known): (usize, Complex32)| {
-            (self.decision(symbols, k, symbols.outputs[k].z) - known).norm() > 2.0 * TOLERANCE
+            (decision(symbols, symbols.outputs[k].z) - known).norm() > 2.0 * TOLERANCE
         };
         let errors = symbols
             .wanted
@@ -159,6 +131,14 @@ impl<'a> Signal<'a> {
             (0..ENOUGH_BITS, _) => blind_mse(symbols, symbols.wanted.clone()) < LOCKED_MSE,
             (compared, errors) => 4 * errors < compared,
         }
+    }
+}
+
+/// The symbol nearest to an estimate.
+pub(super) fn decision(symbols: &SoftSymbols, z: Complex32) -> Complex32 {
+    match &symbols.points {
+        Some(points) => constellation::nearest(points, z),
+        None => symbols.modulation.symbol(&[z.re < 0.0, z.im < 0.0]),
     }
 }
 

@@ -3,7 +3,6 @@
 use num_complex::Complex32;
 
 use super::signal::{Signal, blind_mse};
-use undertone_phy::coding::mean_sign;
 use undertone_phy::dsp::{Pulse, decibels, vector};
 use undertone_phy::equalizer::Rule;
 use undertone_phy::receive::equalize::{Dfe, Equalize, Turbo};
@@ -13,9 +12,9 @@ use undertone_phy::receive::soft_symbols::{Output, SoftSymbols};
 use undertone_phy::receive::{Detail, EqualizerKind, Limit, Quality};
 use undertone_phy::waveform::{PULSE, Slot};
 
-/// The turbo equalizer is tried where the DFE expects this many bit errors, and makes this many
-/// passes, each with the last one's soft decisions.
-const DOUBTFUL_ERRORS: f32 = 0.005;
+/// The turbo equalizer is tried where the variances of the DFE's decisions add up to this, which is
+/// about a two-hundredth of an error. It makes this many passes, each with the last one's soft decisions.
+const DOUBTFUL: f32 = 0.01;
 const TURBO_PASSES: usize = 4;
 /// A stretch of this many symbols with this fraction of the first one's power may be silence.
 const STRETCH: usize = 128;
@@ -99,7 +98,7 @@ impl Equalized {
         let mut symbols = signal.soft_symbols(signal.len, signal.training);
         let mut dfe = Dfe::new(context, &symbols, &settings.overrides(rule));
         let passed = (dfe.train(context, &mut symbols, settings.schedule))
-            .and_then(|()| signal.pass(&mut dfe, context, &mut symbols));
+            .and_then(|()| dfe.pass(context, &mut symbols));
         let equalizer = try_turbo(signal, context, &mut symbols);
         let (bits_compared, bit_errors) = signal.score(&symbols);
         let (symbols_compared, symbol_errors) = signal.symbol_score(&symbols);
@@ -158,13 +157,8 @@ fn try_turbo(
 ) -> EqualizerKind {
     let asked = signal.settings.receiver.equalizer_kind;
     let data = signal.training..signal.len;
-    let errors: f32 = (dfe.llrs.iter())
-        .map(|&llr| 0.5 - 0.5 * mean_sign(llr).abs())
-        .sum();
-    if signal.settings.points.is_some()
-        || asked == Some(EqualizerKind::Dfe)
-        || (asked.is_none() && errors < DOUBTFUL_ERRORS)
-    {
+    let doubt: f32 = dfe.variances[data.clone()].iter().sum();
+    if asked == Some(EqualizerKind::Dfe) || (asked.is_none() && doubt < DOUBTFUL) {
         return EqualizerKind::Dfe;
     }
     let mut symbols = signal.soft_symbols(signal.len, signal.training);

@@ -34,6 +34,28 @@ pub struct SoftSymbol {
     pub variance: f32,
 }
 
+impl SoftSymbol {
+    /// Given `z`, which is one of some equally likely points plus noise of `variance`.
+    pub(crate) fn among(points: &[Complex32], z: Complex32, variance: f32) -> Self {
+        let metrics = || points.iter().map(|point| (z - point).norm_sqr() / variance);
+        let least = metrics().fold(f32::MAX, f32::min);
+        let (mut total, mut first, mut second) = (f32::MIN_POSITIVE, Complex32::ZERO, 0.0);
+        for (point, metric) in points.iter().zip(metrics()) {
+            if metric - least < NEGLIGIBLE {
+                let weight = (least - metric).exp();
+                total += weight;
+                first += weight * point;
+                second += weight * point.norm_sqr();
+            }
+        }
+        let mean = first / total;
+        Self {
+            mean,
+            variance: (second / total - mean.norm_sqr()).max(0.0),
+        }
+    }
+}
+
 /// For 1 to 4 bits on an axis, the amplitude of each value of those bits, the first bit highest.
 static AMPLITUDES: LazyLock<[Vec<f32>; MAX_AXIS_BITS]> = LazyLock::new(|| {
     std::array::from_fn(|index| {
@@ -250,6 +272,11 @@ mod tests {
             }
             let mean: Complex32 = weighted.iter().map(|point| point.0 * point.2).sum();
             assert!((soft.mean - mean / sum(&|_| true)).norm() < 3e-3);
+
+            let soft = modulation.demap(z, variance, &[0.0; 8], &mut [0.0; 8]);
+            let any = Vec::from_iter(weighted.iter().map(|point| point.2));
+            let any = SoftSymbol::among(&any, z, variance);
+            assert!((soft.mean - any.mean).norm() + (soft.variance - any.variance).abs() < 5e-3);
         }
     }
 }

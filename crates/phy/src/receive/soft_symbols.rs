@@ -41,6 +41,8 @@ impl Output {
 pub struct SoftSymbols {
     pub slots: Vec<Slot>,
     pub modulation: Modulation,
+    /// A constellation in the modulation's place, whose symbols give no LLRs.
+    pub points: Option<Vec<Complex32>>,
     /// The symbols to be equalized. Those before are known, and not white enough to adapt on: a
     /// chirp. Those after have not arrived, or are not wanted yet.
     pub wanted: Range<usize>,
@@ -74,6 +76,7 @@ impl SoftSymbols {
             wanted: first_wanted..slots.len(),
             erased: Vec::new(),
             max_llr: None,
+            points: None,
             means,
             variances,
             outputs: vec![Output::NOTHING; slots.len()],
@@ -121,6 +124,11 @@ impl SoftSymbols {
                 variance: 0.0,
             };
         };
+        if let Some(points) = &self.points {
+            let soft = SoftSymbol::among(points, output.z, output.variance);
+            (self.means[k], self.variances[k]) = (soft.mean, soft.variance);
+            return soft;
+        }
         let bits = first_bit as usize..first_bit as usize + self.modulation.bits();
         // A spread bit's earlier symbols are a prior to this one, and profit from it in turn.
         let soft = self.modulation.demap(

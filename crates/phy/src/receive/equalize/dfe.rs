@@ -52,14 +52,14 @@ const MAX_INNOVATION: f32 = 20.0;
 const DIVERGED: f32 = 1e3;
 
 pub struct Dfe {
-    pub equalizer: Equalizer,
+    pub(super) equalizer: Equalizer,
     pub(super) settings: equalizer::Settings,
     overrides: EqualizerOverrides,
-    pub resampler: Resampler,
+    pub(super) resampler: Resampler,
     /// The newest sample is this many symbols after a symbol's first tap.
-    pub lookahead: i64,
+    lookahead: i64,
     /// The running mean squared error.
-    pub mse: f32,
+    pub(super) mse: f32,
     /// The fraction of an error of the usual size that one update corrects.
     pub(super) step: f32,
     /// How much of the imaginary part of a BPSK error the taps see.
@@ -125,7 +125,7 @@ impl Dfe {
 
     /// Shifts in the samples of one time.
     #[inline]
-    pub fn push(&mut self, branches: &[Vec<Complex32>], n: usize, inputs: &mut [Complex32]) {
+    fn push(&mut self, branches: &[Vec<Complex32>], n: usize, inputs: &mut [Complex32]) {
         for phase in 0..SAMPLES_PER_SYMBOL {
             for (input, own) in inputs
                 .iter_mut()
@@ -176,7 +176,7 @@ impl Dfe {
 
     /// Sets the steps for the next block. The taps' changes in successive blocks agree when the
     /// equalizer lags, and disagree when it chases noise.
-    pub fn tune(&mut self, context: &BurstContext<'_>) {
+    fn tune(&mut self, context: &BurstContext<'_>) {
         let taps = self.equalizer.tap_parts();
         let change: Vec<_> = taps
             .iter()
@@ -218,7 +218,7 @@ impl Dfe {
     }
 
     /// The phase that the PLLs have in common.
-    pub fn phase_rad(&self) -> f64 {
+    fn phase_rad(&self) -> f64 {
         (0..self.settings.branches)
             .map(|branch| self.equalizer.phase_rad(branch))
             .sum::<f64>()

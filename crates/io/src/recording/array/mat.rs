@@ -2,6 +2,8 @@
 //! (MathWorks, *MAT-File Format*). After a header of 128 bytes, each variable is a tagged element
 //! that holds further ones: flags, dimensions, name, and numbers or fields. Version 7.3 is
 //! listed by [`hdf5`], and its arrays are chosen by the same rules.
+//!
+//! The `matrw` crate is not used: it loads a whole file, and panics on damaged compressed data.
 
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use std::ops::Range;

@@ -1,5 +1,7 @@
 //! NumPy's `.npy` format, versions 1 to 3 (`numpy.lib.format`): a magic string, a Python
 //! dictionary that gives type, order and shape, and the numbers.
+//!
+//! The `npyz` crate is not used: it allocates the length that a header claims, and refuses Python 2's shapes.
 
 use std::io::{self, Read, Write};
 

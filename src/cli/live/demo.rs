@@ -33,6 +33,7 @@ pub(in crate::cli) fn run(
         }
     };
     let settings = WaterSettings {
+        hydrophones: 1,
         channel,
         band: Band::default(),
         rate_hz: 48_000,

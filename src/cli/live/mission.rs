@@ -49,6 +49,7 @@ pub(in crate::cli) fn run(seed: u64) -> anyhow::Result<Outcome> {
     let mut channel = Channel::preset(&name.to_string_lossy())?;
     channel.snr_db = scenario.snr_db;
     let medium = Medium::new(WaterSettings {
+        hydrophones: 1,
         channel,
         band: Band::default(),
         rate_hz: 48_000,

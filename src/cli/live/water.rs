@@ -14,6 +14,7 @@ use undertone_io::text::Shown;
 use undertone_io::water::{Medium, Pace, Site, WaterSettings, read_scenario, serve};
 
 #[derive(clap::Args)]
+#[command(mut_arg("key_file", |arg| arg.hide(true)))]
 pub(in crate::cli) struct Args {
     /// A TOML file that gives each station a place or a track, and a port. Flags override it.
     #[arg(long, value_name = "FILE", conflicts_with = "distance")]
@@ -24,9 +25,12 @@ pub(in crate::cli) struct Args {
     /// One of the presets of `simulate --list`, or a channel file [default: harbour]
     #[arg(short, long, value_name = "NAME|FILE")]
     channel: Option<PathBuf>,
-    /// Between every two stations at the start [default: the sea's own range, or else 3]
+    /// Between every two stations at the start [default: the sea's own range, or room for a measured channel's motion, or else 3]
     #[arg(long, value_name = "METRES")]
     distance: Option<f64>,
+    /// Of each station: the channel's first so many. The stations must be given --tcp-channels N.
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    hydrophones: usize,
     /// Of a standard burst at the default level, in 4 kHz [default: the channel's]
     #[arg(long, value_name = "DB", allow_negative_numbers = true)]
     snr: Option<f64>,
@@ -78,6 +82,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         rate_hz: args.rate,
         distance_m: args.distance.or(scenario.snr_range_m),
         sites: scenario.sites.clone(),
+        hydrophones: args.hydrophones,
         self_hearing: !args.no_self_hearing,
         seed: args.seed.or(scenario.seed).unwrap_or(0),
     })?;
@@ -96,9 +101,13 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         name.shown(),
         medium.distance_m
     );
+    let join = match args.hydrophones {
+        1 => "join with".into(),
+        count => format!("join with --tcp-channels {count}"),
+    };
     if scenario.sites.is_empty() {
         let address = sockets[0].local_addr()?;
-        tracing::info!("{water}: join with --device tcp:{address}");
+        tracing::info!("{water}: {join} --device tcp:{address}");
     } else {
         tracing::info!("{water}");
     }
@@ -106,7 +115,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
         let (first, range_m) = (scenario.sites[0].label(), medium.range_m([0, index]));
         let apart = (index > 0).then(|| format!(", {range_m:.0} m from {first}"));
         let (apart, address) = (apart.unwrap_or_default(), socket.local_addr()?);
-        tracing::info!("{}{apart}: join with --device tcp:{address}", site.label());
+        tracing::info!("{}{apart}: {join} --device tcp:{address}", site.label());
     }
     let time_s = serve(&sockets, medium, &pace)?;
     tracing::info!("closed after {time_s:.1} s");

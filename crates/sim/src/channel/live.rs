@@ -43,7 +43,7 @@ impl Ends {
 
 /// What the channels between all the stations in one water share.
 pub(crate) struct LiveSettings {
-    /// Of one hydrophone. Its motion and its clock error are not applied.
+    /// Its motion and its clock error are not applied.
     pub channel: Channel,
     /// The channel's response, if that changes with time.
     pub response: Option<LiveResponse>,
@@ -76,17 +76,17 @@ pub(crate) struct LiveChannel {
     stages: Option<Stages>,
     /// From the direct path's arrival to the end of the last echo.
     tail_s: f64,
-    /// The output ahead of the filters that is not yet due. `None` while nothing is on its way.
-    ahead: Option<Vec<f32>>,
-    /// The latest input to a response that changes with time.
-    past: Vec<f32>,
+    /// Each hydrophone's output ahead of the filters that is not yet due. `None` while nothing is on its way.
+    ahead: Option<Vec<Vec<f32>>>,
+    /// Its latest input to a response that changes with time.
+    past: Vec<Vec<f32>>,
 }
 
 /// The channel as it was drawn for some place of the ends.
 struct Stages {
     ends: Ends,
     paths: Paths,
-    filters: Filters,
+    filters: Vec<Filters>,
 }
 
 impl LiveChannel {
@@ -100,7 +100,7 @@ impl LiveChannel {
         }
     }
 
-    /// What arrives in these frames, which follow those of the last call, or `None` for silence.
+    /// What arrives at each hydrophone in these frames, which follow those of the last call, or `None` for silence.
     /// `ends` takes the time. The input must be known until 8 ms and 66 frames past their end.
     pub(crate) fn hear(
         &mut self,
@@ -108,14 +108,15 @@ impl LiveChannel {
         input: &History<'_>,
         frames: Range<i64>,
         ends: impl Fn(f64) -> Ends,
-    ) -> Result<Option<Vec<f32>>, SettingsError> {
+    ) -> Result<Option<Vec<Vec<f32>>>, SettingsError> {
         let (rate_hz, channel) = (settings.rate_hz, &settings.channel);
         let now = ends(frames.start as f64 / rate_hz);
         let travel_s = now.distance_m() / channel.sound_speed_mps;
         let drift_s = channel.sea.map_or(0.0, |sea| 4.0 * sea.drift_m) / channel.sound_speed_mps;
         let back = |seconds: f64| (seconds * rate_hz) as i64;
+        let lag = settings.response.as_ref().map_or(0, LiveResponse::lag);
         let heard = frames.start - back(travel_s + self.tail_s + MARGIN_S)
-            ..frames.end - back(travel_s - drift_s - MARGIN_S);
+            ..frames.end + lag - back(travel_s - drift_s - MARGIN_S);
         if input.sounding(heard).is_none() {
             self.ahead = None;
             self.past.clear();
@@ -131,23 +132,26 @@ impl LiveChannel {
         let mut skipped = 0;
         let ahead = self.ahead.get_or_insert_with(|| {
             skipped = (frames.start - stages.paths.start_at(frames.start, shift)) as usize;
-            Vec::new()
+            vec![Vec::new(); stages.filters.len()]
         });
         let len = skipped + (frames.end - frames.start) as usize;
-        while ahead.len() < len {
-            (stages.paths).follow(input, shift, std::slice::from_mut(ahead));
+        while ahead[0].len() < len {
+            stages.paths.follow(input, shift, ahead);
         }
-        let mut block = Vec::from_iter(ahead.drain(..len).skip(skipped));
-        let mut memory = 0;
-        if let Some(response) = &settings.response {
-            response.process(&mut self.past, frames.start, &mut block);
-            memory = response.memory();
+        let due = |ahead: &mut Vec<f32>| Vec::from_iter(ahead.drain(..len).skip(skipped));
+        let mut blocks = Vec::from_iter(ahead.iter_mut().map(due));
+        self.past.resize(blocks.len(), Vec::new());
+        for (n, block) in blocks.iter_mut().enumerate() {
+            if let Some(response) = &settings.response {
+                response.process(n, &mut self.past[n], frames.start, block);
+            }
+            stages.filters[n].process(block);
         }
-        stages.filters.process(&mut block);
+        let memory = settings.response.as_ref().map_or(0, LiveResponse::memory);
         let filters_s =
-            (memory + stages.filters.tail() + stages.filters.latency()) as f64 / rate_hz;
+            (memory + stages.filters[0].tail() + stages.filters[0].latency()) as f64 / rate_hz;
         self.tail_s = stages.paths.longest_s() + stages.paths.lag_s + filters_s - travel_s;
-        Ok(Some(block))
+        Ok(Some(blocks))
     }
 }
 
@@ -163,10 +167,15 @@ impl Stages {
         }
         let (realization, rate_hz) = (Realization::new(&channel, f64::MAX, seed), settings.rate_hz);
         let mut rng = RngStream::Enclosure.rng(seed);
-        let filters = channel.filters(0, &realization.truth, rate_hz, &mut rng)?;
+        let filters: Vec<_> = (0..channel.hydrophones())
+            .map(|hydrophone| channel.filters(hydrophone, &realization.truth, rate_hz, &mut rng))
+            .collect::<Result<_, _>>()?;
         let mut paths = Paths::new(realization, rate_hz);
-        paths.lag_s =
-            ends.distance_m() / channel.sound_speed_mps - filters.latency() as f64 / rate_hz;
+        // The response's lag is a part of the travel time, as far as that goes.
+        let lag = settings.response.as_ref().map_or(0, LiveResponse::lag);
+        let travel_s =
+            (ends.distance_m() / channel.sound_speed_mps - lag as f64 / rate_hz).max(0.0);
+        paths.lag_s = travel_s - filters[0].latency() as f64 / rate_hz;
         Ok(Self {
             ends,
             paths,

@@ -295,23 +295,68 @@ impl Measured {
     }
 }
 
-/// The first hydrophone's response for live stations, whose own tracks give the motion. It runs
-/// forwards and backwards through the record, so that it never jumps.
+/// A response for live stations. It runs forwards and backwards through the record, so that it never
+/// jumps. The record's mean speed is left to the stations' range, and the rest of its motion is here.
 pub(crate) struct LiveResponse {
     measured: Measured,
     rate_hz: f64,
-    rows: Rows,
+    /// For each hydrophone: its rows, and what is left of its tracked phase, in turns.
+    hydrophones: Vec<(Rows, Vec<f64>)>,
+    /// The mean closing speed, over the speed of sound.
+    pub mach: f64,
+    /// The most baseband samples by which the rest of the motion moves an arrival.
+    sway: f64,
     demodulator: Demodulator,
     interpolator: Interpolator,
 }
 
 impl LiveResponse {
-    pub(crate) fn new(measured: &Measured, rate_hz: f64) -> Result<Self, SettingsError> {
-        let [rows, hydrophones, delays] = measured.shape;
-        let taps = measured.read(0..rows.min(MAX_LIVE_TAPS / (hydrophones * delays)).max(1))?;
-        let rows = Vec::from_iter(taps.chunks(delays).step_by(hydrophones).map(<[_]>::to_vec));
+    /// Of the first `hydrophones`.
+    pub(crate) fn new(
+        measured: &Measured,
+        hydrophones: usize,
+        rate_hz: f64,
+    ) -> Result<Self, SettingsError> {
+        let ([rows, all, delays], step) = (measured.shape, measured.step());
+        let rows = rows
+            .min(MAX_LIVE_TAPS / (all * delays.max(step as usize)))
+            .max(1);
+        let (taps, len) = (
+            measured.read(0..rows)?,
+            ((rows - 1) as f64 * step) as usize + 2,
+        );
+        let (phases_rad, moves) = (
+            measured.phases_rad(0..len)?,
+            measured.tracked == Tracked::PhaseAndDelay,
+        );
+        let samples_per_turn = measured.delay_rate_hz / measured.carrier_hz;
+        let (mut mach, mut sway) = (measured.time_scale - 1.0, 0.0_f64);
+        let own = |hydrophone: usize| {
+            let rows = taps.chunks(delays).skip(hydrophone).step_by(all);
+            let rows = Rows::new(rows.map(<[_]>::to_vec).collect(), measured.between, step);
+            let phases = phases_rad.iter().skip(hydrophone).step_by(all);
+            let mut turns = Vec::from_iter(phases.map(|phase| phase / TAU));
+            turns.resize(turns.len().max(2), 0.0);
+            if moves {
+                let (origin, slope) = (turns[0], (turns[len - 1] - turns[0]) / (len - 1) as f64);
+                for (n, turns) in turns.iter_mut().enumerate() {
+                    *turns -= origin + slope * n as f64;
+                    sway = sway.max(turns.abs() * samples_per_turn);
+                }
+                mach += measured.time_scale * slope * samples_per_turn / hydrophones as f64;
+            }
+            (rows.mirrored(), turns)
+        };
+        let hydrophones = (0..hydrophones).map(own).collect();
+        check(
+            "the delay, in s, that the response's motion adds",
+            sway / measured.delay_rate_hz,
+            0.0..=1.0,
+        )?;
         Ok(Self {
-            rows: Rows::new(rows, measured.between, measured.step()).mirrored(),
+            hydrophones,
+            mach,
+            sway,
             demodulator: Demodulator::new(rate_hz, measured.carrier_hz, measured.delay_rate_hz),
             interpolator: Interpolator::new(1.0),
             measured: measured.clone(),
@@ -319,9 +364,10 @@ impl LiveResponse {
         })
     }
 
-    /// The frames by which the output is late, for the filters to see ahead.
-    fn lag(&self) -> i64 {
-        ((2 * REACH + 4) as f64 * (self.rate_hz / self.measured.delay_rate_hz).max(1.0)) as i64
+    /// The frames by which the output is late, for the filters and the motion to see ahead.
+    pub(crate) fn lag(&self) -> i64 {
+        let frames_per_sample = (self.rate_hz / self.measured.delay_rate_hz).max(1.0);
+        (((2 * REACH + 4) as f64 + self.sway) * frames_per_sample) as i64
     }
 
     /// The frames of input that the output depends on.
@@ -329,8 +375,32 @@ impl LiveResponse {
         (self.measured.span_s() * self.rate_hz) as usize + 2 * self.lag() as usize
     }
 
-    /// Replaces a block that starts at `frame` with what is heard. `past` keeps the input before it.
-    pub(super) fn process(&self, past: &mut Vec<f32>, frame: i64, block: &mut [f32]) {
+    /// The phase at any baseband sample in turns, and the samples by which it advances the arrivals. On
+    /// the way back a motion keeps its speed, and a phase alone turns back with the delays in the rows.
+    fn motion(&self, turns: &[f64], at: f64) -> (f64, f64) {
+        let last = (turns.len() - 1) as f64;
+        let folded = (at + last).rem_euclid(2.0 * last) - last;
+        let before = (folded.abs() as usize).min(turns.len() - 2);
+        let phase =
+            turns[before] + (folded.abs() - before as f64) * (turns[before + 1] - turns[before]);
+        if self.measured.tracked != Tracked::PhaseAndDelay {
+            return (phase, 0.0);
+        }
+        let phase = folded.signum() * phase;
+        (
+            phase,
+            phase * self.measured.delay_rate_hz / self.measured.carrier_hz,
+        )
+    }
+
+    /// Replaces a block that starts at `frame` with what one hydrophone hears. `past` keeps the input before it.
+    pub(super) fn process(
+        &self,
+        hydrophone: usize,
+        past: &mut Vec<f32>,
+        frame: i64,
+        block: &mut [f32],
+    ) {
         let Measured {
             carrier_hz,
             delay_rate_hz,
@@ -341,15 +411,24 @@ impl LiveResponse {
         past.extend(&*block);
         let place =
             |n: usize| (frame + n as i64 - self.lag()) as f64 * delay_rate_hz / self.rate_hz;
-        let first = place(0).floor() as i64 - (REACH + delays) as i64;
-        let end = place(block.len()).floor() as i64 + REACH as i64 + 1;
-        let sent = self.demodulator.part(past, first_frame, first..end);
-        let heard = self.rows.convolve(&sent, first as f64, delays..sent.len());
-        for (n, sample) in block.iter_mut().enumerate() {
+        let (rows, turns) = &self.hydrophones[hydrophone];
+        let moved = |n: usize| place(n) + self.motion(turns, place(n)).1;
+        let moved = Vec::from_iter((0..block.len()).map(moved));
+        let [low, high] =
+            [f64::min, f64::max].map(|pick| moved.iter().copied().fold(moved[0], pick));
+        let first = low.floor() as i64 - (REACH + delays) as i64;
+        let sent = self.demodulator.part(
+            past,
+            first_frame,
+            first..high.floor() as i64 + REACH as i64 + 1,
+        );
+        let heard = rows.convolve(&sent, first as f64, delays..sent.len());
+        for (n, (sample, at)) in block.iter_mut().zip(moved).enumerate() {
             let envelope = self
                 .interpolator
-                .at(&heard, place(n) - (first + delays as i64) as f64);
-            *sample = (envelope * phasor(place(n) * carrier_hz / delay_rate_hz)).re;
+                .at(&heard, at - (first + delays as i64) as f64);
+            let turns = place(n) * carrier_hz / delay_rate_hz + self.motion(turns, at).0;
+            *sample = (envelope * phasor(turns)).re;
         }
         past.drain(..past.len().saturating_sub(self.memory()));
     }
@@ -410,17 +489,42 @@ mod tests {
     }
 
     #[test]
-    fn live_blocks_give_the_same_a_little_later() {
-        let [mut tone, heard] = replayed(13_100.0, 1, 0.0).unwrap();
-        let (live, mut past) = (
-            LiveResponse::new(&turning_path(), 48e3).unwrap(),
-            Vec::new(),
-        );
-        for (frame, block) in (0..).step_by(777).zip(tone.chunks_mut(777)) {
-            live.process(&mut past, frame, block);
+    fn live_blocks_give_the_same_a_little_later_with_each_hydrophone_s_motion() {
+        let (shape, still) = ([50, 2, 20], turning_path());
+        let rows = still.record.taps(0..50).unwrap();
+        let taps = Vec::from_iter(rows.chunks(20).flat_map(|row| [row, row].concat()));
+        // Whole periods over the rows, so that there is no mean speed.
+        let sway = |n: usize| [30.0, -20.0].map(|rad| rad * (TAU * n as f64 / 7840.5).sin());
+        let phases_rad = (0..17_000).flat_map(sway).collect();
+        let record: Arc<dyn Record> = Arc::new(HeldRecord {
+            shape,
+            taps,
+            phases_rad,
+        });
+        for tracked in [Tracked::Nothing, Tracked::Phase, Tracked::PhaseAndDelay] {
+            let measured = Measured {
+                shape,
+                tracked,
+                record: record.clone(),
+                ..still.clone()
+            };
+            let tone =
+                Vec::from_iter((0..48_000).map(|n| phasor(13_100.0 * f64::from(n) / 48e3).re));
+            let (mut whole, mut rng) = ([tone.clone(), tone.clone()], ChaCha8Rng::seed_from_u64(0));
+            measured
+                .apply(&mut whole, 48e3, Some(0.0), &mut rng)
+                .unwrap();
+            let live = LiveResponse::new(&measured, 2, 48e3).unwrap();
+            for (hydrophone, whole) in whole.iter().enumerate() {
+                let (mut heard, mut past) = (tone.clone(), Vec::new());
+                for (frame, block) in (0..).step_by(777).zip(heard.chunks_mut(777)) {
+                    live.process(hydrophone, &mut past, frame, block);
+                }
+                let pairs = heard[live.lag() as usize..].iter().zip(whole).skip(4000);
+                let error = pairs.map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
+                assert!(error < 5e-3, "{tracked:?}: {error}");
+            }
         }
-        let pairs = tone[live.lag() as usize..].iter().zip(&heard).skip(4000);
-        assert!(pairs.map(|(a, b)| (a - b).abs()).fold(0.0, f32::max) < 5e-3);
     }
 
     #[test]

@@ -32,6 +32,9 @@ const OWN_GAIN: f32 = 0.5;
 const NOISE_CHUNK_S: f64 = 5.0;
 /// The distance in a channel that has none of its own.
 const TANK_DISTANCE_M: f64 = 3.0;
+/// With a measured response, it is this many times as far as the response's speed takes the stations,
+/// so that their level hardly changes.
+const SWINGS_APART: f64 = 10.0;
 const MAX_DISTANCE_M: f64 = 50_000.0;
 
 pub struct WaterSettings {
@@ -42,6 +45,8 @@ pub struct WaterSettings {
     pub distance_m: Option<f64>,
     /// Without any, every two stations start at that distance.
     pub sites: Vec<Site>,
+    /// Of each station: the channel's first so many.
+    pub hydrophones: usize,
     pub self_hearing: bool,
     pub seed: u64,
 }
@@ -94,15 +99,13 @@ impl Medium {
         let measured = channel
             .response
             .as_ref()
-            .and_then(|file| file.measured.as_ref());
-        let response = measured
-            .map(|measured| LiveResponse::new(measured, rate_hz.into()))
-            .transpose()?;
+            .and_then(|file| file.measured.clone());
         // The level is set by a burst, or by as much of it as a short record holds.
-        let longest = measured.map_or(usize::MAX, |measured| {
+        let longest = measured.as_ref().map_or(usize::MAX, |measured| {
             (0.9 * measured.duration_s() * f64::from(rate_hz)) as usize
         });
-        (channel.hydrophones, channel.carrier_hz) = (Some(1), settings.band.carrier_hz());
+        (channel.hydrophones, channel.carrier_hz) =
+            (Some(settings.hydrophones), settings.band.carrier_hz());
         if let (Some(sea), Some(metres)) = (&mut channel.sea, settings.distance_m) {
             sea.range_m = Drawn::Fixed(metres);
         }
@@ -129,7 +132,13 @@ impl Medium {
             heard.power > 0.0,
             "the channel passes nothing in this band: choose another channel or band"
         );
-        let (course, sound_speed_mps) = (heard.truth.course, channel.sound_speed_mps);
+        let response = measured
+            .map(|measured| LiveResponse::new(&measured, settings.hydrophones, rate_hz.into()))
+            .transpose()?;
+        let (mut course, sound_speed_mps) = (heard.truth.course, channel.sound_speed_mps);
+        let measured_mps = (response.as_ref().filter(|_| settings.sites.is_empty()))
+            .map_or(0.0, |response| response.mach * sound_speed_mps);
+        course.speed_mps += measured_mps;
         require!(
             course
                 .top_speed_mps(-SWING_S)
@@ -137,8 +146,9 @@ impl Medium {
                 <= MAX_MACH * sound_speed_mps,
             "the motion would pass a tenth of the speed of sound within {SWING_S} s: lower the acceleration"
         );
-        let distance_m =
-            (settings.distance_m.or(heard.truth.direct_length_m)).unwrap_or(TANK_DISTANCE_M);
+        let distance_m = (settings.distance_m.or(heard.truth.direct_length_m)).unwrap_or(
+            (SWINGS_APART * SWING_S * measured_mps.abs()).clamp(TANK_DISTANCE_M, MAX_DISTANCE_M),
+        );
         let (layout, farthest_m) = match &settings.sites[..] {
             [] => (
                 Layout::Apart(distance_m),
@@ -208,11 +218,12 @@ impl Medium {
         }
     }
 
-    /// The block that a station hears in this step.
+    /// The block that a station hears in this step, interleaved.
     pub fn hear(&self, station: &mut SimulatedStation) -> Result<Vec<f32>, SettingsError> {
         let (channel, len) = (&self.live.channel, self.block_frames);
         let first = self.frame - station.latencies[1] as i64;
-        let (frames, mut sum) = (first..first + len as i64, vec![0.0; len]);
+        let hydrophones = channel.hydrophones();
+        let (frames, mut sum) = (first..first + len as i64, vec![0.0; len * hydrophones]);
         (station.channels).retain(|id, _| self.talkers.contains_key(id));
         for (&id, (site, played)) in &self.talkers {
             let sites = [*site, station.site];
@@ -224,16 +235,22 @@ impl Medium {
             let new = || LiveChannel::new(Layout::seed(sites, self.seed));
             let between = station.channels.entry(id).or_insert_with(new);
             let heard = between.hear(&self.live, played, frames.clone(), ends)?;
-            (sum.iter_mut().zip(heard.iter().flatten())).for_each(|(sum, x)| *sum += x);
+            for (hydrophone, block) in heard.iter().flatten().enumerate() {
+                (sum.chunks_mut(hydrophones).zip(block))
+                    .for_each(|(frame, x)| frame[hydrophone] += x);
+            }
         }
         if let Some((_, played)) = self.talkers.get(&station.id)
             && let Some(own) = played.sounding(frames)
         {
             let gain = if self.self_hearing { OWN_GAIN } else { 0.0 };
-            let deaf = &mut sum[(own.start - first) as usize..];
-            (deaf.iter_mut().zip(played.read(own))).for_each(|(sum, x)| *sum = gain * x);
+            let deaf = sum
+                .chunks_mut(hydrophones)
+                .skip((own.start - first) as usize);
+            deaf.zip(played.read(own))
+                .for_each(|(frame, x)| frame.fill(gain * x));
         }
-        if self.noise_gain > 0.0 && station.noise.len() < len {
+        if self.noise_gain > 0.0 && station.noise.len() < sum.len() {
             let frames = (NOISE_CHUNK_S * self.live.rate_hz) as usize;
             let noise = channel.unit_noise(frames, self.live.rate_hz as u32, station.rng.random());
             station.noise.extend(noise?);

@@ -1,5 +1,8 @@
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
 use super::*;
-use crate::channel::Channel;
+use crate::channel::{Between, Channel, HeldRecord, Measured, Tracked};
 use crate::text::parse_toml;
 use undertone_phy::receive::{Burst, Receiver};
 use undertone_phy::transmit::Transmitter;
@@ -10,12 +13,14 @@ const SEED: u64 = 3;
 
 fn medium(channel: Channel, distance_m: f64, stations: &str) -> Result<Medium, String> {
     let scenario: Scenario = parse_toml(stations).map_err(|error| error.to_string())?;
+    let hydrophones = channel.hydrophones();
     let medium = Medium::new(WaterSettings {
         channel,
         band: Band::default(),
         rate_hz: RATE_HZ,
         distance_m: Some(distance_m),
         sites: scenario.sites,
+        hydrophones,
         self_hearing: true,
         seed: SEED,
     });
@@ -48,7 +53,9 @@ fn heard<const N: usize>(
         medium.advance();
     }
     let into_water = stations[0].0.latencies[0];
-    stations.map(|(station, heard)| heard[into_water + station.latencies[1]..].to_vec())
+    let hydrophones = stations[0].1.len() / (medium.time_s() * f64::from(RATE_HZ)).round() as usize;
+    stations
+        .map(|(station, heard)| heard[hydrophones * (into_water + station.latencies[1])..].to_vec())
 }
 
 fn received(samples: &[f32]) -> Vec<Burst> {
@@ -79,12 +86,14 @@ fn a_still_channel_gives_what_simulate_gives() {
     let mut still = preset("harbour");
     let sea = still.sea.as_mut().unwrap();
     (sea.wave_rms_m, sea.range_m) = (0.0, crate::channel::Drawn::Fixed(150.0));
+    still.hydrophones = Some(2);
     for mut channel in [still, preset("tank")] {
         channel.snr_db = None;
         let whole = channel.apply(&burst(), RATE_HZ, SEED).unwrap();
+        let hydrophones = channel.hydrophones();
         let water = medium(channel, 150.0, "").unwrap();
         let [_, live] = heard(water, [(0, &burst()), (0, &[])], 1.5);
-        let live = &live[4800..][..whole.len()];
+        let live = &live[4800 * hydrophones..][..whole.len()];
         let gain = (power(live) / power(&whole)).sqrt();
         let error = Vec::from_iter(live.iter().zip(&whole).map(|(a, b)| a - gain * b));
         assert!(
@@ -166,6 +175,38 @@ fn without_a_scenario_the_channel_s_own_motion_applies() {
     assert!(
         speed_mps.abs() > 0.5 && (f64::from(burst.quality.doppler_mps) - speed_mps).abs() < 0.1
     );
+}
+
+#[test]
+fn a_measured_channel_s_speed_applies_past_the_end_of_its_record() {
+    // Half of 1.5 m/s is in the tracked phase, and half in the time scale.
+    let shape = [20, 1, 8];
+    let record = HeldRecord {
+        shape,
+        taps: (0..160).map(|n| f32::from(n % 8 == 0).into()).collect(),
+        phases_rad: (0..8000).map(|n| f64::from(n) * TAU * 1.5 * 5e-4).collect(),
+    };
+    let measured = Measured {
+        carrier_hz: 12e3,
+        delay_rate_hz: 8e3,
+        row_rate_hz: 25.0,
+        shape,
+        between: Between::Spline,
+        tracked: Tracked::PhaseAndDelay,
+        time_scale: 1.0005,
+        record: Arc::new(record),
+    };
+    let mut channel: Channel = parse_toml("response = 'site.mat'").unwrap();
+    channel.response.as_mut().unwrap().measured = Some(measured);
+    let water = medium(channel, 750.0, "").unwrap();
+    let [_, other] = heard(water, [(0, &burst()), (0, &[])], 1.5);
+    let burst = &received(&other)[0];
+    let (time_s, speed_mps) = (burst.time_s, burst.quality.doppler_mps);
+    assert!(
+        burst.packet.is_ok() && (time_s - 0.4995).abs() < 5e-4,
+        "{time_s}"
+    );
+    assert!((speed_mps - 1.5).abs() < 0.02, "{speed_mps}");
 }
 
 #[test]

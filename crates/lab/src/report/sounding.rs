@@ -5,8 +5,9 @@ use crate::output::sounding::summary;
 use crate::sounding::Sounding;
 use undertone_phy::dsp::{decibels, vector};
 
-/// The colours span this many decibels.
-const RANGE_DB: f32 = 40.0;
+/// The colours span this many decibels. An arrival that fades is spread over many cells of Doppler.
+const RESPONSE_DB: f32 = 40.0;
+const SCATTERING_DB: f32 = 60.0;
 /// A plot's size, which is also the most cells in its picture.
 const WIDTH: usize = 640;
 const HEIGHT: usize = 280;
@@ -19,7 +20,7 @@ pub fn sounding_page(name: &str, sounding: &Sounding) -> String {
         "Delay (ms)",
         [delays_s[0], delays_s[delays - 1]].map(|s| 1e3 * s),
     );
-    let response = picture(delays, rows, |delay, row| {
+    let response = picture(delays, rows, RESPONSE_DB, |delay, row| {
         sounding.taps[row * hydrophones * delays + delay].norm_sqr()
     });
 
@@ -29,7 +30,7 @@ pub fn sounding_page(name: &str, sounding: &Sounding) -> String {
         1.5 * scattering.highest_hz(1e-3).max(1.0) as f32,
     );
     let [first, end] = [-reach_hz, reach_hz].map(|edge| all_hz.partition_point(|&hz| hz <= edge));
-    let spread = picture(delays, end - first, |delay, bin| {
+    let spread = picture(delays, end - first, SCATTERING_DB, |delay, bin| {
         scattering.powers[delay][first + bin]
     });
 
@@ -63,10 +64,10 @@ pub fn sounding_page(name: &str, sounding: &Sounding) -> String {
         [all_hz[first], all_hz[end - 1]].map(f64::from),
     );
     [
-        format!("<!doctype html><html lang=\"en\"><meta charset=\"utf-8\"><title>Sounding of {name}</title>"),
+        format!("<!doctype html><html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\"><title>Sounding of {name}</title>"),
         "<style>body{font:15px/1.5 sans-serif;max-width:760px;margin:2em auto}svg{width:100%;font-size:13px}</style>".into(),
-        format!("<h1>Sounding of {name}</h1><p>{}</p>", summary(sounding).join("<br>")),
-        format!("<p>Colours span {RANGE_DB} dB. The motion that all arrivals share is taken out.</p>"),
+        format!("<h1>Sounding of {name}</h1><p>{}</p>", summary(sounding).join("<br>").replace("  ", " · ")),
+        format!("<p>From dark to light, colours span {RESPONSE_DB} dB in the response and {SCATTERING_DB} dB in the scattering function. The motion that all arrivals share is taken out.</p>"),
         plot("Response of the first hydrophone", delay_ms, ("Time (s)", [0.0, times_s[rows - 1]]), &response),
         plot("Scattering function", delay_ms, doppler_hz, &spread),
         plot("Signal over noise", ("Frequency (Hz)", sounding.band_hz), ("SNR (dB)", [bottom_db, top_db]), &line),
@@ -75,7 +76,12 @@ pub fn sounding_page(name: &str, sounding: &Sounding) -> String {
 }
 
 /// A grid of powers. Where it has more cells than the plot has pixels, each shows the strongest.
-fn picture(columns: usize, rows: usize, power: impl Fn(usize, usize) -> f32) -> String {
+fn picture(
+    columns: usize,
+    rows: usize,
+    range_db: f32,
+    power: impl Fn(usize, usize) -> f32,
+) -> String {
     let (width, height) = (columns.min(WIDTH), rows.min(HEIGHT));
     let mut pixels = vec![0.0_f32; width * height];
     for (row, column) in (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column))) {
@@ -84,7 +90,7 @@ fn picture(columns: usize, rows: usize, power: impl Fn(usize, usize) -> f32) -> 
     }
     let peak = vector::greatest(&pixels);
     let url = data_url(width, height, |x, y| {
-        1.0 + decibels(pixels[y * width + x] / peak) / RANGE_DB
+        1.0 + decibels(pixels[y * width + x] / peak) / range_db
     })
     .unwrap_or_default();
     format!(r#"<image href="{url}" width="{WIDTH}" height="{HEIGHT}" preserveAspectRatio="none"/>"#)

@@ -230,6 +230,9 @@ impl Curves<'_> {
     pub fn save_plot(&self, path: &Path) -> anyhow::Result<()> {
         let (mut panels, mut intervals, plan) = (Vec::new(), Vec::new(), self.plan);
         for ((channel, _), lines) in plan.channels.iter().zip(&self.lines) {
+            let name = Path::new(channel)
+                .file_name()
+                .and_then(|name| name.to_str());
             for (what, is_bits) in [("packets", false), ("bits", true)] {
                 let rates = |line: &Vec<Point>| {
                     let rates = line
@@ -242,7 +245,7 @@ impl Curves<'_> {
                     .iter()
                     .map(|line| line.iter().map(|&(x, [y, ..])| (x, y)).collect());
                 panels.push(Panel {
-                    title: format!("{channel}: {what}"),
+                    title: format!("{}: {what}", name.unwrap_or(channel)),
                     lines: lines.collect(),
                 });
                 let bars = rates.iter().map(|line| {
@@ -262,7 +265,7 @@ impl Curves<'_> {
         };
         let plot = Plot {
             title: format!(
-                "Error rates over {} bursts, with 95 % intervals",
+                "Error rates over {} bursts, with 95 % intervals. A point on the floor had no errors.",
                 plan.bursts
             ),
             x: Axis::new(

@@ -10,6 +10,8 @@ use plotters::prelude::*;
 use undertone_io::recording::write_file;
 
 const PANEL_SIZE: (u32, u32) = (330, 260);
+/// Points with intervals need more room.
+const LARGE_PANEL_SIZE: (u32, u32) = (480, 380);
 const HEADING_HEIGHT: u32 = 60;
 const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -110,9 +112,14 @@ impl Plot {
 
     pub fn save_with_intervals(&self, path: &Path, intervals: &[Intervals]) -> anyhow::Result<()> {
         let rows = self.panels.len().div_ceil(self.columns);
-        let width = (PANEL_SIZE.0 * self.columns as u32)
-            .max((self.legend_step() * self.legend.len()) as u32);
-        let height = PANEL_SIZE.1 * rows as u32 + HEADING_HEIGHT;
+        let size = if intervals.is_empty() {
+            PANEL_SIZE
+        } else {
+            LARGE_PANEL_SIZE
+        };
+        let width =
+            (size.0 * self.columns as u32).max((self.legend_step() * self.legend.len()) as u32);
+        let height = size.1 * rows as u32 + HEADING_HEIGHT;
         let mut svg = String::new();
         {
             let page = SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area();
@@ -152,10 +159,14 @@ impl Plot {
         let points = self.panels.iter().flat_map(|panel| &panel.lines).flatten();
         let x_range = self.x.range(points.map(|point| point.0));
         let own_points = panel.lines.iter().flatten();
+        // The floor, which stands for zero, lies clear below every interval's upper end.
         let y_range = self.y.range(
-            own_points
-                .map(|point| point.1)
-                .chain(intervals.iter().flatten().map(|bar| bar[2])),
+            own_points.map(|point| point.1).chain(
+                intervals
+                    .iter()
+                    .flatten()
+                    .flat_map(|bar| [bar[2], bar[2] / 4.0]),
+            ),
         );
         let mut chart = ChartBuilder::on(area)
             .caption(&panel.title, (FONT, 16))
@@ -176,11 +187,19 @@ impl Plot {
             .x_label_formatter(&|&place| self.x.tick_text(place))
             .y_label_formatter(&|&place| self.y.tick_text(place))
             .draw()?;
+        let floor = (!intervals.is_empty()).then_some(y_range.start);
         for (index, line) in panel.lines.iter().enumerate() {
-            let place = |&(x, y): &(f64, f64)| self.x.place(x).zip(self.y.place(y));
+            let place = |&(x, y): &(f64, f64)| self.x.place(x).zip(self.y.place(y).or(floor));
             let places: Vec<_> = line.iter().filter_map(place).collect();
-            if let [only] = places[..] {
-                chart.draw_series([Circle::new(only, 3, stroke(index))])?;
+            if places.len() == 1 || floor.is_some() {
+                // Earlier lines have larger rings, so that later ones do not hide them.
+                let radius =
+                    3 + (panel.lines.len() - 1 - index).min(3) as i32 * i32::from(floor.is_some());
+                chart.draw_series(
+                    places
+                        .iter()
+                        .map(|&at| Circle::new(at, radius, stroke(index))),
+                )?;
             }
             chart.draw_series(LineSeries::new(places, stroke(index)))?;
         }
@@ -192,7 +211,12 @@ impl Plot {
                     stroke(index).stroke_width(1),
                 )
             };
-            chart.draw_series(bars.iter().map(bar))?;
+            // A run of zeros has one interval, which is drawn at its start.
+            let runs = bars.chunk_by(|a, b| a[1] == 0.0 && a[1..] == b[1..]);
+            chart.draw_series(runs.map(|run| bar(&run[0])))?;
+        }
+        if floor.is_some() {
+            return Ok(());
         }
         self.note_what_is_missing(area, panel)
     }

@@ -16,8 +16,9 @@ const MARGIN_DB: f32 = 3.0;
 /// Bursts meet faster fading than the mean by about this factor, and a mode fails sharply at its limit.
 const FADING_MARGIN: f32 = 1.3;
 /// Without dense pilots a channel is predicted, not smoothed. That adds noise of about this many times
-/// the spread factor, relative to the signal.
+/// the spread factor, relative to the signal. Wrong decisions in a fade cost this many decibels times it.
 const TRACKING_NOISE: f32 = 20.0;
+const TRACKING_LOSS_DB: f32 = 1500.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Advice {
@@ -67,12 +68,13 @@ impl Advice {
                 snrs.iter().map(|snr| (gain * snr).ln_1p()).sum::<f32>() / snrs.len() as f32;
             let spread_factor = FADING_MARGIN * figures.fading / (band.baud() as f32).sqrt();
             let carried = modes.iter().filter_map(|&(mode, bits)| {
-                let tracking = if mode.has_dense_pilots() {
+                let tracked = if mode.has_dense_pilots() {
                     0.0
                 } else {
-                    TRACKING_NOISE * spread_factor
+                    spread_factor
                 };
-                let snr_db = -decibels(capacity.exp_m1().recip() + tracking);
+                let snr_db = -decibels(capacity.exp_m1().recip() + TRACKING_NOISE * tracked)
+                    - TRACKING_LOSS_DB * tracked;
                 let margin_db =
                     snr_db - mode.back_off_db() - mode.needed_snr_db_in(spread_factor)?;
                 (margin_db >= MARGIN_DB).then_some(Self {

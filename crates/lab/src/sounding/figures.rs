@@ -48,16 +48,13 @@ pub struct Spectrum {
 }
 
 impl Figures {
-    /// Over the samples `on`.
+    /// Over the probe's samples `on`.
     pub(super) fn new(responses: &[Response], probe: &Probe, on: Range<usize>) -> Self {
-        let (nodes, node_hz) = (
-            on.start / STEP..on.end / STEP + 1,
-            probe.rate_hz as f32 / STEP as f32,
-        );
-        let len = nodes.len().min(SEGMENT);
+        let node_hz = probe.rate_hz as f32 / STEP as f32;
+        let len = (on.len() / STEP + 1).min(SEGMENT);
         let hann = |n: usize| (PI * (n as f32 + 0.5) / len as f32).sin().powi(2);
         let taper = Vec::from_iter((0..len).map(hann));
-        let scattering = Scattering::new(responses, nodes, &taper, node_hz);
+        let scattering = Scattering::new(responses, &taper, node_hz);
         let doppler = scattering.doppler_spectrum();
 
         // Each window of each hydrophone counts by its energy.
@@ -85,7 +82,7 @@ impl Figures {
         let coherence = (1..taper.len() / 2).find(|&lag| correlation(lag) < half);
 
         let held_out = |samples: &[Complex32]| -> f32 {
-            let held = on.clone().filter(|n| n % HELD_OUT == 0);
+            let held = responses[0].sounding().filter(|n| n % HELD_OUT == 0);
             held.map(|n| f64::from(samples[n].norm_sqr())).sum::<f64>() as f32
         };
         let left: f32 = responses.iter().map(|it| held_out(&it.residual)).sum();
@@ -122,7 +119,7 @@ fn delay_variance(fading: &Fading) -> f32 {
 }
 
 impl Scattering {
-    fn new(responses: &[Response], nodes: Range<usize>, taper: &[f32], node_hz: f32) -> Self {
+    fn new(responses: &[Response], taper: &[f32], node_hz: f32) -> Self {
         let (mut fft, mut spectrum) = (Fft::at_least(2 * taper.len()), Vec::new());
         let len = fft.len();
         let mut powers = vec![vec![0.0; len]; responses[0].taps.len()];
@@ -130,10 +127,7 @@ impl Scattering {
             .iter()
             .flat_map(|response| response.taps.iter().enumerate());
         for (lag, own) in taps.filter(|(_, own)| !own.is_empty()) {
-            for segment in own[nodes.clone()]
-                .windows(taper.len())
-                .step_by(taper.len().div_ceil(3))
-            {
+            for segment in own.windows(taper.len()).step_by(taper.len().div_ceil(3)) {
                 fft.spectrum(
                     &Vec::from_iter(segment.iter().zip(taper).map(|(x, taper)| x * taper)),
                     &mut spectrum,
@@ -187,9 +181,8 @@ impl Scattering {
 
 impl Spectrum {
     fn new(responses: &[Response], probe: &Probe, on: Range<usize>) -> Self {
-        let energies =
-            |samples: &[Complex32]| band_energies(samples[on.clone()].chunks(8 * BANDS), BANDS);
-        let sent = energies(&probe.samples);
+        let energies = |samples: &[Complex32]| band_energies(samples.chunks(8 * BANDS), BANDS);
+        let sent = energies(&probe.samples[on]);
         let band_width_hz = probe.rate_hz / BANDS as f64;
         let total: f32 = sent.iter().sum();
         let least =
@@ -197,7 +190,8 @@ impl Spectrum {
         let sounded = Vec::from_iter((0..BANDS).filter(|&band| sent[band] > least));
         let mut snrs = vec![0.0; sounded.len()];
         for response in responses {
-            let (heard, left) = (energies(&response.heard), energies(&response.residual));
+            let [heard, left] = [&response.heard, &response.residual]
+                .map(|samples| energies(&samples[response.sounding()]));
             for (snr, &band) in snrs.iter_mut().zip(&sounded) {
                 let own = (heard[band] / (left[band] + f32::MIN_POSITIVE) - 1.0).max(0.0);
                 *snr += own * total / (sounded.len() as f32 * sent[band]);

@@ -11,12 +11,14 @@ use num_complex::Complex32;
 
 use super::acquisition::Found;
 use super::probe::Probe;
-use undertone_phy::dsp::{Correlator, phasor};
+use undertone_phy::dsp::{Correlator, phasor, vector};
 use undertone_sim::baseband::Interpolator;
 
 /// A piece lasts about this long, in whole periods if those are under the second time.
 const PIECE_S: f64 = 0.05;
 const LONGEST_PIECE_S: f64 = 0.6;
+/// The speed holds through a piece with this fraction of the probe's mean power.
+const SILENT: f32 = 0.01;
 /// The fraction of its error that the loop corrects at each piece, and the weight of a piece in the
 /// delay profile.
 const GAIN: f64 = 0.25;
@@ -89,7 +91,9 @@ impl Motion {
             .filter(|&period| period < LONGEST_PIECE_S * probe.rate_hz);
         let piece = period
             .map_or(usual, |period| (usual / period).round().max(1.0) * period)
-            .round() as usize;
+            .round()
+            .min(probe.on.len() as f64) as usize;
+        let quiet = SILENT * vector::power(&probe.samples[probe.on.clone()]);
         let (samples_per_turn, interpolator) =
             (probe.rate_hz / probe.carrier_hz, Interpolator::new(1.0));
         // Frequencies are in turns a sample.
@@ -111,6 +115,7 @@ impl Motion {
             };
             let near = Vec::from_iter((lags.start..lags.end + piece as i64 - 1).map(sample));
             Correlator::new(own).correlate(&near, &mut taps);
+            vector::scale(&mut taps, f32::from(vector::power(own) > quiet));
             (profile.iter_mut().zip(&taps))
                 .for_each(|(power, tap)| *power += PROFILE_WEIGHT * (tap.norm_sqr() - *power));
             (whole.iter_mut().zip(&taps)).for_each(|(sum, tap)| *sum += f64::from(tap.norm_sqr()));

@@ -16,8 +16,11 @@ const OVERLAP: usize = 48;
 pub(super) const HELD_OUT: usize = 17;
 
 pub(super) struct Response {
-    /// For each delay, the tap at every node of the probe's time, or at none if it is always zero.
+    /// For each delay, the tap at every node of the `steps`, or at none if it is always zero.
     pub taps: Vec<Vec<Complex32>>,
+    /// Those of the probe in which it sounds and is recorded, and the lag of its strongest arrival.
+    steps: Range<usize>,
+    strongest: usize,
     pub heard: Vec<Complex32>,
     /// What the taps leave of that.
     pub residual: Vec<Complex32>,
@@ -28,45 +31,43 @@ pub(super) struct Response {
 impl Response {
     /// `heard` starts with the probe at lag 0.
     pub(super) fn new(heard: Vec<Complex32>, probe: &Probe, lags: usize, strongest: usize) -> Self {
-        let steps = heard.len().min(probe.samples.len()).div_ceil(STEP);
+        let steps = probe.on.start / STEP..heard.len().min(probe.on.end).div_ceil(STEP);
         let scale = (OVERLAP * STEP + lags - 1) / (OVERLAP * STEP);
         let (window, overlap) = (WINDOW * scale.div_ceil(4), OVERLAP * scale);
         let mut response = Self {
             taps: vec![Vec::new(); lags],
+            steps: steps.clone(),
+            strongest,
             residual: heard.clone(),
             heard,
             fadings: Vec::new(),
         };
-        let mut done = 0;
-        while done < steps {
-            let end = steps.min(done.saturating_sub(overlap) + window);
-            let kept = done..if end == steps { end } else { end - overlap };
+        let mut done = steps.start;
+        while done < steps.end {
+            let end = steps
+                .end
+                .min(done.saturating_sub(overlap).max(steps.start) + window);
+            let kept = done..if end == steps.end { end } else { end - overlap };
             done = kept.end;
             response.add(
                 probe,
-                end.saturating_sub(window)..end,
+                end.saturating_sub(window).max(steps.start)..end,
                 kept,
-                steps,
-                strongest,
             );
         }
         response
     }
 
-    /// Fits a window of the probe's `steps`, and keeps a part of it.
-    fn add(
-        &mut self,
-        probe: &Probe,
-        window: Range<usize>,
-        kept: Range<usize>,
-        steps: usize,
-        strongest: usize,
-    ) {
-        let (lags, is_last) = (self.taps.len(), kept.end == steps);
+    /// Fits a window of the steps, and keeps a part of it.
+    fn add(&mut self, probe: &Probe, window: Range<usize>, kept: Range<usize>) {
+        let (lags, is_first, is_last) = (
+            self.taps.len(),
+            window.start == self.steps.start,
+            window.end == self.steps.end,
+        );
         let [first, end] = [window.start, window.end].map(|step| step * STEP);
         // Samples that the rest of the probe reaches are not fitted.
-        let alone =
-            if first == 0 { 0 } else { first + lags }..if is_last { usize::MAX } else { end };
+        let alone = if is_first { 0 } else { first + lags }..if is_last { usize::MAX } else { end };
         let fitted = |n: usize| {
             self.heard
                 .get(n)
@@ -83,14 +84,14 @@ impl Response {
         let sounded = Sounded::new(
             &sent,
             received,
-            strongest,
+            self.strongest,
             probe.max_doppler as f32,
             probe.rate_hz,
         );
         for tap in &sounded.taps {
             let own = &mut self.taps[tap.lag];
-            own.resize(steps + 1, Complex32::ZERO);
-            let own = &mut own[kept.start..=kept.end];
+            own.resize(self.steps.len() + 1, Complex32::ZERO);
+            let own = &mut own[kept.start - self.steps.start..][..=kept.len()];
             own.copy_from_slice(&tap.nodes[kept.start - window.start..][..own.len()]);
             vector::scale(own, received_rms / sent_rms);
         }
@@ -103,9 +104,18 @@ impl Response {
             .push((received_rms.powi(2) * vector::energy(echo), sounded.fading));
     }
 
+    /// The samples heard during which the strongest arrival carries the probe.
+    pub(super) fn sounding(&self) -> Range<usize> {
+        let sample = |step: usize| self.heard.len().min(step * STEP + self.strongest);
+        sample(self.steps.start)..sample(self.steps.end)
+    }
+
     /// The tap at this lag that the probe's sample `n` meets. Before and after the probe it holds still.
     pub(super) fn tap(&self, lag: usize, n: i64) -> Complex32 {
-        let (nodes, n) = (&self.taps[lag], n.max(0) as usize);
+        let (nodes, n) = (
+            &self.taps[lag],
+            (n.max(0) as usize).saturating_sub(self.steps.start * STEP),
+        );
         let node = |index: usize| {
             nodes
                 .get(index)

@@ -72,6 +72,23 @@ fn noise_and_chirps_give_the_start_the_speed_and_the_spreads() {
 }
 
 #[test]
+fn one_short_chirp_and_a_probe_with_a_long_silence_are_sounded() {
+    let times_s = (0..1900).map(|n| f64::from(n) / 48e3);
+    let chirp = Vec::from_iter(times_s.map(|t| phasor(9e3 * t + 75e3 * t * t).re));
+    let noise = noise_probe(Band::default(), 2.0, -6.0, 48_000).unwrap();
+    let (first, second) = noise.split_at(48_000);
+    for probe in [chirp, [first, &vec![0.0; 100_000], second].concat()] {
+        let found = sound(&heard(&probe), &mono(probe), &settings());
+        let figures = found.unwrap().unwrap().figures;
+        let (misfit, spread_s) = (figures.misfit, figures.delay_spread_s);
+        assert!(
+            misfit < 0.03 && (spread_s - 2e-3).abs() < 3e-4,
+            "{misfit} {spread_s}"
+        );
+    }
+}
+
+#[test]
 fn the_spreads_of_faint_fading_echoes_are_found_among_clicks() {
     let probe = noise_probe(Band::default(), 3.0, -6.0, 48_000).unwrap();
     let channel = Channel::preset("choppy").unwrap();

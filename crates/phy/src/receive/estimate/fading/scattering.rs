@@ -10,8 +10,8 @@ use std::ops::Range;
 /// The delays either side that a cell is averaged over, and the evidence that it then needs if it
 /// adjoins what has been found. Lower follows the tails further, and keeps more noise.
 const SCALES: [(usize, f32); 3] = [(0, 4.0), (2, 3.0), (10, 1.5)];
-/// The evidence that a cell needs anywhere else.
-const SURE: f32 = 10.0;
+/// The evidence that a cell needs anywhere else, for equalizing.
+pub(super) const SURE: f32 = 10.0;
 /// Each band of Doppler ends this many times as high as it starts.
 const BAND_RATIO: f32 = 1.5;
 /// But for the steady one, none is narrower than all of them over this.
@@ -42,11 +42,13 @@ pub(super) fn bands(bins: usize) -> Vec<Range<usize>> {
 }
 
 /// Takes each band's mean periodogram at each of `lags`, which rise, and a lag that is known to hold
-/// an arrival. `colour` neighbouring lags share their noise. Returns the SNR of each cell.
+/// an arrival. `colour` neighbouring lags share their noise. A cell that adjoins no other needs the
+/// evidence `sure`. Returns the SNR of each cell.
 pub(super) fn learn(
     lags: &[usize],
     known: usize,
     colour: f32,
+    sure: f32,
     bands: &[Range<usize>],
     powers: &[Vec<f32>],
 ) -> Vec<Vec<f32>> {
@@ -71,7 +73,7 @@ pub(super) fn learn(
             for ((snr, around), &adjoins) in snrs.iter_mut().zip(neighbours).zip(adjoins) {
                 let count = sums[around.end].0 - sums[around.start].0;
                 let excess = (sums[around.end].1 - sums[around.start].1) as f32 / count.max(1.0);
-                let needed = if adjoins { least } else { SURE };
+                let needed = if adjoins { least } else { sure };
                 if *snr == 0.0
                     && excess > 0.0
                     && evidence((count / colour).max(1.0) * bands[band].len() as f32, excess)
@@ -137,6 +139,7 @@ mod tests {
             &lags,
             50,
             1.0,
+            SURE,
             &bands,
             &bands.iter().enumerate().map(look).collect::<Vec<_>>(),
         );

@@ -302,6 +302,7 @@ impl Smoother {
             lags,
             probe.strongest,
             colour(&self.residual),
+            scattering::SURE,
             &transform.bands,
             &powers,
         );

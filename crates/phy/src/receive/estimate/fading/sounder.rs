@@ -20,8 +20,12 @@ use crate::dsp::vector;
 const DEPTHS_DB: [f32; 6] = [14.0, 19.0, 24.0, 30.0, 37.0, 46.0];
 /// The last rounds only perfect the fit. The faint sidelobes that they keep would add up in the spreads.
 const LAST_DEPTHS_DB: [f32; 2] = [58.0, 100.0];
-/// The steps of conjugate gradients in a round.
+/// The most steps of conjugate gradients in a round. It ends with one that gains less than this fraction
+/// of the noise that the taps take up.
+const SETTLED: f64 = 0.05;
 const ITERATIONS: usize = 6;
+/// A lone cell needs more evidence than in the receiver: a false one far out would swell the spreads.
+const SURE: f32 = 16.0;
 /// The noise at a lag is no less than the fastest band shows within this many lags, if that has so many
 /// bins: a hopping signal's sidelobes crowd around its echoes.
 const NEAR: usize = 4;
@@ -90,8 +94,8 @@ struct Solver {
 impl Solver {
     /// Clicks are left in the residual: the edges of a chirp would pass for them.
     fn round(&mut self, depth_db: f32) {
-        self.learn(depth_db);
-        self.solve();
+        let noise = self.learn(depth_db);
+        self.solve(noise);
         self.smoother.cancel(&self.probe);
     }
 
@@ -132,7 +136,8 @@ impl Solver {
 
     /// Learns the scattering function anew from `c + DCT(x⋆s / |x|²)`. A signal that is not white
     /// colours the noise of that, so the noise is measured there too, and not in the samples.
-    fn learn(&mut self, depth_db: f32) {
+    /// Returns the noise of a cell.
+    fn learn(&mut self, depth_db: f32) -> f64 {
         let (probe, transform, smoother) = (&self.probe, &mut self.transform, &mut self.smoother);
         let (lags, bands) = (Vec::from_iter(0..probe.margin), transform.bands.clone());
         let noises = transform.noises(probe);
@@ -154,7 +159,8 @@ impl Solver {
             all.push(cells);
         }
         let peak = (powers.iter().map(|powers| vector::greatest(powers))).fold(1e-20, f32::max);
-        let variance = ((left / free.max(1.0)) as f32).max(peak * 10_f32.powf(-depth_db / 10.0));
+        let measured = left / free.max(1.0);
+        let variance = (measured as f32).max(peak * 10_f32.powf(-depth_db / 10.0));
         let local = |&lag: &usize| {
             let near = &fastest[lag.saturating_sub(NEAR)..lags.len().min(lag + NEAR + 1)];
             variance.max(
@@ -167,7 +173,7 @@ impl Solver {
             (powers.iter_mut().zip(&variances)).for_each(|(power, variance)| *power /= variance);
         }
         let shared = colour(probe.own()) * colour(&smoother.residual);
-        let snrs = scattering::learn(&lags, probe.strongest, shared, &bands, &powers);
+        let snrs = scattering::learn(&lags, probe.strongest, shared, SURE, &bands, &powers);
 
         smoother.powers.clear();
         for (lag, cells) in all.into_iter().enumerate() {
@@ -183,6 +189,7 @@ impl Solver {
                 smoother.powers.push(powers);
             }
         }
+        measured * (2 * transform.blocks) as f64
     }
 
     /// `DCT(x⋆s / |x|²) − c/C` for each cell, with `s` what is fitted of `samples` and `c` this part.
@@ -206,13 +213,14 @@ impl Solver {
     }
 
     /// Conjugate gradients, preconditioned by the Wiener gains. So the first step is the smoother's.
-    fn solve(&mut self) {
+    fn solve(&mut self, noise: f64) {
         let taps = self.taps(|cell| cell.value);
         let mut residual = self.echo(&taps, 1.0);
         vector::add_scaled(&mut residual, 1.0, &self.smoother.received);
         let gradients = self.gradients(residual, |cell| cell.value);
         (self.each().zip(gradients)).for_each(|((_, cell), it)| cell.gradient = it);
         let gain = |cell: &Cell| cell.snr / (1.0 + cell.snr);
+        let freedom: f64 = self.each().map(|(_, cell)| f64::from(gain(cell))).sum();
         let mut earlier = f64::INFINITY;
         for _ in 0..ITERATIONS {
             let size: f64 = (self.each())
@@ -235,6 +243,9 @@ impl Solver {
             for ((_, cell), bend) in self.each().zip(bends) {
                 cell.value += stride * cell.direction;
                 cell.gradient += stride * bend;
+            }
+            if size * f64::from(stride) < SETTLED * freedom * noise {
+                break;
             }
         }
         self.smoother.taps = self.taps(|cell| cell.value);

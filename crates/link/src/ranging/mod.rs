@@ -21,28 +21,10 @@ pub(crate) use pinger::{Pinger, Wanted};
 pub(crate) use transponder::Transponder;
 
 use undertone_phy::receive::Quality;
-use undertone_phy::waveform::{Mode, Packet};
+use undertone_phy::waveform::Mode;
 
-use crate::air::{Route, air_time_s};
-use crate::control::Control;
+use crate::air::air_time_s;
 use crate::interface::Settings;
-
-/// A `short` burst of fewer bytes is mistimed by up to a millisecond, about once in a hundred.
-const MIN_TIMED_BYTES: usize = 28;
-
-/// The packet of a ping, a locate or a pong, whose arrival is timed. Zeros after these change nothing.
-fn timed_packet(frame: &Control, mode: Mode, route: Route) -> Packet {
-    let mut packet = frame.packet(route);
-    if mode != Mode::Short {
-        return packet;
-    }
-    (packet.payload).resize(packet.payload.len().max(MIN_TIMED_BYTES), 0);
-    route.address(Packet::whole(
-        packet.kind,
-        Packet::id_of(&packet.payload),
-        &packet.payload,
-    ))
-}
 
 /// How long a beacon that is not heard is given for its answer: two bursts, and the pause between
 /// them with a kilometre and a half of water.

@@ -7,7 +7,7 @@ use undertone_phy::waveform::{Mode, Packet};
 
 use super::fix::{Beacon, Fix, NoFix, solve};
 use super::ping::{NoRange, Ping, Range};
-use super::{slot_s, timed_packet};
+use super::slot_s;
 use crate::air::{Arrival, EVERYONE, Played, Route, scaled_s};
 use crate::control::{Control, Timing};
 use crate::interface::{Event, Id, Settings, Warning};
@@ -124,9 +124,14 @@ impl Pinger {
                     Mode::Standard
                 };
                 let timeout_s = (options.timeout_s).unwrap_or(scaled_s(TIMEOUT_S, settings.baud));
-                let mode = options.mode.unwrap_or(usual);
-                let packet = timed_packet(&Control::Ping { sequence }, mode, Route::new(own, to));
-                (mode, packet, vec![to], timeout_s, None)
+                let packet = Control::Ping { sequence }.packet(Route::new(own, to));
+                (
+                    options.mode.unwrap_or(usual),
+                    packet,
+                    vec![to],
+                    timeout_s,
+                    None,
+                )
             }
             Wanted::Fix(Locate {
                 beacons,
@@ -142,7 +147,7 @@ impl Pinger {
                 };
                 (
                     mode,
-                    timed_packet(&frame, mode, Route::new(own, EVERYONE)),
+                    frame.packet(Route::new(own, EVERYONE)),
                     beacons,
                     timeout_s,
                     Some(depth_m),

@@ -2,7 +2,7 @@
 
 use undertone_phy::waveform::{Mode, Packet};
 
-use super::{slot_s, time_scale, timed_packet};
+use super::{slot_s, time_scale};
 use crate::air::{Arrival, Played, Route};
 use crate::control::{Control, Timing};
 use crate::interface::Settings;
@@ -96,9 +96,6 @@ impl Transponder {
     }
 
     pub(crate) fn burst(&self, frame: &Control) -> (Mode, Packet) {
-        match frame {
-            Control::Pong { .. } => (self.mode, timed_packet(frame, self.mode, self.route)),
-            _ => (self.mode, frame.packet(self.route)),
-        }
+        (self.mode, frame.packet(self.route))
     }
 }

@@ -41,7 +41,8 @@ pub(super) struct WordByWord {
 pub(super) struct FailedBursts(VecDeque<(Layout, Vec<f32>)>);
 
 impl WordByWord {
-    /// `None` if the trackers are to have the burst first: where they would do, the DFE is the cheaper.
+    /// `None` if the trackers are to have the burst first, as in calm water. Their failure delays a
+    /// burst of several code words, so they get that only if the DFE should hold it.
     pub(super) fn if_needed(
         setup: &Setup,
         context: &BurstContext<'_>,
@@ -59,10 +60,11 @@ impl WordByWord {
                 CHIRP_SYMBOLS..layout.body_span().start,
             )
         };
-        let is_for_dfe = layout.leading_symbols() == 0
-            && equalizers_for(setup, context, body)[0] == EqualizerKind::Dfe
+        let is_for_trackers = layout.leading_symbols() == 0
+            && (layout.codewords() == 1
+                || equalizers_for(setup, context, body)[0] == EqualizerKind::Dfe)
             && fading().is_gentle();
-        (!is_for_dfe).then_some(started)
+        (!is_for_trackers).then_some(started)
     }
 
     fn new(setup: &Setup, context: &BurstContext<'_>, body: &Body, earlier: &[f32]) -> Self {

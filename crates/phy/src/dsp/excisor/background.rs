@@ -1,15 +1,13 @@
 //! The spectrum of signal and noise, measured through the interference.
 //!
 //! ```text
-//! B(f) = max over three spans of  median over t of  P(t, f) / ln 2
+//! B(f) = median over t of  P(t, f) / ln 2,   in the span in which most of the band is loudest
 //! ```
 //!
-//! A burst fills one of the spans, so `B` has its spectrum from before its onset until after its
-//! end, however the channel colours it. An interferer that moves is at no frequency for long enough
-//! to count. This is ordered-statistic CFAR: H. Rohling, "Radar CFAR thresholding in clutter and
-//! multiple target situations", IEEE Trans. AES 19(4), 1983.
-//!
-//! The shortest bursts fill no span. They are known by filling the band for a shorter time.
+//! Even the shortest burst fills a span, so `B` has its spectrum from before its onset until after
+//! its end, however the channel colours it. An interferer that moves is at no frequency for long
+//! enough to count. This is ordered-statistic CFAR: H. Rohling, "Radar CFAR thresholding in clutter
+//! and multiple target situations", IEEE Trans. AES 19(4), 1983.
 //!
 //! Where interferers linger or crowd, the median fails, and the gaps between them tell the level.
 
@@ -20,16 +18,14 @@ use num_complex::Complex32;
 use super::spectra::{Periodogram, medians, ranked};
 use crate::dsp::vector::{median, sum_of};
 
-/// The samples in each span, and in one that the shortest burst outlasts after its chirp.
-pub(super) const SPAN: usize = 1024;
-const BRIEF_SPAN: usize = 640;
-/// That counts if the band has this many times the power there that it has in any whole span.
-const BRIEF_RATIO: f32 = 2.0;
-/// And if its median there is this fraction of the mean.
-const BRIEF_FRACTION: f32 = 0.3;
+/// The samples in a span. Longer bears slower interferers, and must be outlasted by every burst.
+const SPAN: usize = 768;
+/// The samples among which it is sought.
+pub(super) const CONTEXT: usize = 3072;
 /// The spectrogram's frame and hop.
 pub(super) const BINS: usize = 64;
 pub(super) const HOP: usize = BINS / 2;
+const SPAN_ROWS: usize = SPAN / HOP - 1;
 /// No bin counts as less than this fraction of the mean: frames leak about as much.
 const DEPTH: f32 = 0.01;
 
@@ -54,8 +50,9 @@ const LIKELY_PEAK: f32 = 1.6;
 /// Power by frequency, in units of which the mean over the bins is the samples' power.
 pub(super) type Row = [f32; BINS];
 
-/// What one span shows.
-pub(super) struct Span {
+/// What the loudest span shows.
+pub(super) struct Span<'a> {
+    samples: &'a [Complex32],
     /// The median over time.
     level: Row,
     /// Where that stands out, the level between the lines. Elsewhere infinity.
@@ -76,90 +73,70 @@ impl BackgroundEstimator {
         }
     }
 
-    pub(super) fn spans(&mut self, context: &[Complex32], spectrogram: &[Row]) -> Vec<Span> {
-        let span = |(samples, rows): (&[Complex32], &[Row])| {
-            let level = medians(&rows[..SPAN / HOP - 1]).map(|median| median / LN_2);
-            let peak = MAX_PEAK * median_in_band(&level);
-            let mut spectra = None;
-            let between_lines = std::array::from_fn(|bin| {
-                if level[bin] <= peak {
-                    return f32::INFINITY;
-                }
-                let spectra = spectra.get_or_insert_with(|| self.lines.of_frames(samples));
-                median(&mut patch(spectra, bin, LINE_PATCH)) / LN_2
-            });
-            Span {
-                level,
-                between_lines,
+    pub(super) fn span<'a>(&mut self, context: &'a [Complex32], spectrogram: &[Row]) -> Span<'a> {
+        let first = loudest_run(spectrogram);
+        let samples = &context[first * HOP..][..SPAN];
+        let level = medians(&spectrogram[first..][..SPAN_ROWS]).map(|median| median / LN_2);
+        let peak = MAX_PEAK * median_in_band(&level);
+        let mut spectra = None;
+        let between_lines = std::array::from_fn(|bin| {
+            if level[bin] <= peak {
+                return f32::INFINITY;
             }
-        };
-        context
-            .chunks(SPAN)
-            .zip(spectrogram.chunks(SPAN / HOP))
-            .map(span)
-            .collect()
+            let spectra = spectra.get_or_insert_with(|| self.lines.of_frames(samples));
+            median(&mut patch(spectra, bin, LINE_PATCH)) / LN_2
+        });
+        Span {
+            samples,
+            level,
+            between_lines,
+        }
     }
 
     /// `B` as it most likely is, given that there is interference.
-    pub(super) fn likeliest(&mut self, context: &[Complex32], spans: &[Span]) -> Row {
-        loudest(
-            spans
-                .iter()
-                .zip(context.chunks(SPAN))
-                .map(|(span, samples)| {
-                    let spectra = self.gaps.of_frames(samples);
-                    std::array::from_fn(|bin| {
-                        let gaps = level_of_lowest(&mut patch(&spectra, bin, GAP_PATCH));
-                        // A peak of the channel is there in the gaps in time too.
-                        let pauses = level_of_lowest(&mut patch(&spectra, bin, 1));
-                        let level = pauses.clamp(gaps, MAX_PEAK * gaps);
-                        span.level[bin].min(LIKELY_PEAK * level.min(span.between_lines[bin]))
-                    })
-                }),
-        )
+    pub(super) fn likeliest(&mut self, span: &Span<'_>) -> Row {
+        let spectra = self.gaps.of_frames(span.samples);
+        within_depth(std::array::from_fn(|bin| {
+            let gaps = level_of_lowest(&mut patch(&spectra, bin, GAP_PATCH));
+            // A peak of the channel is there in the gaps in time too.
+            let pauses = level_of_lowest(&mut patch(&spectra, bin, 1));
+            let level = pauses.clamp(gaps, MAX_PEAK * gaps);
+            span.level[bin].min(LIKELY_PEAK * level.min(span.between_lines[bin]))
+        }))
     }
 }
 
-/// The spectrum of a burst too short for the spans, if there is one.
-pub(super) fn brief(spectrogram: &[Row], spans: &[Span]) -> Option<Row> {
-    let (levels, rows) = (
-        spectrogram.iter().map(median_in_band).collect::<Vec<_>>(),
-        BRIEF_SPAN / HOP - 1,
-    );
-    let runs = levels
-        .windows(rows)
-        .map(|run| run.iter().map(|level| level.sqrt()).sum::<f32>());
-    let (first, _) = runs.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
-    let level = medians(&spectrogram[first..first + rows]).map(|median| median / LN_2);
-    let typical = median_in_band(&level);
-    let is_burst = spans
-        .iter()
-        .all(|span| typical > BRIEF_RATIO * median_in_band(&span.level));
-    // The skirts of loud whistles fill the band too, but hold little of the power.
-    let cells = spectrogram[first..first + rows].as_flattened();
-    let is_wide = typical > BRIEF_FRACTION * sum_of(cells, |cell| cell) / cells.len() as f32;
-    (is_burst && is_wide).then(|| level.map(|level| level.clamp(typical, MAX_PEAK * typical)))
+impl Span<'_> {
+    /// `B` as high as a burst could make it, and the margin for its chirp in a resonance.
+    pub(super) fn highest(&self) -> (Row, Row) {
+        let most = self.between_lines.map(|level| MAX_PEAK * level);
+        let level = within_depth(std::array::from_fn(|bin| self.level[bin].min(most[bin])));
+        let typical = median_in_band(&level);
+        let margin = std::array::from_fn(|bin| match self.level[bin] > most[bin] {
+            true => 0.0,
+            false => RESONANCE_MARGIN * (level[bin] - RESONANCE * typical).max(0.0),
+        });
+        (level, margin)
+    }
 }
 
-/// `B` as high as a burst could make it, and the margin for its chirp in a resonance.
-pub(super) fn highest(spans: &[Span]) -> (Row, Row) {
-    let is_line = |span: &Span, bin: usize| span.level[bin] > MAX_PEAK * span.between_lines[bin];
-    let level = loudest(spans.iter().map(|span| {
-        std::array::from_fn(|bin| span.level[bin].min(MAX_PEAK * span.between_lines[bin]))
-    }));
-    let typical = median_in_band(&level);
-    let margin = std::array::from_fn(|bin| match spans.iter().any(|span| is_line(span, bin)) {
-        true => 0.0,
-        false => RESONANCE_MARGIN * (level[bin] - RESONANCE * typical).max(0.0),
-    });
-    (level, margin)
+/// The first row of the span whose rows' medians over the band have the greatest geometric mean.
+fn loudest_run(spectrogram: &[Row]) -> usize {
+    const ROWS: usize = CONTEXT / HOP;
+    let over_time = |bin: usize| -> [f32; ROWS] {
+        std::array::from_fn(|row| spectrogram.get(row).map_or(0.0, |row| row[bin]))
+    };
+    let in_band = (0..BINS / 4).chain(3 * BINS / 4..BINS);
+    let levels = medians(&in_band.map(over_time).collect::<Vec<_>>());
+    let nepers = levels.map(|level| (level + f32::MIN_POSITIVE).ln());
+    let runs = nepers[..spectrogram.len()].windows(SPAN_ROWS);
+    let sums = runs.map(|run| sum_of(run, |nepers| nepers)).enumerate();
+    sums.max_by(|a, b| a.1.total_cmp(&b.1))
+        .map_or(0, |run| run.0)
 }
 
-/// The greatest of the rows in each bin, within [`DEPTH`].
-fn loudest(rows: impl Iterator<Item = Row>) -> Row {
-    let level = rows.fold([0.0f32; BINS], |a, b| {
-        std::array::from_fn(|bin| a[bin].max(b[bin]))
-    });
+/// Raises each bin to within [`DEPTH`] of the mean.
+fn within_depth(level: Row) -> Row {
     let least = DEPTH * level.iter().sum::<f32>() / BINS as f32 + f32::MIN_POSITIVE;
     level.map(|level| level.max(least))
 }

@@ -15,14 +15,14 @@ use std::ops::{Range, RangeInclusive};
 use num_complex::Complex32;
 
 use super::BLOCK;
-use super::background::{self, BINS, BackgroundEstimator, HOP, Row, SPAN};
+use super::background::{BINS, BackgroundEstimator, CONTEXT, HOP, Row};
 use super::spectra::{Periodogram, medians};
 use crate::dsp::SAMPLES_PER_SYMBOL;
 use crate::dsp::vector::greatest;
 
 /// The context that a block is judged in: so many samples before its start, and from there on.
-pub(super) const BEHIND: usize = SPAN;
-pub(super) const AHEAD: usize = 2 * SPAN;
+pub(super) const BEHIND: usize = CONTEXT / 3;
+pub(super) const AHEAD: usize = CONTEXT - BEHIND;
 
 /// The rows that have a floor: those of the block, and half a block either side. Row `r` of the
 /// spectrogram is centred on sample `(r + 1) · HOP` of the context.
@@ -75,7 +75,7 @@ impl Floor {
 pub(super) struct FloorEstimator {
     coarse: Periodogram<BINS>,
     background: BackgroundEstimator,
-    /// `τ` in rows. Bins outside the sweep have that of its nearer end.
+    /// `τ` in rows. Bins beside the sweep have that of its nearer end.
     delays: [usize; BINS],
     /// The rows in which the chirp shows in each bin, and their count over the median count: a
     /// hyperbolic chirp lingers at its low end.
@@ -92,7 +92,8 @@ impl FloorEstimator {
             .array_windows()
             .map(|[a, b]| (b * a.conj()).arg() * bins_per_radian)
             .collect();
-        let signed = |bin: usize| ((bin + BINS / 2) % BINS) as f32 - (BINS / 2) as f32;
+        // The pulse's skirts hold an image of the sweep's other end, one symbol rate away.
+        let signed = |bin: usize| ((bin + BINS / 4) % (BINS / 2)) as f32 - (BINS / 4) as f32;
         let symbols_below = |bin: f32| sweep.partition_point(|&frequency| frequency < bin);
         let delay = |bin: f32| (SAMPLES_PER_SYMBOL * symbols_below(bin) + HOP / 2) / HOP;
         let dwell =
@@ -108,7 +109,8 @@ impl FloorEstimator {
             background: BackgroundEstimator::new(),
             delays: std::array::from_fn(|bin| delay(signed(bin))),
             stays: std::array::from_fn(|bin| stay(signed(bin))),
-            swept: (0..BINS)
+            swept: (0..BINS / 4)
+                .chain(3 * BINS / 4..BINS)
                 .filter(|&bin| (1..sweep.len()).contains(&symbols_below(signed(bin))))
                 .collect(),
             spectrogram: Vec::new(),
@@ -123,12 +125,9 @@ impl FloorEstimator {
         expected: bool,
     ) -> (Row, Option<Floor>) {
         self.spectrogram = self.coarse.of_frames(context);
-        let spans = self.background.spans(context, &self.spectrogram);
-        let brief = background::brief(&self.spectrogram, &spans).unwrap_or([0.0; BINS]);
-        let with_brief = |row: Row| -> Row { std::array::from_fn(|bin| row[bin].max(brief[bin])) };
+        let span = self.background.span(context, &self.spectrogram);
         if !expected {
-            let (highest, resonance) = background::highest(&spans);
-            let highest = with_brief(highest);
+            let (highest, resonance) = span.highest();
             // The chirp only raises the floor, so most blocks need no look at it.
             let exceeds = |floor: &Floor| self.is_exceeded(floor, &resonance);
             if !exceeds(&Floor {
@@ -138,7 +137,7 @@ impl FloorEstimator {
                 return (highest, None);
             }
         }
-        let likeliest = with_brief(self.background.likeliest(context, &spans));
+        let likeliest = self.background.likeliest(&span);
         let floor = self.floor_over(&likeliest, LIKELY_MARGIN);
         (
             likeliest,

@@ -8,6 +8,7 @@ use rand_distr::StandardNormal;
 
 use super::*;
 use crate::dsp::{Downconverter, Pulse, Upconverter, decibels, phasor};
+use crate::waveform::{Layout, Mode};
 
 const PULSE: Pulse = Pulse::RootRaisedCosine(0.25);
 const RATE_HZ: f64 = 48_000.0;
@@ -39,11 +40,20 @@ fn shaped(symbols: &[Complex32]) -> Vec<Complex32> {
 
 /// A burst of unit power through `response`, in noise.
 fn heard(response: &[Complex32], snr_db: f32, rng: &mut ChaCha8Rng) -> Vec<Complex32> {
+    heard_for(BURST.len() / 2, response, snr_db, rng)
+}
+
+/// The same, of `len` symbols.
+fn heard_for(
+    len: usize,
+    response: &[Complex32],
+    snr_db: f32,
+    rng: &mut ChaCha8Rng,
+) -> Vec<Complex32> {
     let mut symbols = vec![Complex32::ZERO; BURST.start / 2 - rng.random_range(0..BLOCK / 2)];
+    let end = symbols.len() + len;
     symbols.extend(chirp());
-    symbols.resize_with(BURST.end / 2, || {
-        phasor(f64::from(rng.random_range(0..4)) / 4.0)
-    });
+    symbols.resize_with(end, || phasor(f64::from(rng.random_range(0..4)) / 4.0));
     let sent = shaped(&symbols);
     let mut heard = vec![Complex32::ZERO; LEN];
     for (delay, gain) in response.iter().enumerate() {
@@ -52,7 +62,7 @@ fn heard(response: &[Complex32], snr_db: f32, rng: &mut ChaCha8Rng) -> Vec<Compl
             .zip(&sent)
             .for_each(|(y, x)| *y += gain * x);
     }
-    let gain = vector::power(&heard[BURST]).sqrt().recip();
+    let gain = vector::power(&heard[BURST.start..2 * end]).sqrt().recip();
     let noise = shaped(&(0..LEN / 2 + 20).map(|_| gaussian(rng)).collect::<Vec<_>>());
     let deviation = 10f32.powf(-snr_db / 20.0);
     heard
@@ -133,6 +143,16 @@ fn a_burst_alone_passes_bit_for_bit() {
             let (output, excised) = excise(&input, 1000);
             assert!(output == input && excised == 0.0, "{name} at {snr_db} dB");
         }
+    }
+}
+
+#[test]
+fn so_does_the_shortest_wherever_it_starts() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(6);
+    let len = Layout::new(Mode::Short, 1).symbol_count();
+    for draw in 0..200 {
+        let input = heard_for(len, &[Complex32::ONE], 40.0, rng);
+        assert_eq!(excise(&input, 1000).1, 0.0, "draw {draw}");
     }
 }
 

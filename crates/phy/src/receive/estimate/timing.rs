@@ -23,6 +23,9 @@ use crate::receive::sync::Alignment;
 const MAX_ROUNDS: usize = 12;
 /// A slide that the channel tracker follows with ease.
 const NEGLIGIBLE: f64 = 1e-5;
+/// The training is fitted again if this many times its squared slide, in symbols, passes the noise.
+/// The error that a slide leaves is about a third of that.
+const SLIDE_POWER: f64 = 10.0;
 /// Up to this change of time scale, it matters little whether a mixer or motion shifted the carrier.
 const AT_REST: f64 = 3e-4;
 /// Rays that merge and fade move their peak by up to this much against their carrier. So a smaller
@@ -36,6 +39,20 @@ impl InitialEstimate {
     /// Like [`new`](Self::new), but where the carrier may have an offset it finds the time scale anew.
     pub fn retimed(rates: Rates, input: Input<'_>, training: Training<'_>) -> Self {
         let mut estimate = Self::new(rates, input, training);
+        // The fit takes out a turn of phase, but not the slide that goes with it, which spreads the chirp.
+        let correction = estimate.alignment.time_scale - training.alignment.time_scale;
+        if SLIDE_POWER * (correction * training.alignment.symbol).powi(2) > estimate.noise().into()
+        {
+            let alignment = estimate.alignment;
+            estimate = Self::new(
+                rates,
+                input,
+                Training {
+                    alignment,
+                    ..training
+                },
+            );
+        }
         let has_offset = training.alignment.carrier_offset != 0.0;
         if !has_offset && (estimate.alignment.time_scale - 1.0).abs() < AT_REST {
             return estimate;

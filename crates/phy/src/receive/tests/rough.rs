@@ -87,10 +87,13 @@ fn a_burst_lost_to_fading_says_so_and_claims_no_good_output() {
 }
 
 #[test]
-fn a_short_burst_is_not_taken_for_a_ping_however_loud() {
-    for (seed, name) in (1..).zip(["cable", "harbour", "tank"]) {
-        for (bytes, snr_db) in [(1, 20.0), (10, 50.0)] {
-            link(Mode::Short, bytes).deliver(&preset(name, snr_db), seed);
+fn a_loud_short_burst_keeps_its_snr() {
+    for (name, least_db) in [("cable", 30.0), ("tank", 15.0), ("harbour", 10.0)] {
+        for (seed, bytes) in (1..).zip([1, 1, 10, 10, 30, 30]) {
+            let burst = link(Mode::Short, bytes).deliver(&preset(name, 40.0), seed);
+            let quality = burst.quality;
+            assert!(quality.snr_out_db > least_db, "{name}: {quality:?}");
+            assert_ne!(quality.limited_by, Limit::Clipping, "{name}");
         }
     }
 }

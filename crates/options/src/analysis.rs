@@ -114,7 +114,6 @@ impl AnalysisOptions {
         receiver.detail = detail;
         let left_out = [
             self.no_blanking.then_some(Stage::Blanker),
-            self.no_blanking.then_some(Stage::Limiter),
             self.no_excision.then_some(Stage::Excisor),
         ];
         Ok(Settings {

@@ -103,7 +103,7 @@ impl Probe {
         Ok(probe)
     }
 
-    /// A recording in the probe's baseband, through the receiver's blanker and limiter.
+    /// A recording in the probe's baseband, through the impulse blanker and click limiter.
     pub(super) fn baseband(&self, passband: &[f32], passband_hz: f64) -> Vec<Complex32> {
         const BLOCK: usize = 1 << 14;
         let demodulator = Demodulator::new(passband_hz, self.carrier_hz, self.rate_hz);

@@ -68,7 +68,7 @@ pub fn ablations() -> Vec<(&'static str, ReceiverSettings)> {
     vec![
         ("no impulse blanker", without(Blanker)),
         ("no tone excisor", without(Excisor)),
-        ("no click limiter", without(Limiter)),
+        ("no click weighting", without(ClickWeighting)),
         ("no Doppler tracking", without(DopplerTracking)),
         ("turbo alone", turbo(None)),
         ("turbo, no channel tracking", turbo(Some(ChannelTracking))),

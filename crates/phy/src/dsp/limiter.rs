@@ -1,4 +1,4 @@
-//! Suppression of clicks in the baseband.
+//! Suppression of clicks in the baseband, for JANUS and sounding, which have no residual to find them in.
 //!
 //! Most of a shrimp bed's clicks are too weak for the blanker, or hide under louder noise outside
 //! the band, and stand out only after the matched filter. Weighting each sample by the inverse of

@@ -181,14 +181,17 @@ impl Finder {
                 is_sure: self.detector.peak() > SURE_CHIRP,
                 tried: None,
             });
-            let leader = self.detector.take_leader().filter(|leader| {
-                let covers = |active: &ActiveBurst| {
-                    active.reception.found.is_certain
-                        && active.reception.span().contains(&leader.lag)
+            // Any burst's chirp and its echoes may fire the fold, even before the burst is found.
+            let leader = self.leader.take().or(self.detector.take_leader());
+            self.leader = leader.filter(|leader| {
+                let explains = |ActiveBurst { reception, .. }: &ActiveBurst| {
+                    let span = reception.span();
+                    reception.found.is_certain
+                        && (span.start - Leader::PERIOD..span.end).contains(&leader.lag)
                 };
-                leader.lag > self.led_until && !self.active.iter().any(covers)
+                leader.is_confirmed
+                    || (leader.lag > self.led_until && !self.active.iter().any(explains))
             });
-            self.leader = self.leader.take().or(leader);
             return;
         };
         let acquire = |opening, arrivals: &[Arrival]| {

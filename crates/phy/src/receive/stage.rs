@@ -5,7 +5,7 @@
 pub enum Stage {
     Blanker,
     Excisor,
-    Limiter,
+    ClickWeighting,
     DopplerTracking,
     ChannelTracking,
     Adaptation,

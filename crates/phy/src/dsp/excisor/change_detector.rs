@@ -12,7 +12,7 @@ use crate::dsp::vector::{greatest, sum_of, vectorized};
 /// The level is measured in chunks of this many samples.
 const CHUNK: usize = 8;
 /// A ping is this many chunks in a row, each this many times the mean level. Shorter sounds are
-/// left to the click limiter.
+/// clicks, which the equalizers weight down.
 const PING_CHUNKS: usize = 3;
 const PING_RATIO: f32 = 2.8;
 /// One that the block's end cuts short is known by a single chunk this loud.

@@ -126,9 +126,8 @@ impl Turbo {
         {
             vector::add_scaled(branch, -1.0, &echo);
         }
-        if context.has(Stage::Limiter) {
-            (state.kept, symbols.max_llr) =
-                clicks::suppress(&mut residual, &track[track.len() / 2], block);
+        if context.has(Stage::ClickWeighting) {
+            state.kept = clicks::suppress(&mut residual, &track[track.len() / 2]);
         }
         let mut convolver = Convolver::new(taps, block, 0, block + taps);
         for start in (symbols.first_data() / block * block..symbols.wanted.end).step_by(block) {

@@ -275,13 +275,7 @@ impl TrainingFit {
             .collect();
         // The last quarter keeps its weight: after a chirp, it alone may reach the band's edges.
         let last = vector::median(&mut levels[levels.len() * 3 / 4..].to_vec());
-        // The median alone would overlook a part of the training that is badly fitted.
-        let median = vector::median(&mut levels).max(MIN_NOISE);
-        let nepers = levels
-            .iter()
-            .map(|level| (level / median).clamp(0.1, 10.0).ln());
-        let usual = median * (nepers.sum::<f32>() / levels.len() as f32).exp().max(1.0);
-        self.noise = usual.max(last / LOCAL_KNEE);
+        self.noise = (vector::median(&mut levels).max(last / LOCAL_KNEE)).max(MIN_NOISE);
         inverse_local_powers(&powers, self.noise, &mut self.weights);
         powers
     }

@@ -3,6 +3,7 @@
 
 use num_complex::Complex32;
 
+use super::clicks::{RARE_KNEE, weigh_run};
 use crate::dsp::vector::{self, vectorized};
 use crate::dsp::{Fft, SAMPLES_PER_SYMBOL, decibels};
 use crate::receive::extrinsic::Regressors;
@@ -13,11 +14,6 @@ use crate::receive::sync::Branches;
 pub(super) const MIN_NOISE: f32 = 1e-5;
 /// The taps' slopes are left out where they would add less than this fraction to the noise.
 const NEGLIGIBLE_SLOPE: f32 = 0.02;
-/// A residual's local power is held to this many times its usual level. Lower removes weaker clicks,
-/// and more of what is no click.
-const CLICK_KNEE: f32 = 3.5;
-/// That level leaves out samples of this many times its power.
-const OUTLIER: f32 = 6.0;
 
 /// One branch's channel during one block.
 #[derive(Clone)]
@@ -190,28 +186,6 @@ pub fn echoes(track: &[Vec<Response>], symbols: &[Complex32], block: usize) -> B
     echoes
 }
 
-vectorized! {
-    /// Weights a residual by the inverse of its local power, where that passes `knee` times the
-    /// usual level. Puts the weights in `weights`.
-    pub fn limit_clicks(residual: &mut [Complex32], knee: f32, weights: &mut Vec<f32>) {
-        let len = residual.len();
-        // The powers lie after the weights for the while.
-        weights.resize(2 * len + 2, 0.0);
-        let (own, powers) = weights.split_at_mut(len);
-        (powers[0], powers[len + 1]) = (0.0, 0.0);
-        for (power, x) in powers[1..].iter_mut().zip(&*residual) {
-            *power = x.norm_sqr();
-        }
-        let knee = knee * vector::mean_below(&powers[1..=len], OUTLIER) + f32::MIN_POSITIVE;
-        for ((x, weight), [before, own, after]) in residual.iter_mut().zip(own).zip(powers.array_windows()) {
-            let local = 0.5 * own + 0.25 * (before + after);
-            *weight = knee / if local > knee { local } else { knee };
-            *x *= *weight;
-        }
-        weights.truncate(len);
-    }
-}
-
 /// One block's measurement of the error in a branch's taps.
 pub(super) struct Fit {
     /// For each tap, its error times [`Fitter::excitation`], plus noise.
@@ -321,7 +295,7 @@ impl Fitter {
         limited.copy_from_slice(block);
         vector::add_scaled(limited, -1.0, echo);
         let whole = vector::power(limited);
-        limit_clicks(limited, CLICK_KNEE, &mut self.weights);
+        weigh_run(limited, RARE_KNEE, &mut self.weights);
         let mut gradient = self.convolver.correlate(limited);
         let bias = f32::from(self.regressors.uses_means);
         let unexplained = unbias(

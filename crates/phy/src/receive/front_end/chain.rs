@@ -5,20 +5,19 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::{Blanker, Downconverter, Excision, History, Limiter, Pulse, SampleCounts};
+use crate::dsp::{Blanker, Downconverter, Excision, History, Pulse, SampleCounts};
 use crate::receive::rates::Rates;
 use crate::receive::stage::Stage;
 
 /// The passband is taken this many samples at a time, which keeps it in the nearest cache.
 const PIECE: usize = 2048;
 
-/// Impulse blanker, then mixer and matched filter, then excision, then click limiter.
+/// Impulse blanker, then mixer and matched filter, then excision.
 #[derive(Clone)]
 pub struct FrontEnd {
     blanker: Blanker,
     downconverter: Downconverter,
     excision: Option<Excision>,
-    limiter: Limiter,
     /// The output of the downconverter.
     mixed: Vec<Complex32>,
     baseband: History,
@@ -29,7 +28,7 @@ pub struct FrontEnd {
     /// The energy that was excised from each block from `first_block` on.
     excised_energies: VecDeque<f32>,
     first_block: usize,
-    without: Vec<Stage>,
+    blanks: bool,
 }
 
 impl FrontEnd {
@@ -48,39 +47,31 @@ impl FrontEnd {
             blanker,
             downconverter: Downconverter::new(rate_hz, rates.carrier_hz, rates.baud, pulse),
             excision: (!without.contains(&Stage::Excisor)).then(|| Excision::new(chirp)),
-            limiter: Limiter::new(),
             mixed: Vec::new(),
             baseband: History::default(),
             tallies: VecDeque::new(),
             first_tally: 0,
             excised_energies: VecDeque::new(),
             first_block: 0,
-            without,
+            blanks: !without.contains(&Stage::Blanker),
         }
     }
 
     pub fn push(&mut self, samples: &[f32]) {
         for mut piece in samples.chunks(PIECE) {
-            if !self.without.contains(&Stage::Blanker) {
+            if self.blanks {
                 piece = self
                     .blanker
                     .push(piece, |tally| self.tallies.push_back(tally));
             }
             self.downconverter.push(piece, &mut self.mixed);
         }
-        let mut limit = |block: &[Complex32]| {
-            if self.without.contains(&Stage::Limiter) {
-                self.baseband.sink().extend(block);
-            } else {
-                self.limiter.push(block, self.baseband.sink());
-            }
-        };
         match &mut self.excision {
             Some(excision) => excision.push(&self.mixed, |block, energy| {
-                limit(block);
+                self.baseband.sink().extend(block);
                 self.excised_energies.push_back(energy);
             }),
-            None => limit(&self.mixed),
+            None => self.baseband.sink().extend(&self.mixed),
         }
         self.mixed.clear();
     }

@@ -174,6 +174,8 @@ struct Finger {
 }
 
 impl Leader {
+    /// The lags from one chirp to the next.
+    pub const PERIOD: i64 = PERIOD as i64;
     /// The lags of the longest train, and more than a fold reaches back.
     pub const HISTORY: i64 = ((LEADING_CHIRPS + 2) * PERIOD) as i64;
 

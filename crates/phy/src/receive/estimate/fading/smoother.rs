@@ -17,7 +17,7 @@ use num_complex::Complex32;
 use super::scattering;
 use super::taps::{Excitation, NODE_SYMBOLS, Tap};
 use crate::dsp::{Fft, vector};
-use crate::receive::estimate::model::{MIN_NOISE, limit_clicks};
+use crate::receive::estimate::{model::MIN_NOISE, weigh_clicks};
 
 /// Doppler is kept up to this fraction of the most that the nodes can show.
 const DOPPLER_FRACTION: f32 = 0.7;
@@ -32,11 +32,6 @@ const SPARE_TAPS: usize = 4;
 const LEVEL_RUN: usize = 64;
 const LOUD: f32 = 2.0;
 const COLOUR_LAGS: usize = 10;
-/// Clicks are judged against runs of this many samples, and held to this many times the usual power:
-/// where the mean of `|s|⁴` is over so many times the squared mean of `|s|²`, and elsewhere.
-const CLICK_RUN: usize = 256;
-const KNEES: (f32, f32) = (1.8, 4.0);
-const FREQUENT_KURTOSIS: f32 = 2.4;
 
 /// The symbols that a window's taps are fitted to.
 #[derive(Default)]
@@ -231,18 +226,7 @@ impl Smoother {
         let own = self.residual[probe.strongest..][..probe.own().len()].chunks(LEVEL_RUN);
         let most =
             LOUD * vector::median(&mut own.map(vector::power).collect::<Vec<_>>()) + MIN_NOISE;
-        let kurtosis = |run: &[Complex32]| {
-            vector::sum_of(run, |s| s.norm_sqr().powi(2))
-                / (run.len() as f32 * vector::power(run).powi(2) + f32::MIN_POSITIVE)
-        };
-        let mut kurtoses: Vec<_> = self.residual.chunks(CLICK_RUN).map(kurtosis).collect();
-        self.has_clicks = vector::median(&mut kurtoses) > FREQUENT_KURTOSIS;
-        let (knee, mut weights) = (if self.has_clicks { KNEES.0 } else { KNEES.1 }, Vec::new());
-        self.weights.clear();
-        for run in self.residual.chunks_mut(CLICK_RUN) {
-            limit_clicks(run, knee, &mut weights);
-            self.weights.extend(&weights);
-        }
+        (self.weights, self.has_clicks) = weigh_clicks(&mut self.residual);
         let runs = self
             .residual
             .chunks_mut(LEVEL_RUN)

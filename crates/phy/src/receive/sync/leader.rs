@@ -40,13 +40,16 @@ const COARSE_DRIFT: f64 = 0.6;
 /// A fold's sums count by what they have above a floor, and show a train if that passes a second
 /// figure in all. Noise passes the coarse fold's every few seconds, and the fine one's seldom.
 const COARSE: (f32, f32) = (21.5, 16.0);
-const FINE: (f32, f32) = (17.0, 20.0);
+const FINE: (f32, f32) = (15.0, 26.0);
+/// What noise puts above the fine fold's floor. The hydrophones' evidence is summed without it, and
+/// scaled to the deviation of one.
+const FINE_NOISE: f32 = 1.6;
 /// The fine fold's drifts are at most this far apart, in lags a period and in turns a symbol.
 const FINE_DRIFT: (f64, f64) = (0.3, 0.0012);
 /// A lag counts by what its mean strength has above the first figure, and by what the mean of so many
 /// lags either side has above the second.
-const RAY_FLOOR: f32 = 2.2;
-const DIFFUSE: (usize, f32) = (12, 1.3);
+const RAY_FLOOR: f32 = 1.8;
+const DIFFUSE: (usize, f32) = (12, 1.2);
 const MAX_LAGS: usize = 48;
 /// The symbols up to here are correlated, in pieces of this many.
 const KNOWN_SYMBOLS: usize = PREAMBLE_SYMBOLS + DISTANT_HEADER;
@@ -223,7 +226,8 @@ impl Leader {
                     .iter()
                     .map(move |own| fold(own, doppler * PERIOD as f64, cap))
             };
-            let evidence: f32 = folds(CAP).map(|sums| excess(&sums, FINE.0)).sum();
+            let excesses = folds(CAP).map(|sums| excess(&sums, FINE.0) - FINE_NOISE);
+            let evidence = excesses.sum::<f32>() / (strengths.len() as f32).sqrt();
             let fingers = if evidence > FINE.1 / 4.0 {
                 fingers(folds(f32::MAX))
             } else {

@@ -199,6 +199,27 @@ impl Equalizer {
         parts
     }
 
+    /// How far the feed-forward taps have turned together between two of [`tap_parts`](Self::tap_parts).
+    pub(crate) fn feedforward_turn_rad(&mut self, old: &[f32], new: &[f32]) -> f32 {
+        let len = self
+            .feedforward
+            .iter_mut()
+            .map(|section| section.parts().len())
+            .sum();
+        let mut product = Complex32::ZERO;
+        for (old, new) in old[..len]
+            .chunks(2 * self.lanes)
+            .zip(new.chunks(2 * self.lanes))
+        {
+            let ((old_re, old_im), (re, im)) = (old.split_at(self.lanes), new.split_at(self.lanes));
+            for lane in 0..self.lanes {
+                product += Complex32::new(re[lane], im[lane])
+                    * Complex32::new(old_re[lane], -old_im[lane]);
+            }
+        }
+        product.arg()
+    }
+
     /// Takes each branch's taps, and then the feedback's. Those that it is not given become 0.
     pub(crate) fn set_taps(&mut self, taps: &[Complex32]) {
         let mut taps = taps.iter().copied();

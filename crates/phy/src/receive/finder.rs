@@ -202,7 +202,7 @@ impl Finder {
         } else {
             let arrivals = Arrival::among(&mut self.detector, input, trigger.lags.clone());
             // A short burst needs an SNR at which its chirp is plain.
-            let is_heard = Arrival::are_heard(&arrivals);
+            let is_heard = Arrival::are_heard(&arrivals, input);
             let short = is_heard
                 .then(|| acquire(Opening::Short, &arrivals))
                 .flatten();

@@ -41,9 +41,9 @@ const KNEE: f32 = 2.0;
 const QUADRATURE_WEIGHT: f32 = 0.07;
 /// The PLLs' bandwidth over the symbol rate. Wider follows rougher motion, with more jitter.
 const PLL_BANDWIDTH: f32 = 0.001;
-/// How far the Doppler tracker trusts the PLLs' phase, in 1/rad². It must stay much slower than
-/// they are, or the two would chase each other.
-const DOPPLER_PRECISION: f64 = 0.15;
+/// How far the Doppler tracker trusts the equalizer's phase, in 1/rad². More follows an acceleration
+/// sooner, and passes more jitter to the timing.
+const DOPPLER_PRECISION: f64 = 1.0;
 /// The weight of one symbol in the running error, in which it counts for no more than so many
 /// times that error.
 const MEMORY: f32 = 1.0 / 256.0;
@@ -67,6 +67,8 @@ pub struct Dfe {
     /// The parts of all taps at the end of the last block, and their change during it.
     pub(super) taps: Vec<f32>,
     change: Vec<f32>,
+    /// The phase that the feed-forward taps have taken up by turning together.
+    absorbed_rad: f64,
     /// Whether it takes a burst again, to train on what the decoder has found, and whether it has yet.
     pub(super) iterates: bool,
     has_passed: bool,
@@ -118,6 +120,7 @@ impl Dfe {
             quadrature_weight: QUADRATURE_WEIGHT,
             change: vec![0.0; taps.len()],
             taps,
+            absorbed_rad: 0.0,
             iterates: false,
             has_passed: false,
         }
@@ -190,6 +193,7 @@ impl Dfe {
             self.step *= (STEERING * (agreement - AIM)).exp();
             self.step = self.step.clamp(STEP_RANGE.0, STEP_RANGE.1);
         }
+        self.absorbed_rad -= f64::from(self.equalizer.feedforward_turn_rad(&self.taps, &taps));
         (self.taps, self.change) = (taps, change);
         self.equalizer.set_proportionate(PROPORTIONATE);
 
@@ -217,12 +221,11 @@ impl Dfe {
             .set_pll_bandwidth(adapts * self.settings.pll_bandwidth);
     }
 
-    /// The phase that the PLLs have in common.
+    /// The input's phase, which the PLLs and the taps share. A Doppler tracker that saw only the PLLs'
+    /// part would have too little loop gain, and swing ever wider.
     fn phase_rad(&self) -> f64 {
-        (0..self.settings.branches)
-            .map(|branch| self.equalizer.phase_rad(branch))
-            .sum::<f64>()
-            / self.settings.branches as f64
+        let plls = (0..self.settings.branches).map(|branch| self.equalizer.phase_rad(branch));
+        plls.sum::<f64>() / self.settings.branches as f64 + self.absorbed_rad
     }
 }
 
@@ -256,18 +259,20 @@ impl Equalize for Dfe {
             (wanted.start + index * block + context.estimate.lead + block / 2) as f64
         };
         let mut read_at = Vec::new();
+        self.tune(context);
+        self.absorbed_rad = 0.0;
         for (index, start) in wanted.clone().step_by(block).enumerate() {
             let times = start as i64 + self.lookahead..(start + block) as i64 + self.lookahead;
             let branches = self.resampler.read(context.input, times.clone());
             while read_at.len() <= index || middle(read_at.len()) < times.end as f64 {
                 read_at.push(self.resampler.doppler.delay(middle(read_at.len())));
             }
-            self.tune(context);
             for (n, k) in (start..wanted.end.min(start + block)).enumerate() {
                 self.push(&branches, n, &mut inputs);
                 self.decide(symbols, k)?;
             }
-            // The Doppler tracker takes over what the PLLs found, and so also recovers the timing.
+            self.tune(context);
+            // The Doppler tracker takes over that phase, and so also recovers the timing.
             if context.has(Stage::DopplerTracking) {
                 let phase_rad = self.phase_rad();
                 let doppler = &mut self.resampler.doppler;

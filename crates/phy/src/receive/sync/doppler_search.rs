@@ -30,8 +30,9 @@ const ENOUGH_STRENGTH: f32 = 60.0;
 /// and pieces of this many symbols. Shorter pieces bear faster fading, and gather more noise.
 const MANY_ARRIVALS: (usize, f32) = (24, 0.1);
 const PIECE: usize = 128;
-/// A chirp is beyond noise if its arrivals have this much over [`MIN_STRENGTH`] in all.
-const HEARD_CHIRP: f32 = 20.0;
+/// A chirp is beyond noise if its arrivals have this much over [`MIN_STRENGTH`] in all, and so much
+/// more for each hydrophone.
+const HEARD_CHIRP: (f32, f32) = (18.5, 1.5);
 /// Neighbouring hypotheses differ by this many turns of carrier phase over the training.
 const HYPOTHESIS_TURNS: f64 = 0.4;
 /// Noise passes the training's test about once in e to this power of triggers.
@@ -106,11 +107,11 @@ impl Arrival {
     }
 
     /// Whether they are more than noise could make.
-    pub fn are_heard(arrivals: &[Self]) -> bool {
+    pub fn are_heard(arrivals: &[Self], input: Input<'_>) -> bool {
         let excesses = arrivals
             .iter()
             .map(|arrival| arrival.strength - MIN_STRENGTH);
-        excesses.sum::<f32>() > HEARD_CHIRP
+        excesses.sum::<f32>() > HEARD_CHIRP.0 + HEARD_CHIRP.1 * input.front_ends.len() as f32
     }
 }
 
@@ -227,7 +228,9 @@ impl<'a> DopplerSearch<'a> {
             + hypotheses.ln() as f32;
         let is_steady = |score: f32| score > FADED_OFFSET.0 * self.chirp_score();
         let mut faded = (best, 0.0);
-        if Arrival::are_heard(self.all) && !(is_steady(score) && score > CERTAIN * threshold) {
+        if Arrival::are_heard(self.all, self.input)
+            && !(is_steady(score) && score > CERTAIN * threshold)
+        {
             faded = self.in_fading();
         }
         if strongest.strength > SURE_CHIRP {

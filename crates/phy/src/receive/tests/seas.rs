@@ -259,3 +259,17 @@ fn iteration_rescues_hard_bursts_and_skips_easy_ones() {
         1
     );
 }
+
+#[test]
+fn the_dfe_holds_its_snr_through_a_long_burst() {
+    let mut link = Link {
+        mode: Mode::Robust,
+        bytes: 400,
+        ..Link::default()
+    };
+    link.settings.equalizer_kind = Some(EqualizerKind::Dfe);
+    for (seed, (name, least_db)) in (1..).zip([("harbour", 10.0), ("moving", 5.0)]) {
+        let quality = link.deliver(&preset(name, 20.0), seed).quality;
+        assert!(quality.snr_out_db > least_db, "{name}: {quality:?}");
+    }
+}

@@ -28,6 +28,8 @@ pub(super) const HOP: usize = BINS / 2;
 const SPAN_ROWS: usize = SPAN / HOP - 1;
 /// No bin counts as less than this fraction of the mean: frames leak about as much.
 const DEPTH: f32 = 0.01;
+/// One bin's median may be low by chance, so at its highest it has the mean of so many either side.
+const NEIGHBOURS: usize = 2;
 
 /// A lingering line is told from the channel's peaks in frames this long, among this many bins.
 const LINE_FRAME: usize = 512;
@@ -110,7 +112,12 @@ impl Span<'_> {
     /// `B` as high as a burst could make it, and the margin for its chirp in a resonance.
     pub(super) fn highest(&self) -> (Row, Row) {
         let most = self.between_lines.map(|level| MAX_PEAK * level);
-        let level = within_depth(std::array::from_fn(|bin| self.level[bin].min(most[bin])));
+        let level: Row = std::array::from_fn(|bin| self.level[bin].min(most[bin]));
+        let level = within_depth(std::array::from_fn(|bin| {
+            let near =
+                (BINS + bin - NEIGHBOURS..=BINS + bin + NEIGHBOURS).map(|bin| level[bin % BINS]);
+            level[bin].max(near.sum::<f32>() / (2 * NEIGHBOURS + 1) as f32)
+        }));
         let typical = median_in_band(&level);
         let margin = std::array::from_fn(|bin| match self.level[bin] > most[bin] {
             true => 0.0,

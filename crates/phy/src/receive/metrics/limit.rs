@@ -49,14 +49,14 @@ impl DataAidedPass<'_> {
             Limit::Dropout
         } else if !is_noise && is_clipped() {
             Limit::Clipping
+        } else if self.excised() < EXCISED.1 && self.is_band_cut() {
+            Limit::Bandwidth
         } else if !is_noise
             && !is_intruded
             && self.excised() < EXCISED.0
             && !self.fading.is_gentle()
         {
             Limit::Fading
-        } else if self.excised() < EXCISED.1 && self.is_band_cut() {
-            Limit::Bandwidth
         } else if is_intruded
             || self.excised() > EXCISED.0
             || (has_impulses && self.impulses_cost(quality))

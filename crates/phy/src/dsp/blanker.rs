@@ -213,22 +213,31 @@ fn measure(chunk: &[f32], expected: Level) -> Level {
 
 with_simd! {
     /// The level of the samples that are ordinary by `level`, and their share of the chunk.
+    ///
+    /// It is the rms of the even and the odd samples' levels. With a carrier at a quarter of the sample
+    /// rate, either may hold all of a BPSK signal, whose peaks would then pass for impulses.
     fn remeasure<S>(simd, chunk: &[f32], level: Level) -> (Level, f32) {
         let (centre, limit) = (simd.splat_f32s(level.centre), simd.splat_f32s(FREQUENT_THRESHOLD * level.deviation));
         let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
-        let ([mut kept, mut offset, mut distance], mut peak) = ([zero; 3], simd.splat_u32s(0));
+        let ([mut kept, mut offset, mut distance, mut imbalance], mut peak) = ([zero; 4], simd.splat_u32s(0));
+        let alternating = S::as_simd_f32s([[1.0, -1.0]; LANES].as_flattened()).0;
+        let mut signs = [alternating[0], alternating[1]];
         for &x in S::as_simd_f32s(chunk).0 {
             peak = simd.max_u32s(peak, simd.transmute_u32s_f32s(simd.abs_f32s(x)));
             let x = simd.sub_f32s(x, centre);
             let keep = simd.less_than_or_equal_f32s(simd.abs_f32s(x), limit);
             kept = simd.add_f32s(kept, simd.select_f32s(keep, one, zero));
             offset = simd.add_f32s(offset, simd.select_f32s(keep, x, zero));
-            distance = simd.add_f32s(distance, simd.select_f32s(keep, simd.abs_f32s(x), zero));
+            let magnitude = simd.select_f32s(keep, simd.abs_f32s(x), zero);
+            distance = simd.add_f32s(distance, magnitude);
+            imbalance = simd.mul_add_e_f32s(magnitude, signs[0], imbalance);
+            signs = [signs[1], signs[0]];
         }
         let kept = simd.reduce_sum_f32s(kept).max(1.0);
+        let [distance, imbalance] = [simd.reduce_sum_f32s(distance), simd.reduce_sum_f32s(imbalance)];
         let level = Level {
             centre: level.centre + simd.reduce_sum_f32s(offset) / kept,
-            deviation: DEVIATION_RATIO * simd.reduce_sum_f32s(distance) / kept,
+            deviation: DEVIATION_RATIO * (distance * distance + imbalance * imbalance).sqrt() / kept,
             peak: greatest(bytemuck::cast_slice(&[peak])),
         };
         (level, kept / chunk.len() as f32)
@@ -288,6 +297,19 @@ mod tests {
         input.iter_mut().for_each(|x| *x += 500.0);
         let output = blank(&input, 1000);
         assert_eq!(output, input[..output.len()]);
+    }
+
+    #[test]
+    fn narrowband_bpsk_at_a_quarter_of_the_sample_rate_passes_untouched() {
+        let (bits, mut envelope) = (noise(4000, 0.0), [0.0; 2]);
+        let sample = |n: usize| {
+            envelope[0] += 0.1 * (bits[n / 12].signum() - envelope[0]);
+            envelope[1] += 0.1 * (envelope[0] - envelope[1]);
+            envelope[1] * [0.5, 0.0, -0.5, 0.0][n % 4]
+        };
+        let input: Vec<_> = (0..48_000).map(sample).collect();
+        let output = blank(&input, 1000);
+        assert!(output == input[..output.len()]);
     }
 
     proptest! {

@@ -38,9 +38,11 @@ const CELL: usize = 4;
 const CELLS: usize = PERIOD / CELL;
 const COARSE_DRIFT: f64 = 0.6;
 /// A fold's sums count by what they have above a floor, and show a train if that passes a second
-/// figure in all. Noise passes the coarse fold's every few seconds, and the fine one's seldom.
+/// figure in all. Noise passes the coarse fold four times a minute, and the fine one about once an hour.
 const COARSE: (f32, f32) = (21.5, 16.0);
 const FINE: (f32, f32) = (15.0, 26.0);
+/// The fine fold bears a trigger out from this evidence on. Lower follows more noise, at a cost in time.
+const VETTED: f32 = 18.0;
 /// What noise puts above the fine fold's floor. The hydrophones' evidence is summed without it, and
 /// scaled to the deviation of one.
 const FINE_NOISE: f32 = 1.6;
@@ -179,7 +181,7 @@ struct Finger {
 impl Leader {
     /// The lags from one chirp to the next.
     pub const PERIOD: i64 = PERIOD as i64;
-    /// The lags of the longest train, and more than a fold reaches back.
+    /// The lags of the longest train, with a period to spare at each end.
     pub const HISTORY: i64 = ((LEADING_CHIRPS + 2) * PERIOD) as i64;
 
     fn new(lag: i64) -> Self {
@@ -210,29 +212,36 @@ impl Leader {
         detector: &mut Detector,
         input: Input<'_>,
     ) -> ControlFlow<Option<Acquisition>> {
-        let (first, lags) = (
-            self.lag - PERIOD as i64 / 2,
-            self.lag - Self::HISTORY..self.lag + PERIOD as i64 / 2,
-        );
+        // The last period starts at `first`. One more than is folded leaves room for the drift.
+        let first = self.lag - Self::PERIOD / 2;
+        let lags = first - (FOLDED as i64 + 1) * Self::PERIOD..first + Self::PERIOD;
         let strengths: Vec<_> = (0..input.front_ends.len())
             .map(|n| detector.strength(input, n, lags.clone()).to_vec())
             .collect();
+        let folds = |doppler: f64, cap: f32| {
+            (strengths.iter()).map(move |own| fold(own, doppler * PERIOD as f64, cap))
+        };
         let step = (FINE_DRIFT.0 / PERIOD as f64)
             .min(FINE_DRIFT.1 * setup.rates.baud / setup.rates.carrier_hz);
-        let (last, mut plainest) = ((setup.max_doppler / step).ceil() as i32, (0.0, self.lag));
-        for doppler in (-last..=last).map(|n| f64::from(n) * step) {
-            let folds = |cap: f32| {
-                strengths
-                    .iter()
-                    .map(move |own| fold(own, doppler * PERIOD as f64, cap))
+        let last = (setup.max_doppler / step).ceil() as i32;
+        let mut evidences = (-last..=last).map(|n| {
+            let doppler = f64::from(n) * step;
+            let excesses = folds(doppler, CAP).map(|sums| excess(&sums, FINE.0) - FINE_NOISE);
+            (
+                doppler,
+                excesses.sum::<f32>() / (strengths.len() as f32).sqrt(),
+            )
+        });
+        if !std::mem::replace(&mut self.is_vetted, true) {
+            self.lag -= LOOK_BACK * Self::PERIOD;
+            return match evidences.any(|(_, evidence)| evidence > VETTED) {
+                true => ControlFlow::Continue(()),
+                false => ControlFlow::Break(None),
             };
-            let excesses = folds(CAP).map(|sums| excess(&sums, FINE.0) - FINE_NOISE);
-            let evidence = excesses.sum::<f32>() / (strengths.len() as f32).sqrt();
-            let fingers = if evidence > FINE.1 / 4.0 {
-                fingers(folds(f32::MAX))
-            } else {
-                Vec::new()
-            };
+        }
+        let mut plainest = (0.0, self.lag);
+        for (doppler, evidence) in evidences.filter(|&(_, evidence)| evidence > FINE.1 / 4.0) {
+            let fingers = fingers(folds(doppler, f32::MAX));
             let Some(strongest) = fingers.first() else {
                 continue;
             };
@@ -246,15 +255,6 @@ impl Leader {
         }
         let score = self.best.map_or(0.0, |best| best.1);
         tracing::trace!(self.lag, evidence = plainest.0, score, "leader");
-        if !std::mem::replace(&mut self.is_vetted, true) {
-            self.lag -= LOOK_BACK * PERIOD as i64;
-            let goes_on = plainest.0 > FINE.1 / 2.0;
-            return if goes_on {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(None)
-            };
-        }
         self.is_confirmed |= plainest.0 > FINE.1 || score > SCORES.1;
         self.periods_since = if plainest.0 > FINE.1 / 2.0 {
             0

@@ -10,7 +10,7 @@ use super::transmit::collect;
 use undertone_lab::output::LineFormat;
 use undertone_lab::output::janus::PacketLine;
 use undertone_options::janus::{BandOptions, PacketOptions, ReceiverOptions};
-use undertone_phy::janus::{Heard, Receiver, Transmitter};
+use undertone_phy::janus::{Detection, Receiver, Transmitter};
 
 #[derive(serde::Deserialize)]
 struct Options {
@@ -57,7 +57,7 @@ pub(super) fn janus_receiver(
     })))
 }
 
-fn record(heard: &Heard) -> Record {
+fn record(heard: &Detection) -> Record {
     let (file, clock) = (None, None);
     let line = PacketLine { heard, file, clock };
     let (fields, text) = (line.fields(LineFormat::Json), line.render(LineFormat::Text));

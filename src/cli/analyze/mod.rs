@@ -10,7 +10,7 @@ use anyhow::Context;
 use super::outcome::Outcome;
 use super::recording_options::RecordingOptions;
 use crate::options::AnalysisOptions;
-use undertone_io::diagnosis::Watch;
+use undertone_io::diagnosis::InputMonitor;
 use undertone_io::outlet::stdout;
 use undertone_io::recording::{ensure_not_input, prepare_folder};
 use undertone_io::text::Shown;
@@ -93,7 +93,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     let (rate_hz, channels) = (recording.sample_rate_hz, recording.channels);
     let mut analyzer = Analyzer::new(&settings, rate_hz, channels)?;
     let used = &settings.receiver.channels;
-    let mut watch = Watch::new(rate_hz, channels, used);
+    let mut watch = InputMonitor::new(rate_hz, channels, used);
 
     let (mut report, mut spectrogram) = (None, None);
     if let Some(path) = &args.report {

@@ -22,7 +22,7 @@ use undertone_io::live::{Driver, Event, Listener, ListenerOptions, Recorder, Sen
 use undertone_io::outlet::stdout;
 use undertone_io::recording::ensure_not_input;
 use undertone_link::EVERYONE;
-use undertone_phy::janus::Lookout;
+use undertone_phy::janus::SideReceiver;
 
 #[derive(clap::Args)]
 #[command(mut_arg("address", |flag| flag.help("This station's address, 1 to 255: acknowledge messages, answer pings, and ignore what is for others")))]
@@ -97,7 +97,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<Outcome> {
     settings.detail = monitor.is_some();
     settings.combine_repeats = output.is_some();
 
-    let lookout = Lookout::new(janus, &settings, format.rate_hz, format.channels)?;
+    let lookout = SideReceiver::new(janus, &settings, format.rate_hz, format.channels)?;
     let record = |path: &Path| {
         let recorder = Recorder::create(path, format, args.split.map(f64::from))?;
         args.output

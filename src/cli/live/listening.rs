@@ -2,7 +2,7 @@
 
 use super::reception;
 use super::sink::Sink;
-use undertone_io::live::{Driver, Event, Heard};
+use undertone_io::live::{Driver, Event, TimedBurst};
 use undertone_link::{self as link, EVERYONE};
 use undertone_phy::waveform::Kind;
 
@@ -70,7 +70,7 @@ impl Listening {
     }
 
     /// Returns whether the burst is for the user to see.
-    fn take(&mut self, heard: &Heard) -> anyhow::Result<bool> {
+    fn take(&mut self, heard: &TimedBurst) -> anyhow::Result<bool> {
         let (burst, address) = (&heard.burst, self.driver.station.settings.address);
         let (1.., Ok(packet)) = (address, &burst.packet) else {
             return self.sink.take(burst).map(|()| true);

@@ -11,7 +11,7 @@ use super::station::{AddressOptions, StationOptions};
 use super::test_bursts::{DEFAULT_GAP_S, TestOptions};
 use super::values::seconds;
 use crate::cli::outcome::Outcome;
-use undertone_io::live::{Driver, Event, Heard, RigCheck};
+use undertone_io::live::{Driver, Event, RigCheck, TimedBurst};
 use undertone_io::outlet::stdout;
 use undertone_lab::output::{BurstLine, LineFormat, rounded};
 use undertone_link::test_pattern::{rate_text, test_number};
@@ -168,7 +168,7 @@ impl Received {
         Ok(())
     }
 
-    fn add(&mut self, args: &Args, heard: Heard) -> io::Result<()> {
+    fn add(&mut self, args: &Args, heard: TimedBurst) -> io::Result<()> {
         if !args.json {
             BurstLine::new(&heard.burst).print(LineFormat::Text)?;
         }

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use undertone_io::live::{Driver, Heard, HeardJanus};
+use undertone_io::live::{Driver, TimedBurst, TimedPacket};
 use undertone_lab::output::janus::PacketLine;
 use undertone_lab::output::{BurstLine, LineFormat};
 use undertone_link::Origin;
@@ -19,7 +19,7 @@ pub(in crate::cli) fn clock(at: Instant) -> Option<DateTime> {
     Some(TimeZone::UTC.to_datetime(at))
 }
 
-pub(super) fn line(heard: &Heard) -> BurstLine<'_> {
+pub(super) fn line(heard: &TimedBurst) -> BurstLine<'_> {
     BurstLine {
         clock: clock(heard.began),
         ..BurstLine::new(&heard.burst)
@@ -27,7 +27,7 @@ pub(super) fn line(heard: &Heard) -> BurstLine<'_> {
 }
 
 pub(super) fn janus_line(
-    heard: &HeardJanus,
+    heard: &TimedPacket,
     clock: Option<DateTime>,
     format: LineFormat,
 ) -> String {
@@ -40,7 +40,7 @@ pub(super) fn janus_line(
 }
 
 /// Whether the burst is another station's, heard for the first time. Any other is only logged.
-pub(super) fn is_news(heard: &Heard) -> bool {
+pub(super) fn is_news(heard: &TimedBurst) -> bool {
     match heard.origin {
         Origin::Other => {}
         Origin::Own => tracing::debug!("own: {}", line(heard).render(LineFormat::Text)),

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::reception::{self, Counts};
 use crate::cli::message_output::MessageOutput;
-use undertone_io::live::{Heard, HeardJanus};
+use undertone_io::live::{TimedBurst, TimedPacket};
 use undertone_io::outlet::stdout;
 use undertone_lab::output::LineFormat;
 use undertone_phy::receive::Burst;
@@ -43,7 +43,7 @@ impl Sink {
         (self.messages.iter_mut()).try_for_each(|messages| messages.store(message))
     }
 
-    pub(super) fn print_line(&self, heard: &Heard) -> io::Result<()> {
+    pub(super) fn print_line(&self, heard: &TimedBurst) -> io::Result<()> {
         let line = reception::line(heard);
         match self.format {
             LineFormat::Text => self.print_text(&line.render(LineFormat::Text)),
@@ -51,7 +51,7 @@ impl Sink {
         }
     }
 
-    pub(super) fn print_janus(&self, heard: &HeardJanus) -> io::Result<()> {
+    pub(super) fn print_janus(&self, heard: &TimedPacket) -> io::Result<()> {
         let line = reception::janus_line(heard, reception::clock(heard.began), self.format);
         match self.format {
             LineFormat::Text => self.print_text(&line),

@@ -19,7 +19,7 @@ use undertone_lab::output::{BurstLine, LineFormat};
 use undertone_lab::report::{Overview, Report};
 use undertone_link::test_pattern::TestTally;
 use undertone_link::{Overheard, Stranger};
-use undertone_phy::janus::Heard;
+use undertone_phy::janus::Detection;
 use undertone_phy::receive::{Burst, Failure};
 use undertone_phy::waveform::Band;
 
@@ -186,7 +186,7 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
-    fn take_janus(&mut self, heard: &Heard, place: &Place) -> anyhow::Result<()> {
+    fn take_janus(&mut self, heard: &Detection, place: &Place) -> anyhow::Result<()> {
         self.totals.count(heard.is_ok());
         let (file, clock) = (self.names_files.then_some(&*place.file), place.clock);
         let line = PacketLine { heard, file, clock };

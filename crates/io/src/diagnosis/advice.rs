@@ -1,6 +1,6 @@
 //! What to do about a limit, or a burst that failed. Only against noise does it help to send louder.
 
-use undertone_phy::janus::Lookout;
+use undertone_phy::janus::SideReceiver;
 use undertone_phy::receive::{Burst, Failure, Limit};
 use undertone_phy::waveform::Mode;
 
@@ -103,7 +103,7 @@ pub fn limit_name(limit: Limit) -> &'static str {
 }
 
 /// What to tell a user who got nothing, if JANUS was there and went unreported.
-pub fn janus_advice(lookout: &Lookout) -> Option<&'static str> {
+pub fn janus_advice(lookout: &SideReceiver) -> Option<&'static str> {
     (lookout.has_unreported())
         .then_some("there are JANUS packets here: add --janus, or use `undertone janus`")
 }

@@ -2,10 +2,10 @@
 
 mod advice;
 mod finding;
+mod monitor;
 pub mod periodogram;
 mod plateau;
-mod watch;
 
 pub use advice::{Advice, Setback, janus_advice, limit_name};
+pub use monitor::InputMonitor;
 pub use periodogram::Periodogram;
-pub use watch::Watch;

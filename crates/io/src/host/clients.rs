@@ -214,7 +214,11 @@ impl Clients {
     }
 
     /// Takes a client in, unless there are too many. The seat's `serve` reads from it.
-    pub(super) fn admit(&self, name: &str, mut sink: impl Write + Send + 'static) -> Option<Seat> {
+    pub(super) fn admit(
+        &self,
+        name: &str,
+        mut sink: impl Write + Send + 'static,
+    ) -> Option<ClientSlot> {
         let mut state = self.lock();
         if state.clients.len() >= MAX_CLIENTS {
             return None;
@@ -233,7 +237,7 @@ impl Clients {
             (sink.write_all(&parcel.bytes)).map(|()| parcel.is_written.store(true, SeqCst))
         };
         let write_all = move || _ = waiting.iter().try_for_each(write);
-        Some(Seat {
+        Some(ClientSlot {
             clients: self.clone(),
             id,
             name: name.into(),
@@ -262,7 +266,7 @@ impl Clients {
 }
 
 /// One client's place.
-pub(super) struct Seat {
+pub(super) struct ClientSlot {
     clients: Clients,
     id: u64,
     name: String,
@@ -271,7 +275,7 @@ pub(super) struct Seat {
     writer: JoinHandle<()>,
 }
 
-impl Seat {
+impl ClientSlot {
     /// Takes the client's frames until it leaves.
     pub(super) fn serve<F: Framing>(self, source: impl Read) {
         let is_read_whole = self.read_frames::<F>(source);

@@ -8,8 +8,8 @@ use undertone_phy::janus;
 use undertone_phy::receive::Burst;
 
 pub enum Event {
-    Burst(Box<Heard>),
-    Janus(Box<HeardJanus>),
+    Burst(Box<TimedBurst>),
+    Janus(Box<TimedPacket>),
     Notice(Notice),
     /// It follows the bursts that ended in a block of input, and comes even if no input does.
     Tick(Tick),
@@ -30,7 +30,7 @@ pub struct Tick {
 }
 
 /// A burst, and when it came.
-pub struct Heard {
+pub struct TimedBurst {
     pub burst: Burst,
     /// When the sound card delivered its first sample.
     pub began: Instant,
@@ -39,8 +39,8 @@ pub struct Heard {
     pub origin: Origin,
 }
 
-pub struct HeardJanus {
-    pub packet: janus::Heard,
+pub struct TimedPacket {
+    pub packet: janus::Detection,
     pub began: Instant,
 }
 

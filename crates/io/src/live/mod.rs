@@ -29,7 +29,7 @@ mod worker;
 
 pub use advice::RigCheck;
 pub use driver::Driver;
-pub use event::{Event, Faults, Heard, HeardJanus, Notice};
+pub use event::{Event, Faults, Notice, TimedBurst, TimedPacket};
 pub use listener::Listener;
 pub use meter::{Level, Meter};
 pub use recorder::Recorder;

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use crossbeam_channel::Sender;
 
-use super::event::{Event, Heard, HeardJanus, Notice, Tick};
+use super::event::{Event, Notice, Tick, TimedBurst, TimedPacket};
 use super::status::Shared;
 use crate::audio::{Format, Input, Reading};
 use undertone_link::Origin;
@@ -68,10 +68,15 @@ impl Reporter {
         _ = self.events.send(Event::Notice(notice));
     }
 
-    pub(super) fn report(&self, bursts: Vec<Burst>, packets: Vec<janus::Heard>, source: &Input) {
+    pub(super) fn report(
+        &self,
+        bursts: Vec<Burst>,
+        packets: Vec<janus::Detection>,
+        source: &Input,
+    ) {
         for burst in bursts {
             let ended = source.instant_of(burst.time_s + burst.duration_s);
-            self.send(Event::Burst(Box::new(Heard {
+            self.send(Event::Burst(Box::new(TimedBurst {
                 began: source.instant_of(burst.time_s),
                 latency: Instant::now() - ended,
                 origin: Origin::Other,
@@ -80,7 +85,7 @@ impl Reporter {
         }
         for packet in packets {
             let began = source.instant_of(packet.time_s.max(0.0));
-            self.send(Event::Janus(Box::new(HeardJanus { packet, began })));
+            self.send(Event::Janus(Box::new(TimedPacket { packet, began })));
         }
     }
 

@@ -7,9 +7,9 @@ use super::recorder::Recorder;
 use super::reporter::Reporter;
 use super::stop::Stop;
 use crate::audio::{Format, Input, Reading};
-use crate::diagnosis::Watch;
+use crate::diagnosis::InputMonitor;
 use undertone_phy::error::SettingsError;
-use undertone_phy::janus::{self, Lookout};
+use undertone_phy::janus::{self, SideReceiver};
 use undertone_phy::receive::{Burst, Receiver, ReceiverSettings};
 use undertone_phy::waveform::Band;
 
@@ -27,7 +27,7 @@ pub struct ListenerOptions {
     pub duration_s: Option<f64>,
     pub stop: Stop,
     /// A JANUS receiver, for the same samples.
-    pub lookout: Option<Lookout>,
+    pub lookout: Option<SideReceiver>,
 }
 
 pub(super) struct Ending {
@@ -43,7 +43,7 @@ pub(super) struct Worker {
     max_passes: u32,
     block: Vec<f32>,
     band: Band,
-    watch: Watch,
+    watch: InputMonitor,
     mid_frame: bool,
     /// Frames accounted for, and the frame at which to stop.
     position: u64,
@@ -71,7 +71,7 @@ impl Worker {
             max_passes: settings.max_passes,
             block: Vec::new(),
             band: settings.band,
-            watch: Watch::new(format.rate_hz, format.channels, &settings.channels),
+            watch: InputMonitor::new(format.rate_hz, format.channels, &settings.channels),
             mid_frame: false,
             position: 0,
             end: options.duration_s.map_or(u64::MAX, |s| format.frames_in(s)),
@@ -102,7 +102,7 @@ impl Worker {
             _ => self.take_samples(&block),
         };
         let is_busy = self.receiver.iter().any(Receiver::is_busy)
-            || self.options.lookout.iter().any(Lookout::is_busy)
+            || self.options.lookout.iter().any(SideReceiver::is_busy)
             || backlog_s > EASY_BACKLOG_S;
         let now_s = self.format.duration_s(self.position);
         bursts.iter().for_each(|burst| self.watch.note(burst));
@@ -110,7 +110,7 @@ impl Worker {
             self.options
                 .lookout
                 .iter_mut()
-                .for_each(Lookout::stand_down);
+                .for_each(SideReceiver::stand_down);
         }
         self.reporter.report(bursts, packets, &self.source);
         let now = self.source.instant_of(now_s);
@@ -133,7 +133,7 @@ impl Worker {
             .options
             .lookout
             .iter_mut()
-            .flat_map(Lookout::finish)
+            .flat_map(SideReceiver::finish)
             .collect();
         self.reporter.report(bursts, packets, &self.source);
         if let Some(notice) = self.options.recorder.and_then(Recorder::finish) {
@@ -159,7 +159,7 @@ impl Worker {
         }
     }
 
-    fn take_samples(&mut self, block: &[f32]) -> (Vec<Burst>, Vec<janus::Heard>) {
+    fn take_samples(&mut self, block: &[f32]) -> (Vec<Burst>, Vec<janus::Detection>) {
         let frames = self.advance((block.len() / self.format.channels) as u64);
         let block = &block[..frames as usize * self.format.channels];
         self.record(0, block);
@@ -178,7 +178,7 @@ impl Worker {
         (bursts.unwrap_or_default(), packets.unwrap_or_default())
     }
 
-    fn take_gap(&mut self, frames: u64) -> (Vec<Burst>, Vec<janus::Heard>) {
+    fn take_gap(&mut self, frames: u64) -> (Vec<Burst>, Vec<janus::Detection>) {
         let frames = self.advance(frames);
         self.record(frames, &[]);
         let packets = self

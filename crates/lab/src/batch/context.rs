@@ -8,9 +8,9 @@ use std::sync::atomic::AtomicBool;
 
 use super::Plan;
 use super::timeline::Timeline;
-use undertone_io::diagnosis::Watch;
+use undertone_io::diagnosis::InputMonitor;
 use undertone_phy::error::SettingsError;
-use undertone_phy::janus::{self, Lookout};
+use undertone_phy::janus::{self, SideReceiver};
 use undertone_phy::receive::{Receiver, ReceiverSettings};
 
 /// Longer segments repeat less work; shorter ones share it out more evenly, and a pipe in less
@@ -73,12 +73,15 @@ impl Context {
         Receiver::new(&self.settings, self.sample_rate_hz, self.channels)
     }
 
-    pub(super) fn lookout(&self, format: Option<janus::Format>) -> Result<Lookout, SettingsError> {
-        Lookout::new(format, &self.settings, self.sample_rate_hz, self.channels)
+    pub(super) fn lookout(
+        &self,
+        format: Option<janus::Format>,
+    ) -> Result<SideReceiver, SettingsError> {
+        SideReceiver::new(format, &self.settings, self.sample_rate_hz, self.channels)
     }
 
-    pub(super) fn watch(&self) -> Watch {
-        Watch::new(self.sample_rate_hz, self.channels, &self.settings.channels)
+    pub(super) fn watch(&self) -> InputMonitor {
+        InputMonitor::new(self.sample_rate_hz, self.channels, &self.settings.channels)
     }
 }
 

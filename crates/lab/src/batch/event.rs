@@ -6,7 +6,7 @@ use tempfile::TempPath;
 
 use super::timeline::Place;
 use crate::report::{Overview, Plots};
-use undertone_phy::janus::Heard;
+use undertone_phy::janus::Detection;
 use undertone_phy::receive::Burst;
 use undertone_phy::waveform::Band;
 
@@ -16,7 +16,7 @@ pub(super) const BUG: &str = "it met a bug in undertone; please report it";
 /// Texts name their file, and are safe to show.
 pub enum Event {
     Burst(Box<Found>),
-    Janus(Box<Heard>, Place),
+    Janus(Box<Detection>, Place),
     Warning(String),
     Note(String),
     /// A recording is over, and all its bursts have been sent.

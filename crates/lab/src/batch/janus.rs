@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::block::Block;
 use super::context::Context;
 use super::event::Event;
-use undertone_phy::janus::{Heard, Lookout};
+use undertone_phy::janus::{Detection, SideReceiver};
 
 /// Packets join the bursts at multiples of this many frames, so that the size of a pipe's blocks
 /// does not change their order.
@@ -17,8 +17,8 @@ const MAX_KEPT_SAMPLES: u64 = 1 << 22;
 /// Receives the packets of a whole recording, on the reader's thread.
 pub(super) struct JanusReceiver {
     context: Arc<Context>,
-    lookout: Lookout,
-    heard: Vec<Heard>,
+    lookout: SideReceiver,
+    heard: Vec<Detection>,
     pub has_delivered: bool,
 }
 
@@ -52,7 +52,7 @@ impl JanusReceiver {
     /// The packets so far.
     pub(super) fn events(&mut self) -> Vec<Event> {
         let context = &self.context;
-        let place = |mut heard: Heard| {
+        let place = |mut heard: Detection| {
             let time_s = context.seconds(context.range_frames()[0]) + heard.time_s;
             let place = context.timeline.place(time_s);
             let place = place.filter(|_| context.plan.covers(time_s))?;

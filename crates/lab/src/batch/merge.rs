@@ -8,7 +8,7 @@ use super::context::Context;
 use super::event::{BUG, Event, Found};
 use super::ordered::Outbox;
 use super::segment::Output;
-use undertone_io::diagnosis::Watch;
+use undertone_io::diagnosis::InputMonitor;
 use undertone_phy::waveform::Packet;
 
 /// Two receivers time one burst alike to within this, and no two bursts of one sender are as close.
@@ -16,7 +16,7 @@ const SAME_BURST_SYMBOLS: f64 = 200.0;
 
 /// What is known of a recording once all its segments are over.
 pub(super) struct Summary {
-    pub watch: Watch,
+    pub watch: InputMonitor,
     pub janus_advice: Option<&'static str>,
     pub bursts_in_range: u64,
     pub bursts_outside: u64,

@@ -14,7 +14,7 @@ use super::context::{Context, Span};
 use super::event::{Event, Found};
 use super::janus::KeptAudio;
 use crate::report::Plots;
-use undertone_io::diagnosis::Watch;
+use undertone_io::diagnosis::InputMonitor;
 use undertone_phy::receive::{Burst, Receiver};
 
 /// Past its end, a segment looks this often whether it is over: at fixed places, so that the size
@@ -36,7 +36,7 @@ pub(super) enum Output {
         end_s: f64,
         /// Every burst that starts before this is out.
         complete_s: f64,
-        watch: Box<Watch>,
+        watch: Box<InputMonitor>,
         janus_advice: Option<&'static str>,
     },
     Unreadable(String),
@@ -47,7 +47,7 @@ pub(super) struct Segment {
     span: Span,
     /// `None` once it has been finished.
     receiver: Option<Receiver>,
-    watch: Watch,
+    watch: InputMonitor,
     /// `None` once JANUS needs no mention.
     kept: Option<KeptAudio>,
     /// The next frame to come.

@@ -6,7 +6,7 @@ use super::timeline::Place;
 use crate::output::{clock_text, content, escaped, hex, rounded};
 use crate::report::Entry;
 use undertone_io::diagnosis::limit_name;
-use undertone_phy::janus::Heard;
+use undertone_phy::janus::Detection;
 use undertone_phy::receive::{Burst, Failure};
 use undertone_phy::waveform::Mode;
 
@@ -62,7 +62,7 @@ fn cells(burst: &Burst, place: &Place) -> Vec<(&'static str, String)> {
 }
 
 /// A JANUS packet, under a burst's headings.
-pub fn janus_entry(heard: &Heard, place: &Place) -> Entry {
+pub fn janus_entry(heard: &Detection, place: &Place) -> Entry {
     let cell = |heading, text| match heading {
         "File" | "Time (s)" | "Clock" => text,
         "Mode" => "JANUS".into(),

@@ -7,13 +7,13 @@ use super::fields::{Fields, fields, json_line};
 use super::format::{LineFormat, clock_text};
 use super::hex;
 use super::rounded;
-use undertone_phy::janus::{Application, Baseline, Cargo, Heard, Schedule};
+use undertone_phy::janus::{Application, Baseline, Cargo, Detection, Schedule};
 
 /// Below this confidence, a cargo without a checksum is marked as doubtful.
 const DOUBTFUL: f32 = 0.99;
 
 pub struct PacketLine<'a> {
-    pub heard: &'a Heard,
+    pub heard: &'a Detection,
     /// The recording that holds the packet.
     pub file: Option<&'a str>,
     /// The clock time of its start.
@@ -22,7 +22,7 @@ pub struct PacketLine<'a> {
 
 pub fn csv_header() -> String {
     let line = PacketLine {
-        heard: &Heard::default(),
+        heard: &Detection::default(),
         file: None,
         clock: None,
     };

@@ -10,7 +10,7 @@ use undertone_phy::error::{SettingsError, require};
 use undertone_phy::receive::{Burst, EqualizerKind, Receiver, ReceiverSettings, Stage};
 use undertone_phy::transmit::{Transmitter, TransmitterSettings};
 use undertone_phy::waveform::Mode;
-use undertone_sim::channel::{Channel, Heard};
+use undertone_sim::channel::{Channel, Noiseless};
 
 pub(super) const SAMPLE_RATE_HZ: u32 = 48_000;
 /// The trials are held in memory, at 8 bytes a sample: about 2 GB.
@@ -91,7 +91,7 @@ pub(super) fn burst_seed(seed: u64, burst: u64) -> u64 {
 pub(super) struct Trial {
     pub payload: Vec<u8>,
     rate_hz: u32,
-    heard: Heard,
+    heard: Noiseless,
     noise: Vec<f32>,
 }
 

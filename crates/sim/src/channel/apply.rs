@@ -1,6 +1,6 @@
 //! A signal through a channel, with its noise.
 
-use super::propagate::Heard;
+use super::propagate::Noiseless;
 use super::settings::Channel;
 use undertone_phy::error::SettingsError;
 
@@ -27,7 +27,7 @@ impl Channel {
     #[doc(hidden)]
     pub fn add_noise(
         &self,
-        heard: Heard,
+        heard: Noiseless,
         sample_rate_hz: u32,
         seed: u64,
     ) -> Result<Vec<f32>, SettingsError> {

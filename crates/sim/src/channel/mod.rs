@@ -33,7 +33,7 @@ pub use limits::{Drawn, MAX_SAMPLES};
 pub use measured::{HeldRecord, Measured, Record, Tracked};
 pub use noise::NoiseKind;
 pub use presets::preset_names;
-pub use propagate::Heard;
+pub use propagate::Noiseless;
 pub use realization::Truth;
 pub use replay::Replay;
 pub use rows::Between;

@@ -18,7 +18,7 @@ pub(crate) const MAX_MACH: f64 = 0.1;
 
 /// What the hydrophones hear before noise is added.
 #[derive(Clone, Debug)]
-pub struct Heard {
+pub struct Noiseless {
     /// Interleaved.
     pub samples: Vec<f32>,
     pub hydrophones: usize,
@@ -27,7 +27,7 @@ pub struct Heard {
     pub truth: Truth,
 }
 
-impl Heard {
+impl Noiseless {
     pub fn frames(&self) -> usize {
         self.samples.len() / self.hydrophones
     }
@@ -48,7 +48,7 @@ impl Channel {
         input: &[f32],
         sample_rate_hz: u32,
         seed: u64,
-    ) -> Result<Heard, SettingsError> {
+    ) -> Result<Noiseless, SettingsError> {
         let rate_hz = f64::from(sample_rate_hz);
         self.check_input(input, rate_hz)?;
         let duration_s = input.len() as f64 / rate_hz;
@@ -65,7 +65,7 @@ impl Channel {
         let truth = paths.realization.truth;
         self.filter(&mut channels, &truth, rate_hz, seed)?;
         let samples = interleave(channels);
-        Ok(Heard {
+        Ok(Noiseless {
             power: energy(&samples) / hydrophones as f64 / samples_on(input, rate_hz).max(1.0),
             samples,
             hydrophones,

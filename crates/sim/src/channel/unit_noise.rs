@@ -15,7 +15,7 @@ use undertone_phy::dsp::Fft;
 use undertone_phy::error::{SettingsError, require};
 
 impl Channel {
-    /// Interleaved noise for [`Heard::with_noise`](super::propagate::Heard::with_noise), independent from one
+    /// Interleaved noise for [`Noiseless::with_noise`](super::propagate::Noiseless::with_noise), independent from one
     /// hydrophone to the next.
     #[doc(hidden)]
     pub fn unit_noise(

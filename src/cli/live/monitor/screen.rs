@@ -122,7 +122,7 @@ mod tests {
     use super::*;
     use crate::{Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
     use undertone_io::audio::Format;
-    use undertone_io::live::{Heard, Meter};
+    use undertone_io::live::{Meter, TimedBurst};
 
     /// A monitor that has seen one burst, and clipping on the last channel.
     fn monitor(channels: usize, payload: &[u8]) -> Monitor {
@@ -141,7 +141,7 @@ mod tests {
         let mut receiver = Receiver::new(&settings, 48_000, 1).unwrap();
         let mut bursts = receiver.push(&transmitter.bursts(payload).unwrap().next().unwrap());
         bursts.extend(receiver.finish());
-        let heard = Heard {
+        let heard = TimedBurst {
             burst: bursts.remove(0),
             began: Instant::now(),
             latency: Duration::ZERO,

@@ -7,11 +7,11 @@
 //! The detector never pauses, so a packet that overlaps another is received beside it.
 
 mod demodulator;
+mod detection;
 mod detector;
 mod doppler;
 mod front_end;
 mod grid;
-mod heard;
 mod profile;
 mod rake;
 mod reception;
@@ -22,7 +22,7 @@ mod tests;
 
 use std::collections::VecDeque;
 
-pub use heard::Heard;
+pub use detection::Detection;
 pub use settings::{Format, ReceiverSettings};
 
 use crate::dsp::History;
@@ -62,7 +62,7 @@ struct StreamState {
     candidates: VecDeque<Candidate>,
     receptions: VecDeque<Reception>,
     /// Reported packets that a later one may overlap, kept to recognize their echoes.
-    recent: Vec<Heard>,
+    recent: Vec<Detection>,
 }
 
 impl Receiver {
@@ -86,7 +86,7 @@ impl Receiver {
     }
 
     /// Takes whole interleaved frames.
-    pub fn push(&mut self, samples: &[f32]) -> Vec<Heard> {
+    pub fn push(&mut self, samples: &[f32]) -> Vec<Detection> {
         let (mut heard, mut channel) = (Vec::new(), Vec::new());
         for piece in samples.chunks(PIECE_FRAMES * self.channels) {
             for (index, &hydrophone) in self.hydrophones.iter().enumerate() {
@@ -107,7 +107,7 @@ impl Receiver {
     }
 
     /// Accounts for frames that were lost.
-    pub fn skip(&mut self, frames: u64) -> Vec<Heard> {
+    pub fn skip(&mut self, frames: u64) -> Vec<Detection> {
         if frames > self.frames_in(MAX_GAP_CHIPS) {
             let heard = self.finish();
             self.frames += frames;
@@ -120,7 +120,7 @@ impl Receiver {
     }
 
     /// Ends the stream, and returns the packets that were still arriving.
-    pub fn finish(&mut self) -> Vec<Heard> {
+    pub fn finish(&mut self) -> Vec<Detection> {
         let silence = vec![0.0; self.frames_in(FLUSH_CHIPS) as usize];
         let stream = &mut self.stream;
         for (front_end, baseband) in stream.front_ends.iter_mut().zip(&mut stream.basebands) {
@@ -138,7 +138,7 @@ impl Receiver {
         !(self.stream.candidates.is_empty() && self.stream.receptions.is_empty())
     }
 
-    fn receive(&mut self, end: Option<i64>) -> Vec<Heard> {
+    fn receive(&mut self, end: Option<i64>) -> Vec<Detection> {
         let mut heard = self.stream.receive(&self.settings, end);
         for packet in &mut heard {
             packet.time_s += self.origin as f64 / self.sample_rate_hz;
@@ -164,7 +164,7 @@ impl StreamState {
     }
 
     /// Goes as far as the basebands allow. Past their `end`, if they have one, is silence.
-    fn receive(&mut self, settings: &ReceiverSettings, end: Option<i64>) -> Vec<Heard> {
+    fn receive(&mut self, settings: &ReceiverSettings, end: Option<i64>) -> Vec<Detection> {
         let basebands = &self.basebands;
         let available = end.map_or(basebands[0].end(), |_| i64::MAX);
         self.candidates

@@ -2,8 +2,8 @@
 
 use super::ReceiverSettings;
 use super::demodulator::{self, BLOCK_CHIPS, Demodulator};
+use super::detection::{Detection, Failure};
 use super::detector::Candidate;
-use super::heard::{Failure, Heard};
 use super::rake::SoftChip;
 use crate::dsp::{History, decibels};
 use crate::janus::chips::{self, CARGO_START, PREAMBLE_CHIPS};
@@ -128,7 +128,7 @@ impl Reception {
     }
 
     /// `stream_end` is the baseband sample at which the recording stopped, if it has.
-    pub(super) fn conclude(self, stream_end: i64, settings: &ReceiverSettings) -> Heard {
+    pub(super) fn conclude(self, stream_end: i64, settings: &ReceiverSettings) -> Detection {
         let position = |chip: usize| self.demodulator.position(chip);
         let unread_bytes = self.unread_bytes();
         let len = unread_bytes.map_or(self.len, |bytes| CARGO_START + code::chip_count(bytes));
@@ -139,7 +139,7 @@ impl Reception {
 
         let (outcome, confidence) = self.read_cargo(cut_short, settings.format.cargo);
         let seconds = |samples: f64| samples / settings.baseband_rate_hz();
-        Heard {
+        Detection {
             time_s: seconds(self.demodulator.start),
             duration_s: seconds(position(heard_chips) - self.demodulator.start).max(0.0),
             baseline: self.baseline,

@@ -16,7 +16,7 @@ fn unknown(cargo: &[u8]) -> Vec<f32> {
     )
 }
 
-fn listen_for(format: Format, samples: &[f32]) -> Vec<Heard> {
+fn listen_for(format: Format, samples: &[f32]) -> Vec<Detection> {
     let settings = ReceiverSettings {
         format,
         ..Default::default()

@@ -7,7 +7,7 @@ mod streams;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::heard::Failure;
+use super::detection::Failure;
 use super::*;
 use crate::janus::{Application, Band, Fields, Packet, Transmitter, TransmitterSettings};
 use undertone_sim::channel::Channel;
@@ -91,23 +91,23 @@ fn through(toml: &str, samples: &[f32]) -> Vec<f32> {
     channel.apply(&padded(samples), RATE, 1).unwrap()
 }
 
-fn receive(settings: &ReceiverSettings, samples: &[f32], channels: usize) -> Vec<Heard> {
+fn receive(settings: &ReceiverSettings, samples: &[f32], channels: usize) -> Vec<Detection> {
     let mut receiver = Receiver::new(settings, RATE, channels).unwrap();
     [receiver.push(samples), receiver.finish()].concat()
 }
 
-fn listen(samples: &[f32]) -> Vec<Heard> {
+fn listen(samples: &[f32]) -> Vec<Detection> {
     receive(&ReceiverSettings::default(), samples, 1)
 }
 
 /// One for each line that would be printed; empty for a packet that failed.
-fn payloads(heard: &[Heard]) -> Vec<Vec<u8>> {
+fn payloads(heard: &[Detection]) -> Vec<Vec<u8>> {
     heard
         .iter()
         .map(|heard| heard.payload.clone().unwrap_or_default())
         .collect()
 }
 
-fn failures(heard: &[Heard]) -> Vec<Option<Failure>> {
+fn failures(heard: &[Detection]) -> Vec<Option<Failure>> {
     heard.iter().map(|heard| heard.failure).collect()
 }

@@ -87,7 +87,7 @@ fn echoes_are_gathered() {
     assert!(
         !listen(&noisy(direct.clone(), snr_db, 7))
             .iter()
-            .any(Heard::is_ok)
+            .any(Detection::is_ok)
     );
     let echo = |samples, delay| mixed(samples, &direct, delay, 1.0);
     let samples = [700, 1900, 3100, 5000]

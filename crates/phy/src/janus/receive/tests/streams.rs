@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::janus::{Baseline, Lookout};
+use crate::janus::{Baseline, SideReceiver};
 
 #[test]
 fn a_packet_that_stops_is_cut_short_whether_or_not_the_recording_goes_on() {
@@ -102,7 +102,7 @@ fn lost_frames_keep_their_place_in_time() {
 #[test]
 fn a_lookout_either_reports_or_advises() {
     let watch = |format, stands_down| {
-        let mut lookout = Lookout::new(format, &Default::default(), RATE, 1).unwrap();
+        let mut lookout = SideReceiver::new(format, &Default::default(), RATE, 1).unwrap();
         if stands_down {
             lookout.stand_down();
         }
@@ -112,8 +112,8 @@ fn a_lookout_either_reports_or_advises() {
     assert_eq!(watch(Some(Format::default()), true), (1, false));
     assert_eq!(watch(None, false), (0, true));
     assert_eq!(watch(None, true), (0, false));
-    assert!(Lookout::new(None, &Default::default(), 8000, 1).is_ok());
-    assert!(Lookout::new(Some(Format::default()), &Default::default(), 8000, 1).is_err());
+    assert!(SideReceiver::new(None, &Default::default(), 8000, 1).is_ok());
+    assert!(SideReceiver::new(Some(Format::default()), &Default::default(), 8000, 1).is_err());
 }
 
 proptest! {

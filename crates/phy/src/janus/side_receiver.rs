@@ -1,13 +1,13 @@
 //! JANUS beside undertone's own receiver: to report both kinds, or only to explain an empty result.
 
-use super::{Format, Heard, Receiver, ReceiverSettings};
+use super::{Detection, Format, Receiver, ReceiverSettings};
 use crate::error::SettingsError;
 
 /// The hydrophones that are searched only to give advice. Two, in case one is dead.
 const ADVICE_HYDROPHONES: usize = 2;
 
 /// A JANUS receiver that takes the same samples as the receiver of bursts.
-pub struct Lookout {
+pub struct SideReceiver {
     /// `None` once there is nothing more to find out.
     receiver: Option<Receiver>,
     reports: bool,
@@ -15,7 +15,7 @@ pub struct Lookout {
 }
 
 /// Reports what this receiver finds.
-impl From<Receiver> for Lookout {
+impl From<Receiver> for SideReceiver {
     fn from(receiver: Receiver) -> Self {
         Self {
             receiver: Some(receiver),
@@ -25,7 +25,7 @@ impl From<Receiver> for Lookout {
     }
 }
 
-impl Lookout {
+impl SideReceiver {
     /// With a format, it reports such packets. With none it reports nothing and never fails:
     /// it watches the standard band, if the samples hold that, until it has advice to give.
     pub fn new(
@@ -55,17 +55,17 @@ impl Lookout {
     }
 
     /// Takes whole interleaved frames.
-    pub fn push(&mut self, samples: &[f32]) -> Vec<Heard> {
+    pub fn push(&mut self, samples: &[f32]) -> Vec<Detection> {
         self.run(|receiver| receiver.push(samples))
     }
 
     /// Accounts for frames that were lost.
-    pub fn skip(&mut self, frames: u64) -> Vec<Heard> {
+    pub fn skip(&mut self, frames: u64) -> Vec<Detection> {
         self.run(|receiver| receiver.skip(frames))
     }
 
     /// Ends the stream.
-    pub fn finish(&mut self) -> Vec<Heard> {
+    pub fn finish(&mut self) -> Vec<Detection> {
         self.run(Receiver::finish)
     }
 
@@ -84,7 +84,7 @@ impl Lookout {
         self.has_heard && !self.reports
     }
 
-    fn run(&mut self, step: impl FnOnce(&mut Receiver) -> Vec<Heard>) -> Vec<Heard> {
+    fn run(&mut self, step: impl FnOnce(&mut Receiver) -> Vec<Detection>) -> Vec<Detection> {
         let heard = self.receiver.as_mut().map(step).unwrap_or_default();
         self.has_heard |= !heard.is_empty();
         if self.has_heard {

@@ -20,7 +20,7 @@ const NOTABLE_CLIPPED_SHARE: f64 = 0.002;
 const DEAD_INPUT_PEAK: f32 = 8.0 / 32768.0;
 
 /// Levels, spectrum and failed bursts of one stream, in constant memory.
-pub struct Watch {
+pub struct InputMonitor {
     periodogram: Periodogram,
     window_frames: usize,
     sample_rate_hz: u32,
@@ -42,7 +42,7 @@ struct Seen {
     plateau: Option<Plateau>,
 }
 
-impl Watch {
+impl InputMonitor {
     /// A watch on the `chosen` channels (from 0; none means all) of an interleaved stream.
     pub fn new(sample_rate_hz: u32, channels: usize, chosen: &[usize]) -> Self {
         let window_frames = (sample_rate_hz / BIN_HZ).next_power_of_two().max(256) as usize;
@@ -236,7 +236,7 @@ mod tests {
 
     #[track_caller]
     fn assert_says(samples: &[f32], words: &str) {
-        let mut watch = Watch::new(RATE_HZ, 1, &[]);
+        let mut watch = InputMonitor::new(RATE_HZ, 1, &[]);
         samples.chunks(1000).for_each(|block| watch.push(block));
         let said = watch.findings(Band::default()).join("\n");
         assert!(said.contains(words), "{said}");

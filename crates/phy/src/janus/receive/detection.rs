@@ -4,7 +4,7 @@ use crate::janus::{Baseline, Cargo};
 
 /// A packet that was found, whether or not it could be read.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Heard {
+pub struct Detection {
     /// The strongest arrival of its first preamble chip, from the start of the stream.
     pub time_s: f64,
     /// To the end of its last chip, or to where it was cut short.
@@ -56,7 +56,7 @@ impl Failure {
     }
 }
 
-impl Heard {
+impl Detection {
     pub fn is_ok(&self) -> bool {
         self.failure.is_none()
     }

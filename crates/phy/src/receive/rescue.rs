@@ -28,6 +28,9 @@ const SAME_ALIGNMENT: (f64, f64) = (0.4, 0.1);
 
 /// The ripple, as a ratio of powers, from which a band is uneven.
 const UNEVEN: f32 = 1.25;
+/// The trackers' speed over the usual, in such a band and for QAM.
+const STILL: f32 = 0.02;
+const AGILE: f32 = 1.5;
 
 /// What a failed attempt showed, from which the next repair is chosen.
 pub(super) struct Diagnostics {
@@ -43,6 +46,7 @@ pub(super) struct Diagnostics {
 pub(super) struct Rescue {
     searches: u32,
     levelled: bool,
+    retunings: usize,
     truncated: bool,
 }
 
@@ -58,10 +62,21 @@ impl Rescue {
         self.bridge_dropout(context, first_pass, diagnostics.lock_lost)
             || (!std::mem::replace(&mut self.levelled, true)
                 && level(context, symbols, &diagnostics.resampler))
-            || hold_still(context)
+            || self.retune(context, symbols)
             || (diagnostics.lock_lost).is_some_and(|lost| {
                 !std::mem::replace(&mut self.truncated, true) && truncate(context, symbols, lost)
             })
+    }
+
+    /// Changes the trackers' speed. QAM loses lock where they lag behind a fade. In an uneven band,
+    /// doubtful decisions teach them so little that they wander, and in a tank they need hardly move.
+    fn retune(&mut self, context: &mut BurstContext<'_>, symbols: &SoftSymbols) -> bool {
+        let (ripple, _) = Response::unevenness(&context.estimate.responses);
+        let agile = (symbols.modulation.bits() > 2).then_some(AGILE);
+        let mut speeds = agile.into_iter().chain((ripple > UNEVEN).then_some(STILL));
+        context.repairs.agility = speeds.nth(self.retunings);
+        self.retunings += 1;
+        context.repairs.agility.is_some()
     }
 
     /// Finds where the signal went after the lock was lost, and erases what lies between.
@@ -187,19 +202,11 @@ fn level(context: &mut BurstContext<'_>, symbols: &SoftSymbols, resampler: &Resa
     changed
 }
 
-/// In an uneven band, doubtful decisions teach the trackers so little that they wander. If the
-/// channel is still, as a tank's is, it is better that they hardly move.
-fn hold_still(context: &mut BurstContext<'_>) -> bool {
-    let (ripple, _) = Response::unevenness(&context.estimate.responses);
-    ripple > UNEVEN && !std::mem::replace(&mut context.repairs.is_still, true)
-}
-
 /// Erases all from a lock that was lost for good, if the code could do without that much.
 fn truncate(context: &mut BurstContext<'_>, symbols: &SoftSymbols, lost: usize) -> bool {
     /// No code has less data than this.
     const MIN_KEPT: f32 = 0.33;
     let (kept, first) = (lost.saturating_sub(guard(symbols)), symbols.first_data());
-    context.repairs.is_still = false;
     context
         .repairs
         .erased

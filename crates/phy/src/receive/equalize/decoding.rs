@@ -15,7 +15,7 @@ const ITERATIONS: usize = 16;
 /// Further decoder iterations after the last pass.
 const FINAL_ITERATIONS: usize = 30;
 /// The loop gives up after this many passes in a row that add less than [`PROGRESS`].
-const PATIENCE: u32 = 2;
+const PATIENCE: u32 = 3;
 /// In the mean square of the bits' expected signs, which runs from 0 to 1.
 const PROGRESS: f32 = 0.005;
 

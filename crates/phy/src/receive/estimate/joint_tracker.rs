@@ -12,11 +12,8 @@ use crate::receive::sync::{Branches, Resampler};
 /// A block with less than this fraction of the power that the taps predict is a gap in the input.
 const GAP: f32 = 0.05;
 
-/// In a channel that is taken as still, both trackers are slowed by this factor.
-const STILL: f32 = 0.05;
-
 fn agility(context: &BurstContext<'_>) -> f32 {
-    if context.repairs.is_still { STILL } else { 1.0 }
+    context.repairs.agility.unwrap_or(1.0)
 }
 
 pub struct JointTracker {

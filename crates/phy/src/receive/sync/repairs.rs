@@ -29,8 +29,8 @@ pub struct Repairs {
     pub erased: Vec<Range<i64>>,
     /// For each hydrophone, if the level changed: the gain that restores it, from time 0.
     pub gains: Vec<Vec<f32>>,
-    /// Whether the trackers are to take the channel as all but still.
-    pub is_still: bool,
+    /// The trackers' speed over the usual, if it is changed.
+    pub agility: Option<f32>,
 }
 
 impl Repairs {

@@ -10,7 +10,7 @@ use super::settings::EqualizerKind;
 use super::setup::Setup;
 use super::soft_symbols::SoftSymbols;
 use super::sync::{Course, first_loss};
-use crate::waveform::{Body, CHIRP_SYMBOLS, Layout, Mode, Packet, Slot};
+use crate::waveform::{Body, CHIRP_SYMBOLS, Layout, Mode, Opening, Packet, Slot};
 
 /// The failed bursts that are kept for their repeats. Each takes 4 bytes for a coded bit.
 const MAX_KEPT: usize = 32;
@@ -53,17 +53,10 @@ impl WordByWord {
             return None;
         }
         let started = Self::new(setup, context, body, &[]);
-        let fading = || {
-            Fading::measure(
-                context,
-                &started.symbols,
-                CHIRP_SYMBOLS..layout.body_span().start,
-            )
-        };
         let is_for_trackers = layout.leading_symbols() == 0
             && (layout.codewords() == 1
                 || equalizers_for(setup, context, body)[0] == EqualizerKind::Dfe)
-            && fading().is_gentle();
+            && !is_rough(context, &started.symbols, layout);
         (!is_for_trackers).then_some(started)
     }
 
@@ -146,6 +139,13 @@ fn may_fade(setup: &Setup, mode: Mode) -> bool {
         && setup.settings.equalizer_kind != Some(EqualizerKind::Dfe)
 }
 
+/// Whether the training and header show fading water. A dropout in the body would look like it too, and
+/// the short opening is too brief to tell.
+fn is_rough(context: &BurstContext<'_>, symbols: &SoftSymbols, layout: Layout) -> bool {
+    layout.mode.scheme().shape.opening == Opening::Full
+        && !Fading::measure(context, symbols, CHIRP_SYMBOLS..layout.body_span().start).is_gentle()
+}
+
 /// Decodes the burst's first `heard` symbols. `context` keeps the course or the repair that served.
 pub(super) fn read(
     setup: &Setup,
@@ -218,11 +218,11 @@ fn attempt(
     }
     let words = started.unwrap_or_else(|| WordByWord::new(setup, context, body, earlier));
     let (payload, course) = words.finish(setup, context, body, heard);
-    // A dropout looks like fading too, so the water is judged by the training.
-    let training = CHIRP_SYMBOLS..body.layout.body_span().start;
-    let is_rough = || !Fading::measure(context, &payload.symbols, training).is_gentle();
     // The trackers cannot follow a signal as weak as those that have a leader.
-    if payload.packet.is_ok() || is_rough() || body.layout.leading_symbols() > 0 {
+    if payload.packet.is_ok()
+        || is_rough(context, &payload.symbols, body.layout)
+        || body.layout.leading_symbols() > 0
+    {
         context.repairs.course = course;
         return payload;
     }

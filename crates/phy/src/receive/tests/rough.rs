@@ -98,6 +98,15 @@ fn a_loud_short_burst_keeps_its_snr() {
     }
 }
 
+#[test]
+fn a_short_burst_of_any_length_arrives_in_multipath() {
+    for bytes in 1..=20 {
+        for seed in 0..4 {
+            link(Mode::Short, bytes).deliver(&preset("harbour", 15.0), seed);
+        }
+    }
+}
+
 /// Pushes 10 ms at a time. Returns when the receiver was busy and when it reported, from the start of
 /// the burst, and the burst.
 fn followed(link: &Link, channel: &Channel, seed: u64) -> (Vec<f64>, f64, Burst) {

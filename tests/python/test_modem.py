@@ -74,7 +74,8 @@ def test_a_failed_burst_has_no_payload_and_says_why():
     y = undertone.simulate(undertone.transmit(DATA, mode="qam64-83"), 48_000, channel="ideal", snr_db=6)
     (burst,) = undertone.receive(y, 48_000, best_guess=True)
     assert (burst.ok, burst.payload, burst.failure, burst.limited_by) == (False, None, "payload", "noise")
-    assert len(burst.unverified_hex) == 2 * len(DATA)
+    # The count of padding bytes is in the frame, and so is guessed too.
+    assert abs(len(burst.unverified_hex) // 2 - len(DATA)) <= 1 + len(DATA) // 32
     assert "failure='payload'" in repr(burst) and "FAILED" in str(burst)
 
 

@@ -10,7 +10,7 @@ use super::settings::EqualizerKind;
 use super::setup::Setup;
 use super::soft_symbols::SoftSymbols;
 use super::sync::{Course, first_loss};
-use crate::waveform::{Body, CHIRP_SYMBOLS, Layout, Mode, Opening, Packet, Slot};
+use crate::waveform::{Body, CHIRP_SYMBOLS, Layout, Mode, Packet, Slot};
 
 /// The failed bursts that are kept for their repeats. Each takes 4 bytes for a coded bit.
 const MAX_KEPT: usize = 32;
@@ -139,11 +139,9 @@ fn may_fade(setup: &Setup, mode: Mode) -> bool {
         && setup.settings.equalizer_kind != Some(EqualizerKind::Dfe)
 }
 
-/// Whether the training and header show fading water. A dropout in the body would look like it too, and
-/// the short opening is too brief to tell.
+/// Whether the training and header show fading water. A dropout in the body would look like it too.
 fn is_rough(context: &BurstContext<'_>, symbols: &SoftSymbols, layout: Layout) -> bool {
-    layout.mode.scheme().shape.opening == Opening::Full
-        && !Fading::measure(context, symbols, CHIRP_SYMBOLS..layout.body_span().start).is_gentle()
+    !Fading::measure(context, symbols, CHIRP_SYMBOLS..layout.body_span().start).is_gentle()
 }
 
 /// Decodes the burst's first `heard` symbols. `context` keeps the course or the repair that served.

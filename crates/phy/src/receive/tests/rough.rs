@@ -99,10 +99,11 @@ fn a_loud_short_burst_keeps_its_snr() {
 }
 
 #[test]
-fn a_short_burst_of_any_length_arrives_in_multipath() {
+fn a_short_burst_of_any_length_arrives_in_multipath_and_sees_no_fading() {
     for bytes in 1..=20 {
         for seed in 0..4 {
-            link(Mode::Short, bytes).deliver(&preset("harbour", 15.0), seed);
+            let burst = link(Mode::Short, bytes).deliver(&preset("harbour", 15.0), seed);
+            assert!(Mode::is_gentle(burst.quality.spread_factor), "{bytes}");
         }
     }
 }

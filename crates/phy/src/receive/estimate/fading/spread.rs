@@ -14,6 +14,8 @@ const ROUNDS: usize = 2;
 /// A measurement takes symbols of this much energy over the noise, within these numbers of them.
 const ENERGY: f32 = 8000.0;
 const SYMBOLS: (f32, f32) = (2560.0, 16384.0);
+/// Over fewer symbols than this, some patterns of them pass for fading, and only the SNR is measured.
+const MIN_SYMBOLS: usize = 640;
 /// A tap this many symbols from the strongest counts double: it changes while its echo is equalized.
 const FAR: f32 = 200.0;
 /// Taps this far outside those of the initial estimate are searched.
@@ -75,7 +77,9 @@ impl Fading {
         };
         // The initial estimate misses weak arrivals that fade within the training.
         let near = among_lags(-MARGIN..estimate.taps() as i64 + MARGIN);
-        if Mode::is_gentle(1.5 * near.spread_factor) {
+        if span.len() < MIN_SYMBOLS {
+            Self::slow(0.0, near.snr)
+        } else if Mode::is_gentle(1.5 * near.spread_factor) {
             near
         } else {
             among_lags(FadingChannel::all_lags(context))

@@ -78,7 +78,7 @@ def main() -> None:
         for mode, snr in (("standard", -8.4), ("fast", -2)):
             failing = simulate(folder, 12, 0, "--channel", folder / "long.toml", "--snr", snr, mode=mode)
             show(f"back to back, 4 hydrophones, 100 ms, {mode}", failing)
-        for mode, size, snrs in (("rough", 2048, (15, 3)), ("storm", 1024, (5, -2)), ("distant", 32, (-5, -11))):
+        for mode, size, snrs in (("rough", 2048, (15, 3)), ("storm", 1024, (5, -2)), ("distant", 32, (-5, -10))):
             for snr in snrs:
                 rough = simulate(folder, 4, 0, "--channel", "open-sea", "--snr", snr, mode=mode, size=size)
                 show(f"back to back, open-sea at {snr} dB, {mode}", rough)
